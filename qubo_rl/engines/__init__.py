@@ -1,0 +1,1 @@
+"""Batches of search states, and the moves on them."""

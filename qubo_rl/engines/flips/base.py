@@ -1,0 +1,96 @@
+"""The interface that both back ends of the flips engine share."""
+
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.problems.arrays import Array, narrowest
+from qubo_rl.problems.qubo import Qubo
+
+STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
+
+
+class Rule(IntEnum):
+    """A rule sets a threshold. The flipped bit is uniform among those with Δ at most that."""
+
+    MAX_MIN = 0  # Δmin + temperature * (Δmax - Δmin)
+    POSITIVE_MIN = 1  # the least positive Δ, or 0 where there is none
+    GREEDY = 2  # Δmin
+
+
+class Status(NamedTuple):
+    """One entry a replica. Energies leave out the problem's offset."""
+
+    energy: Array
+    lowest: Array  # since the last reset
+    best: Array  # ever
+    flips: Array  # ever
+    at_optimum: Array  # no flip lowers the energy
+
+
+class FlipsEngine(ABC):
+    """A batch of replicas of one QUBO. Each keeps Δ, the change in energy of every flip.
+
+    Replicas start at all zeros.
+    """
+
+    # Steps in one call that takes some milliseconds, so that a search can stop promptly.
+    steps_per_call: int
+
+    def __init__(self, qubo: Qubo, replicas: int) -> None:
+        self.qubo = qubo
+        self.replicas = replicas
+        self.size = qubo.num_variables
+        self.delta_type: np.dtype[Any] = np.dtype(np.float64)
+        if qubo.is_integer:
+            # One value is kept spare, to stand for "never chosen".
+            needed = narrowest(qubo.delta_bound + 1)
+            self.delta_type = np.promote_types(needed, qubo.couplings.dtype)
+
+    @abstractmethod
+    def seed(self, seed: int) -> None:
+        """Restart the random streams."""
+
+    @abstractmethod
+    def reset(self, which: Array | None = None, bits: Array | None = None) -> None:
+        """Move the replicas marked in `which` (all) to their row of `bits` (zeros)."""
+
+    def run(
+        self, rule: Rule, steps: int, temperature: ArrayLike = 0.0, *, until_optimum: bool = False
+    ) -> None:
+        """Flip `steps` bits in each replica.
+
+        `temperature` broadcasts to [replicas, steps]. With `until_optimum`, a replica that has
+        moved since its reset rests at the first local optimum.
+        """
+        table = np.array(temperature, dtype=np.float64, ndmin=2, order="C")
+        if np.broadcast_shapes(table.shape, (self.replicas, steps)) != (self.replicas, steps):
+            raise ValueError(f"temperatures of shape {table.shape} do not fit this run")
+        if self.size:
+            self._run(rule, steps, table, until_optimum)
+
+    @abstractmethod
+    def _run(self, rule: Rule, steps: int, temperature: Array, until_optimum: bool) -> None: ...
+
+    @abstractmethod
+    def status(self) -> Status:
+        """A copy, on the host."""
+
+    @abstractmethod
+    def statistics(self) -> Array:
+        """[replicas, 5]: the RLA paper's CALCULATE_STAT, unscaled, in the order of STATISTICS."""
+
+    @abstractmethod
+    def bits(self) -> Array:
+        """[replicas, variables]: the current states."""
+
+    @abstractmethod
+    def deltas(self) -> Array:
+        """[replicas, variables]: the current Δ."""
+
+    @abstractmethod
+    def best_bits(self, replica: int) -> Array:
+        """The state in which a replica had its best energy."""

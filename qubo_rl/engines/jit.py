@@ -1,0 +1,53 @@
+"""Compilation of kernels, with a cache that cannot go stale."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+_FLAGS = {"nogil": True, "error_model": "numpy"}
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A writable folder named for the engines' source.
+
+    Numba's own check misses a change to a callee in another file.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("qubo-rl")
+    folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile an entry point. It releases the GIL, and writes its outputs in place."""
+    compiled: Any = numba.njit(**_FLAGS)(function)
+    if (folder := _cache_folder()) is not None:
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            config.CACHE_DIR = previous
+    result: Callable[..., Any] = compiled
+    return result
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel. It allocates nothing, so it skips reference counting."""
+    compiled: Callable[..., Any] = numba.njit(forceinline=True, _nrt=False, **_FLAGS)(function)
+    return compiled

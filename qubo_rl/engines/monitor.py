@@ -1,0 +1,169 @@
+"""The one stopping rule: a budget, the best solution so far, and interruption."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.engines.flips import FlipsEngine, Rule
+from qubo_rl.options import Options, option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number, Problem
+
+DEFAULT_SECONDS = 10.0
+
+
+@dataclass
+class Budget(Options):
+    time_limit: float | None = option(None, "seconds of search; 10 if steps is unset too", above=0)
+    steps: int | None = option(None, "flips in each replica", low=1)
+    target: float | None = option(None, "stop at this objective, in the problem's own terms")
+
+    def __post_init__(self) -> None:
+        exact = self.target if type(self.target) is int else None  # a float would round it
+        super().__post_init__()
+        self.target = self.target if exact is None else exact
+        if self.time_limit is None and self.steps is None:
+            self.time_limit = DEFAULT_SECONDS
+
+
+class Monitor:
+    """Runs engines in short calls, and between them keeps the best and decides when to stop.
+
+    With no problem, as in training on many instances, it keeps the budget alone.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | None,
+        budget: Budget,
+        on_progress: Callable[["Monitor"], None] | None = None,
+    ) -> None:
+        self.problem = problem
+        self.budget = budget
+        self.on_progress = on_progress
+        self.stopped_by: str | None = None
+        self.steps = self.flips = self.policy_calls = 0
+        self.best_x = np.zeros(problem.num_variables if problem else 0, dtype=np.int8)
+        self.best_energy: Number = problem.qubo.offset if problem else math.inf
+        self.replica_energies: list[Number] = []
+        self.history: list[tuple[float, Number]] = []  # (seconds, energy) at each improvement
+        self._earlier_seconds = 0.0
+        self._started: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        running = 0.0 if self._started is None else time.perf_counter() - self._started
+        return self._earlier_seconds + running
+
+    def restore(self, seconds: float, steps: int, flips: int) -> None:
+        """Count the work of an earlier run against the budget."""
+        self._earlier_seconds, self.steps, self.flips = seconds, steps, flips
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Run the clock, and turn SIGINT and SIGTERM into a clean stop.
+
+        A second SIGINT raises KeyboardInterrupt, as the way out of a run that hangs.
+        """
+        previous = {}
+        received: list[int] = []
+
+        def interrupt(number: int, _: object) -> None:
+            if number == signal.SIGINT and number in received:
+                raise KeyboardInterrupt
+            received.append(number)
+            self.stop("interrupt")
+
+        if threading.current_thread() is threading.main_thread():
+            previous = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGTERM)}
+        self._started = time.perf_counter()
+        try:
+            self._check_target()
+            yield
+        finally:
+            self._earlier_seconds, self._started = self.seconds, None
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def stop(self, reason: str) -> None:
+        self.stopped_by = self.stopped_by or reason
+
+    def should_stop(self) -> bool:
+        if self.budget.steps is not None and self.steps >= self.budget.steps:
+            self.stop("steps")
+        if self.budget.time_limit is not None and self.seconds >= self.budget.time_limit:
+            self.stop("time")
+        return self.stopped_by is not None
+
+    def spent(self) -> float:
+        """The share of the budget that is used."""
+        by_steps = self.steps / (self.budget.steps or math.inf)
+        return min(1.0, max(by_steps, self.seconds / (self.budget.time_limit or math.inf)))
+
+    def steps_left(self) -> float:
+        """Exact under a bound on steps, and estimated from the rate so far under a time limit."""
+        left = (self.budget.steps or math.inf) - self.steps
+        if self.budget.time_limit is not None and self.steps:
+            left = min(left, self.steps * (self.budget.time_limit / self.seconds - 1))
+        return max(left, 0)
+
+    def advance(
+        self,
+        engine: FlipsEngine,
+        rule: Rule,
+        steps: int,
+        temperature: ArrayLike = 0.0,
+        *,
+        until_optimum: bool = False,
+    ) -> None:
+        """`engine.run`, cut short where the search must stop."""
+        table = np.array(temperature, ndmin=2)
+        if self.budget.steps is not None:
+            steps = min(steps, self.budget.steps - self.steps)
+        status = engine.status()
+        for start in range(0, steps, engine.steps_per_call):
+            if self.should_stop():
+                break
+            count = min(engine.steps_per_call, steps - start)
+            part = table if table.shape[1] == 1 else table[:, start : start + count]
+            engine.run(rule, count, part, until_optimum=until_optimum)
+            before, status = status, engine.status()
+            made = status.flips - before.flips
+            self.steps += int(made.max())
+            self.flips += int(made.sum())
+            self._observe(engine, status.best)
+            if until_optimum and status.at_optimum.all():
+                break
+
+    def _observe(self, engine: FlipsEngine, best: Array) -> None:
+        if self.problem is not None:
+            self.replica_energies = [energy + engine.qubo.offset for energy in best.tolist()]
+            leader = int(best.argmin())
+            if self.replica_energies[leader] < self.best_energy:
+                self.offer(engine.best_bits(leader), self.replica_energies[leader])
+        if self.on_progress is not None:
+            self.on_progress(self)
+
+    def offer(self, x: Array, energy: Number) -> None:
+        """Keep these bits if they are the best so far."""
+        if energy < self.best_energy:
+            self.best_x, self.best_energy = x, energy
+            self.history.append((self.seconds, energy))
+            self._check_target()
+
+    def _check_target(self) -> None:
+        problem, target = self.problem, self.budget.target
+        if problem is None or target is None:
+            return
+        # Sums of real weights round, so an optimum typed as the target may be missed by a hair.
+        slack = 0 if isinstance(self.best_energy, int) else 1e-9 * abs(self.best_energy)
+        reached = self.best_energy - slack <= problem.energy_at(target)
+        if reached and problem.decode(self.best_x).feasible:
+            self.stop("target")

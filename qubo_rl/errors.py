@@ -1,0 +1,5 @@
+"""The one error that bad input raises."""
+
+
+class InputError(ValueError):
+    """A file, problem or option is unusable. The message is one line that names the cause."""

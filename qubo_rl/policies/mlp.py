@@ -1,0 +1,55 @@
+"""The RLA paper's actor-critic."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from qubo_rl.policies.moments import Moments
+
+_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+class ActorCritic(nn.Module):
+    """A shared tanh trunk, a Gaussian over one raw action, and a value.
+
+    `forward` takes observations that have been through `normalise`.
+    """
+
+    def __init__(
+        self, inputs: int, hidden: Sequence[int], squash: str, generator: torch.Generator
+    ) -> None:
+        super().__init__()
+        self.squash = squash
+        self.normalise = Moments(inputs)
+        widths = [inputs, *hidden]
+        layers = [_layer(*shape, math.sqrt(2), generator) for shape in pairwise(widths)]
+        self.trunk = nn.Sequential(*(part for layer in layers for part in (layer, nn.Tanh())))
+        self.actor = _layer(widths[-1], 1, 0.01, generator)
+        self.critic = _layer(widths[-1], 1, 1.0, generator)
+        self.log_std = nn.Parameter(torch.zeros(()))
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean raw action and the value."""
+        features = self.trunk(observations)
+        return self.actor(features).squeeze(-1), self.critic(features).squeeze(-1)
+
+    def log_prob(self, mean: Tensor, raw: Tensor) -> Tensor:
+        return -0.5 * ((raw - mean) / self.log_std.exp()).square() - self.log_std - _LOG_SQRT_2PI
+
+    def entropy(self) -> Tensor:
+        return self.log_std + 0.5 + _LOG_SQRT_2PI
+
+    def action(self, raw: Tensor) -> Tensor:
+        """The raw action in [0, 1]."""
+        return raw.sigmoid() if self.squash == "sigmoid" else raw.clamp(0, 1)
+
+
+def _layer(inputs: int, outputs: int, gain: float, generator: torch.Generator) -> nn.Module:
+    # Built on `meta`, so that the default initialisation takes nothing from the global stream.
+    layer = nn.Linear(inputs, outputs, device="meta")
+    weight = nn.init.orthogonal_(torch.empty(outputs, inputs), gain, generator)  # type: ignore[arg-type]
+    layer.weight, layer.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(outputs))
+    return layer

@@ -1,0 +1,23 @@
+"""What is minimised. Nothing here imports torch."""
+
+from qubo_rl.problems.base import Decoded, Problem
+from qubo_rl.problems.generators import generate
+from qubo_rl.problems.ising import Ising
+from qubo_rl.problems.maxcut import MaxCut
+from qubo_rl.problems.qap import Qap
+from qubo_rl.problems.qubo import Maximized, Qubo
+from qubo_rl.problems.queens import NQueens
+from qubo_rl.problems.tsp import Tsp
+
+__all__ = [
+    "Decoded",
+    "Ising",
+    "MaxCut",
+    "Maximized",
+    "NQueens",
+    "Problem",
+    "Qap",
+    "Qubo",
+    "Tsp",
+    "generate",
+]

@@ -1,0 +1,128 @@
+"""Checks and exact types for the arrays that problems are made of."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from qubo_rl.errors import InputError
+from qubo_rl.problems.base import Number
+
+Array: TypeAlias = NDArray[Any]
+# A dense array or a CSR array. SciPy's stubs cannot follow code that serves both.
+Matrix: TypeAlias = Any
+
+# A quarter of int64's range: an energy, a difference of two, and their sum all fit.
+EXACT_LIMIT = 2**61
+_FLOAT_LIMIT = 1e150  # squares of fields stay finite
+
+
+def weights(values: ArrayLike, what: str) -> Array:
+    """Finite numbers as int64 where all are whole, and as float64 otherwise."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must have rows of equal length") from None
+    if array.dtype.kind == "O" and all(isinstance(v, int) for v in array.flat):
+        require_exact(sum(abs(v) for v in array.flat), what)
+        return array.astype(np.int64)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must hold real numbers, not {array.dtype}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite, but holds NaN or infinity")
+    with np.errstate(over="ignore"):
+        total = magnitude(array)
+    if array.dtype.kind != "f":
+        require_exact(total, what)
+    elif total > _FLOAT_LIMIT:
+        raise InputError(f"{what} must sum to less than {_FLOAT_LIMIT:g} in magnitude")
+    elif total > 2**53 or (array != np.rint(array)).any():
+        return array.astype(np.float64, copy=False)
+    return array.astype(np.int64, copy=False)
+
+
+def scalar(value: Number, what: str) -> Number:
+    """One finite number, as an int where it is whole."""
+    array = weights(value, what)
+    if array.ndim:
+        raise InputError(f"{what} must be one number")
+    number: Number = array.item()
+    return number
+
+
+def magnitude(array: Array) -> float:
+    """The sum of absolute values, without overflow."""
+    return float(np.abs(array, dtype=np.float64).sum())
+
+
+def require_exact(total: float, what: str) -> None:
+    """Refuse integers whose sums could overflow."""
+    if total >= EXACT_LIMIT:
+        raise InputError(
+            f"{what} must sum to less than 2^61 in magnitude for exact integer arithmetic"
+        )
+
+
+def square(matrix: Any, what: str) -> Matrix:
+    """A checked square matrix; a sparse one stays sparse, with repeated entries added."""
+    if sparse.issparse(matrix):
+        entries = sparse.coo_array(matrix)
+        _require_square(entries.shape, what)
+        data = weights(entries.data, what)
+        return sparse.csr_array((data, entries.coords), shape=entries.shape)
+    array = weights(matrix, what)
+    if array.shape == (0,):
+        array = array.reshape(0, 0)
+    _require_square(array.shape, what)
+    return array
+
+
+def _require_square(shape: tuple[int, ...], what: str) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"{what} must be square, but has shape {shape}")
+
+
+def from_triples(size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Matrix:
+    """A sparse matrix in which repeated entries add."""
+    ends = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
+    return sparse.csr_array((weights(values, "the weights"), ends), shape=(size, size))
+
+
+def symmetrised(matrix: Matrix) -> Matrix:
+    """M + M' with a zero diagonal: the weight of each pair, however it was listed."""
+    pairs = matrix + matrix.T
+    if not sparse.issparse(pairs):
+        np.fill_diagonal(pairs, 0)
+        return pairs
+    pairs = (pairs - sparse.diags_array(pairs.diagonal(), dtype=pairs.dtype)).tocsr()
+    pairs.eliminate_zeros()
+    return pairs
+
+
+def stored(matrix: Matrix) -> Array:
+    """The values that a dense or sparse matrix stores."""
+    return np.asarray(matrix.data if sparse.issparse(matrix) else matrix)
+
+
+def row_sums(matrix: Matrix) -> Array:
+    return np.asarray(matrix.sum(axis=1)).reshape(-1)
+
+
+def narrowest(bound: Number) -> np.dtype[Any]:
+    """The smallest signed integer type that holds -bound to bound."""
+    return next(
+        np.dtype(kind)
+        for kind in (np.int8, np.int16, np.int32, np.int64)
+        if bound <= np.iinfo(kind).max
+    )
+
+
+def bits(x: ArrayLike, size: int) -> Array:
+    """A checked vector of zeros and ones."""
+    array = np.asarray(x)
+    if array.shape != (size,):
+        raise InputError(f"expected {size} bits, but got shape {array.shape}")
+    if not ((array == 0) | (array == 1)).all():
+        raise InputError("bits must be 0 or 1")
+    return array.astype(np.int8)

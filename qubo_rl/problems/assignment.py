@@ -1,0 +1,89 @@
+"""Problems whose solutions are permutations, encoded as a one-hot square of bits."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from qubo_rl.errors import InputError
+from qubo_rl.problems import arrays
+from qubo_rl.problems.arrays import Array, Matrix
+from qubo_rl.problems.base import Decoded, Number, Problem
+from qubo_rl.problems.qubo import Qubo
+
+
+class Assignment(Problem):
+    """Bit `item * size + place` puts an item in a place.
+
+    Each set bit earns -penalty, and each pair in one row or column costs +penalty, so a
+    feasible solution has energy = objective - size * penalty.
+
+    The default penalty exceeds the cost of any one insertion. Costs are never negative, so
+    removing a bit in conflict never raises the energy, and filling a gap always lowers it:
+    every minimum is feasible.
+    """
+
+    def __init__(self, size: int, penalty: Number | None) -> None:
+        self.size = size
+        if penalty is None:
+            cost = self._insertion_bound()
+            penalty = cost + 1 if isinstance(cost, int) else cost * 1.01 or 1
+        self.penalty = arrays.scalar(penalty, "the penalty")
+        if self.penalty <= 0:
+            raise InputError(f"the penalty must be positive, not {penalty}")
+
+    @abstractmethod
+    def _insertion_bound(self) -> Number:
+        """The most that adding one bit to a partial permutation can cost."""
+
+    @abstractmethod
+    def _costs(self) -> tuple[Matrix, Number]:
+        """A sparse Q with no negative entry and none between bits in conflict, and its offset."""
+
+    @abstractmethod
+    def _decode(self, places: Array) -> Decoded:
+        """Score the permutation that puts item i in places[i]."""
+
+    @property
+    def num_variables(self) -> int:
+        return self.size**2
+
+    @cached_property
+    def qubo(self) -> Qubo:
+        if self.size == 0:
+            return Qubo([], self._decode(np.zeros(0, dtype=np.int64)).objective or 0)
+        costs, offset = self._costs()
+        same = np.eye(self.size, dtype=np.int64)
+        later = np.triu(1 - same)
+        unit = kron(same, later) + kron(later, same) - kron(same, same)
+        if isinstance(self.penalty, int):
+            arrays.require_exact(self.penalty * unit.nnz, "the penalties")
+        return Qubo(costs + self.penalty * unit, offset)
+
+    def decode(self, x: ArrayLike) -> Decoded:
+        grid = arrays.bits(x, self.num_variables).reshape(self.size, self.size)
+        if (grid.sum(axis=0) != 1).any() or (grid.sum(axis=1) != 1).any():
+            return Decoded(None)
+        return self._decode(np.nonzero(grid)[1])
+
+    def energy_at(self, objective: Number) -> Number:
+        return objective - self.size * self.penalty
+
+
+def kron(items: Array, places: Array) -> Matrix:
+    """The sparse Q whose entry for bits (i, k) and (j, l) is items[i, j] * places[k, l]."""
+    product = sparse.kron(sparse.csr_array(items), sparse.csr_array(places), format="csr")
+    return product.astype(np.result_type(items, places))
+
+
+def dense_square(matrix: ArrayLike, what: str) -> Array:
+    checked = arrays.square(matrix, what)
+    return np.array(checked.toarray() if sparse.issparse(checked) else checked)
+
+
+def off_diagonal(matrix: Array) -> Array:
+    result = matrix.copy()
+    np.fill_diagonal(result, 0)
+    return result

@@ -1,0 +1,55 @@
+"""What every problem offers to a solver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from qubo_rl.problems.qubo import Qubo
+
+Number = int | float
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """Bits in a problem's own terms. `objective` is None where they break a constraint."""
+
+    objective: Number | None
+    tour: list[int] | None = None
+    permutation: list[int] | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.objective is not None
+
+
+class Problem(ABC):
+    """An objective over bits, and the QUBO whose minimum is its optimum."""
+
+    sense: Literal["min", "max"] = "min"
+
+    @property
+    @abstractmethod
+    def num_variables(self) -> int:
+        """The number of bits."""
+
+    @property
+    @abstractmethod
+    def qubo(self) -> Qubo:
+        """The minimised function, penalties included."""
+
+    def decode(self, x: ArrayLike) -> Decoded:
+        """Check the bits and compute their objective from the problem's own data."""
+        energy = self.qubo.energy(x)
+        return Decoded(energy if self.sense == "min" else 0 - energy)
+
+    def energy_at(self, objective: Number) -> Number:
+        """The energy of a feasible solution with this objective."""
+        return objective if self.sense == "min" else -objective
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.num_variables} variables>"

@@ -1,0 +1,61 @@
+"""The options of PPO and of RLA. Reading them imports no torch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qubo_rl.envs.rla import RlaEnvOptions
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option, redefault
+
+
+@dataclass
+class PpoOptions(Options):
+    learning_rate: float = option(3e-3, "Adam's step size", above=0)
+    epochs: int = option(4, "passes over each rollout", low=1)
+    minibatches: int = option(2, "updates in each pass", low=1)
+    gamma: float = option(1.0, "the discount", low=0, high=1)
+    gae_lambda: float = option(0.95, "GAE's trade of bias for variance", low=0, high=1)
+    clip: float = option(0.2, "how far the probability ratio may move", above=0)
+    entropy_coef: float = option(0.0, "the weight of the entropy bonus", low=0)
+    value_coef: float = option(0.5, "the weight of the value loss", low=0)
+    max_grad_norm: float = option(0.5, "the gradient is clipped to this norm", above=0)
+    normalize: bool = option(True, "normalise observations and rewards")
+
+
+@dataclass
+class RlaOptions(PpoOptions, RlaEnvOptions):
+    """The defaults are tuned for two cores; `experiment=rla_paper` has the paper's."""
+
+    hold: int | None = option(  # type: ignore[assignment]
+        None, "flips made with each action, at first; null sets it from the size", low=1
+    )
+    episode_length: int | None = redefault(RlaEnvOptions, "episode_length", 32)
+    reward: str = redefault(RlaEnvOptions, "reward", "final")
+    scale: str = redefault(RlaEnvOptions, "scale", "field")
+    replicas: int = option(32, "environments in each process", low=1)
+    growth: float = option(
+        0.6, "how fast episodes of fixed length grow as the budget is spent; 0 for never", low=0
+    )
+    rollout: int | None = option(
+        None, "actions between updates; null is one episode, or 128 if they vary", low=1
+    )
+    hidden: list[int] = option([64, 64], "the widths of the shared layers", low=1)
+    squash: str = option("sigmoid", "how a raw action reaches [0, 1]", choices=("sigmoid", "clip"))
+    learn: bool = option(True, "false keeps the weights as they start")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.episode_length is not None and self.rollout not in (None, self.episode_length):
+            raise InputError(
+                f"rollout ({self.rollout}) must be null or equal episode_length "
+                f"({self.episode_length}): a rollout is one episode of fixed length"
+            )
+
+    @property
+    def rollout_length(self) -> int:
+        return self.episode_length or self.rollout or 128
+
+    def policy_shape(self) -> dict[str, Any]:
+        """What gives a policy's weights their meaning, and so cannot change after training."""
+        shape = {name: getattr(self, name) for name in ("features", "scale", "hidden", "squash")}
+        return shape | {"episodes of fixed length": self.episode_length is not None}

@@ -1,0 +1,106 @@
+"""RLA's search: rollouts of a policy, paced to fit the budget. Training and inference share it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.envs.rla import RlaEnvOptions, RlaVectorEnv
+from qubo_rl.policies.mlp import ActorCritic
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Problem
+from qubo_rl.training.options import RlaOptions
+from qubo_rl.training.rollout import Rollout, collect
+
+# The problem for an iteration, given that iteration's random stream.
+Instances = Callable[[np.random.Generator], Problem]
+
+_FLIPS_PER_VARIABLE = 3  # in the first episodes
+_LEAST_HOLD = 32  # below this, calling the policy costs more than the flips
+_STOP_CHECKS = 32  # in a rollout; under DDP each is a message between ranks
+
+
+def untrained_policy(options: RlaOptions, seed: int) -> ActorCritic:
+    generator = torch.Generator().manual_seed(int(np.random.default_rng(seed).integers(2**63)))
+    return ActorCritic(options.observation_size, options.hidden, options.squash, generator)
+
+
+class RlaSearch:
+    """Short episodes teach the most, and long ones find the best solutions.
+
+    So an episode keeps its number of actions, and holds each for longer as the budget is spent:
+    with a share p spent, the next rollout takes growth * p³ of it. The last takes what is left.
+    """
+
+    def __init__(
+        self, instances: Instances, options: RlaOptions, hardware: Hardware, monitor: Monitor
+    ) -> None:
+        self.instances, self.options = instances, options
+        self.hardware, self.monitor = hardware, monitor
+        self.hold = 0
+        self._problem: Problem | None = None
+        self._observation: Array | None = None
+
+    def prepare(self, rng: np.random.Generator) -> None:
+        """Draw the next problem, and build its environment unless that is the current one."""
+        problem = self.instances(rng)
+        if problem is self._problem:
+            return
+        self._problem, self._observation = problem, None
+        self._env = RlaVectorEnv(
+            problem,
+            self.options.replicas,
+            _monitor=self.monitor,
+            **self.options.subset(RlaEnvOptions) | {"hold": 1},
+            **self.hardware.subset(Hardware),
+        )
+        flips = _FLIPS_PER_VARIABLE * problem.num_variables / self.options.rollout_length
+        self._first_hold = self.options.hold or max(_LEAST_HOLD, math.ceil(flips))
+
+    def rollout(
+        self,
+        policy: ActorCritic,
+        rng: np.random.Generator,
+        any_rank: Callable[[bool], bool] = bool,
+    ) -> Rollout | None:
+        """The next rollout, or None if the search had to stop during it."""
+        self.prepare(rng)
+        monitor, length = self.monitor, self.options.rollout_length
+        fixed = self.options.episode_length is not None
+        if fixed or self._observation is None:
+            self._observation, _ = self._env.reset(seed=int(rng.integers(2**63)))
+        planned, last = self._plan() if fixed else (self._first_hold, False)
+
+        def proceed(time: int) -> bool:
+            if time % -(-length // _STOP_CHECKS) == 0 and any_rank(monitor.should_stop()):
+                return False
+            # An episode that overran the budget would lose its end, where it is at its best.
+            fitting = monitor.steps_left() / (length - time) if fixed else math.inf
+            self.hold = max(1, int(fitting if last else min(planned, fitting)))
+            self._env.set_hold(self.hold)
+            monitor.policy_calls += self.options.replicas
+            return True
+
+        rollout = collect(self._env, policy, self._observation, length, rng, proceed)
+        if rollout is not None:
+            self._observation = rollout.last_observation
+        if not monitor.should_stop() and last:
+            monitor.stop("time")  # the estimate of the steps left errs a little low
+        return rollout
+
+    def _plan(self) -> tuple[float, bool]:
+        """The hold for the next episodes, and whether they are the last."""
+        done, left = self.monitor.steps, self.monitor.steps_left()
+        if math.isinf(left):
+            return self._first_hold, False
+        steps = self.options.growth * self.monitor.spent() ** 3 * (done + left)
+        hold = max(self._first_hold, steps / self.options.rollout_length)
+        return hold, self.options.growth > 0 and 1.5 * hold * self.options.rollout_length >= left
+
+
+def stream(seed: int, rank: int, iteration: int) -> np.random.Generator:
+    """Each iteration of each rank has its own, so a checkpoint needs no random state."""
+    return np.random.default_rng([seed, rank, iteration])
