@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.engines.flips import FlipsEngine, Rule
+from qubo_rl.engines.flips import FlipsEngine, Move
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
@@ -115,13 +115,7 @@ class Monitor:
         return max(left, 0)
 
     def advance(
-        self,
-        engine: FlipsEngine,
-        rule: Rule,
-        steps: int,
-        temperature: ArrayLike = 0.0,
-        *,
-        until_optimum: bool = False,
+        self, engine: FlipsEngine, move: Move, steps: int, temperature: ArrayLike = 0.0
     ) -> None:
         """`engine.run`, cut short where the search must stop."""
         table = np.array(temperature, ndmin=2)
@@ -133,13 +127,13 @@ class Monitor:
                 break
             count = min(engine.steps_per_call, steps - start)
             part = table if table.shape[1] == 1 else table[:, start : start + count]
-            engine.run(rule, count, part, until_optimum=until_optimum)
+            engine.run(move, count, part)
             before, status = status, engine.status()
             made = status.flips - before.flips
             self.steps += int(made.max())
             self.flips += int(made.sum())
             self._observe(engine, status.best)
-            if until_optimum and status.at_optimum.all():
+            if move.until_optimum and status.at_optimum.all():
                 break
 
     def _observe(self, engine: FlipsEngine, best: Array) -> None:

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from qubo_rl.engines.flips import STATISTICS, Rule, make_flips
+from qubo_rl.engines.flips import STATISTICS, Move, Rule, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
@@ -25,6 +25,9 @@ class RlaEnvOptions(Options):
     """The defaults are the paper's."""
 
     hold: int = option(1, "flips made with each action", low=1)
+    spread: float = option(
+        0.0, "above 0, a second action sets the spread of the held threshold, up to this", low=0
+    )
     episode_length: int | None = option(
         None, "actions in an episode; null ends it at a local optimum", low=1
     )
@@ -44,6 +47,10 @@ class RlaEnvOptions(Options):
     def observation_size(self) -> int:
         """Episodes of fixed length add the elapsed fraction."""
         return len(self.features) + (self.episode_length is not None)
+
+    @property
+    def action_size(self) -> int:
+        return 2 if self.spread else 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,7 +80,7 @@ class _Episodes:
         high = np.append(np.array([1, 1, most, most, most])[self._columns], 1).astype(np.float32)
         size = self.options.observation_size
         self.observation_space = spaces.Box(low[:size], high[:size], dtype=np.float32)
-        self.action_space = spaces.Box(0.0, 1.0, shape=(1,), dtype=np.float32)
+        self.action_space = spaces.Box(0.0, 1.0, shape=(self.options.action_size,), dtype=np.float32)
 
     def reset(self, which: Array | None = None, rng: np.random.Generator | None = None) -> None:
         if rng is not None:
@@ -90,15 +97,17 @@ class _Episodes:
 
     def step(self, actions: Array, cap: int | None = None) -> tuple[Array, Array, Array]:
         """Rewards, terminations and truncations. Actions are clipped to [0, 1]."""
-        temperature = np.asarray(actions, dtype=np.float64).reshape(len(self.elapsed), 1)
-        if np.isnan(temperature).any():
-            raise InputError("an action is NaN")
+        actions = np.asarray(actions, dtype=np.float64).clip(0, 1)
+        if actions.size != len(self.elapsed) * self.options.action_size or np.isnan(actions).any():
+            raise InputError(f"each action must be {self.options.action_size} number(s), not NaN")
+        actions = actions.reshape(len(self.elapsed), -1)
+        temperature, spread = actions[:, :1], self.options.spread * actions[:, -1]
         length = self.options.episode_length
-        move = Rule.MAX_MIN, self.hold, temperature
+        move = Move(Rule.MAX_MIN, spread, until_optimum=length is None)
         if self._monitor is None:
-            self.engine.run(*move, until_optimum=length is None)
+            self.engine.run(move, self.hold, temperature)
         else:
-            self._monitor.advance(self.engine, *move, until_optimum=length is None)
+            self._monitor.advance(self.engine, move, self.hold, temperature)
         status = self.engine.status()
         self.elapsed += 1
         terminated = status.at_optimum if length is None else self.elapsed >= length

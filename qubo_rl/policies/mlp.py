@@ -13,34 +13,43 @@ _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 class ActorCritic(nn.Module):
-    """A shared tanh trunk, a Gaussian over one raw action, and a value.
+    """A shared tanh trunk, a Gaussian over raw actions, and a value.
 
     `forward` takes observations that have been through `normalise`.
     """
 
     def __init__(
-        self, inputs: int, hidden: Sequence[int], squash: str, generator: torch.Generator
+        self,
+        inputs: int,
+        actions: int,
+        hidden: Sequence[int],
+        squash: str,
+        generator: torch.Generator,
     ) -> None:
         super().__init__()
         self.squash = squash
         self.normalise = Moments(inputs)
         widths = [inputs, *hidden]
-        layers = [_layer(*shape, math.sqrt(2), generator) for shape in pairwise(widths)]
-        self.trunk = nn.Sequential(*(part for layer in layers for part in (layer, nn.Tanh())))
-        self.actor = _layer(widths[-1], 1, 0.01, generator)
+        self.trunk = nn.ModuleList(
+            _layer(*shape, math.sqrt(2), generator) for shape in pairwise(widths)
+        )
+        self.actor = _layer(widths[-1], actions, 0.01, generator)
         self.critic = _layer(widths[-1], 1, 1.0, generator)
-        self.log_std = nn.Parameter(torch.zeros(()))
+        self.log_std = nn.Parameter(torch.zeros(actions))
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The mean raw action and the value."""
-        features = self.trunk(observations)
-        return self.actor(features).squeeze(-1), self.critic(features).squeeze(-1)
+        features = observations
+        for layer in self.trunk:
+            features = layer(features).tanh()
+        return self.actor(features), self.critic(features).squeeze(-1)
 
     def log_prob(self, mean: Tensor, raw: Tensor) -> Tensor:
-        return -0.5 * ((raw - mean) / self.log_std.exp()).square() - self.log_std - _LOG_SQRT_2PI
+        squares = ((raw - mean) / self.log_std.exp()).square()
+        return -(0.5 * squares + self.log_std + _LOG_SQRT_2PI).sum(-1)
 
     def entropy(self) -> Tensor:
-        return self.log_std + 0.5 + _LOG_SQRT_2PI
+        return (self.log_std + 0.5 + _LOG_SQRT_2PI).sum()
 
     def action(self, raw: Tensor) -> Tensor:
         """The raw action in [0, 1]."""

@@ -55,7 +55,7 @@ class Ppo(LightningModule):
         if rollout is None:
             return {}
         self.iteration += 1
-        metrics = {"policy/mean_action": self.policy.action(rollout.raw_actions).mean()}
+        metrics = {"policy/mean_threshold": self.policy.action(rollout.raw_actions)[..., 0].mean()}
         if self.learn:
             metrics |= self._learn(rollout, rng)
         return {"metrics": metrics, "final_infos": rollout.final_infos}
@@ -75,7 +75,7 @@ class Ppo(LightningModule):
         targets = ppo.Targets(rollout.log_probs, ppo.standardised(advantages), returns)
         observations = rollout.observations.flatten(0, 1)
         columns = [policy.normalise(observations)]
-        columns += [column.flatten() for column in (rollout.raw_actions, *targets)]
+        columns += [column.flatten(0, 1) for column in (rollout.raw_actions, *targets)]
 
         optimizer: Any = self.optimizers()
         history = []

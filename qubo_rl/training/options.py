@@ -30,6 +30,7 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
         None, "flips made with each action, at first; null sets it from the size", low=1
     )
     episode_length: int | None = redefault(RlaEnvOptions, "episode_length", 32)
+    spread: float = redefault(RlaEnvOptions, "spread", 3.0)
     reward: str = redefault(RlaEnvOptions, "reward", "final")
     scale: str = redefault(RlaEnvOptions, "scale", "field")
     replicas: int = option(32, "environments in each process", low=1)
@@ -41,6 +42,9 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
     )
     hidden: list[int] = option([64, 64], "the widths of the shared layers", low=1)
     squash: str = option("sigmoid", "how a raw action reaches [0, 1]", choices=("sigmoid", "clip"))
+    noise_correlation: float = option(
+        0.8, "between the exploration noise of consecutive actions", low=0, high=1
+    )
     learn: bool = option(True, "false keeps the weights as they start")
 
     def __post_init__(self) -> None:
@@ -57,5 +61,5 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
 
     def policy_shape(self) -> dict[str, Any]:
         """What gives a policy's weights their meaning, and so cannot change after training."""
-        shape = {name: getattr(self, name) for name in ("features", "scale", "hidden", "squash")}
+        shape = {name: getattr(self, name) for name in ("features", "scale", "spread", "hidden", "squash")}
         return shape | {"episodes of fixed length": self.episode_length is not None}

@@ -27,32 +27,42 @@ class Rollout(NamedTuple):
     final_infos: list[dict[str, Any]]
 
 
+def exploration_noise(shape: tuple[int, ...], correlation: float, rng: np.random.Generator) -> Array:
+    """Unit Gaussians over [time, environments, actions], each correlated with the one before.
+
+    One outcome says little about many independent nudges, and much about a sustained one.
+    Correlation smooths the policy gradient over neighbouring times.
+    """
+    noise = rng.standard_normal(shape, dtype=np.float32)
+    for time in range(1, len(noise)):
+        noise[time] = correlation * noise[time - 1] + (1 - correlation**2) ** 0.5 * noise[time]
+    return noise
+
+
 @torch.no_grad()
 def collect(
     env: VectorEnv[Array, Array, Array],
     policy: ActorCritic,
     observation: Array,
-    length: int,
-    rng: np.random.Generator,
+    noise: Array,
     proceed: Callable[[int], bool] = lambda _: True,
 ) -> Rollout | None:
-    """Sample `length` actions in each environment. None if `proceed(time)` ends it early."""
+    """Act once for each row of the unit `noise`. None if `proceed(time)` ends it early."""
     device = policy.log_std.device
 
     def tensor(array: Any) -> Tensor:
         return torch.as_tensor(array, device=device)
 
-    noise = tensor(rng.standard_normal((length, env.num_envs), dtype=np.float32))
-    noise *= policy.log_std.exp()
+    offsets = tensor(noise) * policy.log_std.exp()
     seen, outputs, outcomes, final_infos = [], [], [], []
     cut_short: list[tuple[int, Array, Array]] = []
-    for time in range(length):
+    for time in range(len(noise)):
         if not proceed(time):
             return None
         seen.append(observation)
         mean, value = policy(policy.normalise(tensor(observation)))
         outputs.append((mean, value))
-        action = policy.action(mean + noise[time])[:, None].cpu().numpy()
+        action = policy.action(mean + offsets[time]).cpu().numpy()
         observation, reward, terminated, truncated, info = env.step(action)
         outcomes.append((reward, terminated, terminated | truncated))
         if "final_info" in info:
@@ -66,7 +76,7 @@ def collect(
     next_values = torch.cat([values[1:], last_value[None]]) * ~done
     for time, cut, final in cut_short:
         next_values[time, tensor(cut)] = policy(policy.normalise(tensor(final)))[1]
-    raw = means + noise
+    raw = means + offsets
     return Rollout(
         tensor(np.stack(seen)),
         raw,

@@ -13,7 +13,7 @@ from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.training.options import RlaOptions
-from qubo_rl.training.rollout import Rollout, collect
+from qubo_rl.training.rollout import Rollout, collect, exploration_noise
 
 # The problem for an iteration, given that iteration's random stream.
 Instances = Callable[[np.random.Generator], Problem]
@@ -25,7 +25,8 @@ _STOP_CHECKS = 32  # in a rollout; under DDP each is a message between ranks
 
 def untrained_policy(options: RlaOptions, seed: int) -> ActorCritic:
     generator = torch.Generator().manual_seed(int(np.random.default_rng(seed).integers(2**63)))
-    return ActorCritic(options.observation_size, options.hidden, options.squash, generator)
+    sizes = options.observation_size, options.action_size, options.hidden
+    return ActorCritic(*sizes, options.squash, generator)
 
 
 class RlaSearch:
@@ -84,7 +85,9 @@ class RlaSearch:
             monitor.policy_calls += self.options.replicas
             return True
 
-        rollout = collect(self._env, policy, self._observation, length, rng, proceed)
+        shape = length, self.options.replicas, self.options.action_size
+        noise = exploration_noise(shape, self.options.noise_correlation, rng)
+        rollout = collect(self._env, policy, self._observation, noise, proceed)
         if rollout is not None:
             self._observation = rollout.last_observation
         if not monitor.should_stop() and last:

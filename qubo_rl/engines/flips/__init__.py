@@ -1,10 +1,10 @@
 """The flips engine: keeps every Δ, and flips the one bit that a rule picks."""
 
-from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Rule
+from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.problems.qubo import Qubo
 
-__all__ = ["STATISTICS", "FlipsEngine", "Rule", "make_flips"]
+__all__ = ["STATISTICS", "FlipsEngine", "Move", "Rule", "make_flips"]
 
 
 def make_flips(qubo: Qubo, replicas: int, hardware: Hardware) -> FlipsEngine:

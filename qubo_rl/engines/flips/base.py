@@ -21,6 +21,20 @@ class Rule(IntEnum):
     GREEDY = 2  # Δmin
 
 
+class Move(NamedTuple):
+    """How to flip.
+
+    A `spread` s, one for all or one a replica, multiplies the temperature of each flip by
+    max(0, 1 - s·u), with u uniform. Kicks then alternate with greedy repairs, which is how
+    single flips cross a penalty. With `until_optimum`, a replica that has moved since its reset
+    rests at the first local optimum.
+    """
+
+    rule: Rule
+    spread: ArrayLike = 0.0
+    until_optimum: bool = False
+
+
 class Status(NamedTuple):
     """One entry a replica. Energies leave out the problem's offset."""
 
@@ -58,22 +72,17 @@ class FlipsEngine(ABC):
     def reset(self, which: Array | None = None, bits: Array | None = None) -> None:
         """Move the replicas marked in `which` (all) to their row of `bits` (zeros)."""
 
-    def run(
-        self, rule: Rule, steps: int, temperature: ArrayLike = 0.0, *, until_optimum: bool = False
-    ) -> None:
-        """Flip `steps` bits in each replica.
-
-        `temperature` broadcasts to [replicas, steps]. With `until_optimum`, a replica that has
-        moved since its reset rests at the first local optimum.
-        """
+    def run(self, move: Move, steps: int, temperature: ArrayLike = 0.0) -> None:
+        """Flip `steps` bits in each replica. `temperature` broadcasts to [replicas, steps]."""
         table = np.array(temperature, dtype=np.float64, ndmin=2, order="C")
-        if np.broadcast_shapes(table.shape, (self.replicas, steps)) != (self.replicas, steps):
+        if table.shape[0] not in (1, self.replicas) or table.shape[1:] not in ((1,), (steps,)):
             raise ValueError(f"temperatures of shape {table.shape} do not fit this run")
         if self.size:
-            self._run(rule, steps, table, until_optimum)
+            spreads = np.full(self.replicas, move.spread, dtype=np.float64)
+            self._run(move._replace(spread=spreads), steps, table)
 
     @abstractmethod
-    def _run(self, rule: Rule, steps: int, temperature: Array, until_optimum: bool) -> None: ...
+    def _run(self, move: Move, steps: int, temperature: Array) -> None: ...
 
     @abstractmethod
     def status(self) -> Status:

@@ -110,11 +110,11 @@ def _least_positive(delta: Array, size: int, high: Any) -> Any:
 
 @inline
 def _threshold(rule: int, temperature: float, delta: Array, size: int, low: Any, high: Any) -> Any:
-    if rule == _MAX_MIN and temperature > 0:
+    if rule == _MAX_MIN:
         if temperature >= 1:
             return high
         # The cast rounds an integer offset down, so the threshold admits the same bits.
-        return min(low + type(low + 0)(temperature * (high - low)), high)
+        return min(low + type(low + 0)(max(temperature, 0.0) * (high - low)), high)
     if rule == _POSITIVE_MIN:
         return _least_positive(delta, size, high)
     return low
@@ -158,20 +158,23 @@ def _walk(
     rows: Array | None,
     csr: Csr | None,
     size: int,
-    rule: int,
+    move: tuple[int, Array, bool],
     steps: int,
     temperatures: Array,
-    until_optimum: bool,
     stream: Array,
     open_cells: Array,
 ) -> None:
     delta, signs, cells = state.delta[replica], state.signs[replica], state.cells[replica]
     energy, lowest, best = state.energy[replica], state.lowest[replica], state.best[replica]
     moved = state.moved[replica]
+    rule, spread, until_optimum = move[0], move[1][replica], move[2]
     low, high = _sweep(delta, signs, None, 0, size, cells)
     step = 0
     while step < steps and not (until_optimum and moved and low >= 0):
         temperature = temperatures[min(step, len(temperatures) - 1)]
+        if spread:
+            uniform = np.int64(_random(stream) >> np.uint64(11)) * 2.0**-53
+            temperature *= 1 - spread * uniform
         threshold = _threshold(rule, temperature, delta, size, low, high)
         bit = _choose(delta, size, threshold, cells, open_cells, stream)
         # A descent is copied once, at its foot.
@@ -198,10 +201,9 @@ def run(
     rows: Array | None,
     csr: Csr | None,
     size: int,
-    rule: int,
+    move: tuple[int, Array, bool],
     steps: int,
     temperatures: Array,
-    until_optimum: bool,
     first: int,
     last: int,
 ) -> None:
@@ -212,7 +214,7 @@ def run(
     for replica in range(first, last):
         own = temperatures[min(replica, len(temperatures) - 1)]
         stream[0] = state.streams[replica]
-        _walk(state, replica, rows, csr, size, rule, steps, own, until_optimum, stream, open_cells)
+        _walk(state, replica, rows, csr, size, move, steps, own, stream, open_cells)
         state.streams[replica] = stream[0]
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.flips import kernels
-from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Rule, Status
+from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule, Status
 from qubo_rl.engines.flips.statistics import statistics
 from qubo_rl.engines.simd import VECTOR_BYTES
 from qubo_rl.engines.threads import share
@@ -79,7 +79,7 @@ class NumbaFlips(FlipsEngine):
         self.seed(0)
         self.reset()
         # Compile now, so that no search's clock pays for it.
-        self.run(Rule.GREEDY, 0)
+        self.run(Move(Rule.GREEDY), 0)
         self.statistics()
 
     def seed(self, seed: int) -> None:
@@ -101,8 +101,8 @@ class NumbaFlips(FlipsEngine):
         better = state.energy < state.best
         state.best[better], state.best_signs[better] = state.energy[better], state.signs[better]
 
-    def _run(self, rule: Rule, steps: int, temperature: Array, until_optimum: bool) -> None:
-        moves = int(rule), steps, temperature, until_optimum
+    def _run(self, move: Move, steps: int, temperature: Array) -> None:
+        moves = (int(move.rule), move.spread, move.until_optimum), steps, temperature
         task = partial(kernels.run, self._state, *self._couplings, self.size, *moves)
         share(task, self.replicas, self._threads, self._step_cost * steps)
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Rule, Status
+from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule, Status
 from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import Qubo
@@ -78,11 +78,18 @@ class TorchFlips(FlipsEngine):
             fields[:, start : start + block] += (self.qubo.couplings[start : start + block] @ x.T).T
         return fields
 
-    def _run(self, rule: Rule, steps: int, temperature: Array, until_optimum: bool) -> None:
+    def _run(self, move: Move, steps: int, temperature: Array) -> None:
         table = self._tensor(temperature).expand(self.replicas, steps)
+        spread = self._tensor(np.asarray(move.spread)) if np.any(move.spread) else None
         with torch_threads(self._threads):
             for step in range(steps):
-                self._step(rule, table[:, step], until_optimum)
+                scale = 1 if spread is None else 1 - spread * self._uniform()
+                self._step(move.rule, table[:, step] * scale, move.until_optimum)
+
+    def _uniform(self) -> Tensor:
+        return torch.rand(
+            self.replicas, generator=self._random, dtype=torch.float64, device=self._device
+        )
 
     def _step(self, rule: Rule, temperature: Tensor, until_optimum: bool) -> None:
         low, high = self._delta.amin(dim=1), self._delta.amax(dim=1)
@@ -104,9 +111,7 @@ class TorchFlips(FlipsEngine):
     def _choose(self, threshold: Tensor) -> Tensor:
         """[replicas, 1]: a uniform bit with Δ at most the threshold."""
         counts = (self._delta <= threshold[:, None]).cumsum(dim=1, dtype=torch.int32)
-        draw = torch.rand(
-            self.replicas, 1, generator=self._random, dtype=torch.float64, device=self._device
-        )
+        draw = self._uniform()[:, None]
         return torch.searchsorted(counts, (draw * counts[:, -1:]).int(), right=True)
 
     def _flip(self, bit: Tensor, active: Tensor) -> None:
