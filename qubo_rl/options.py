@@ -59,11 +59,15 @@ class Options:
             setattr(self, field.name, value)
 
     @classmethod
+    def require_known(cls, names: Iterable[str]) -> None:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in names:
+            if name not in known:
+                raise unknown("option", name, known)
+
+    @classmethod
     def create(cls, values: Mapping[str, Any]) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in values:
-            if name not in names:
-                raise unknown("option", name, names)
+        cls.require_known(values)
         return cls(**values)
 
     def subset(self, base: type["Options"]) -> dict[str, Any]:
@@ -73,6 +77,8 @@ class Options:
 
 def _convert(name: str, value: Any, kind: Any) -> Any:
     origin = typing.get_origin(kind)
+    if origin is None and issubclass(kind, Options):
+        return value  # a nested group has checked itself
     if origin in (types.UnionType, typing.Union):
         if value is None or (isinstance(value, str) and value.lower() in ("none", "null")):
             return None

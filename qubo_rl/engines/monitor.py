@@ -15,6 +15,7 @@ from qubo_rl.engines.flips import FlipsEngine, Move
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
+from qubo_rl.result import Result
 
 DEFAULT_SECONDS = 10.0
 
@@ -52,8 +53,7 @@ class Monitor:
         self.steps = self.flips = self.policy_calls = 0
         self.best_x = np.zeros(problem.num_variables if problem else 0, dtype=np.int8)
         self.best_energy: Number = problem.qubo.offset if problem else math.inf
-        self.replica_energies: list[Number] = []
-        self.history: list[tuple[float, Number]] = []  # (seconds, energy) at each improvement
+        self._engine: FlipsEngine | None = None
         self._earlier_seconds = 0.0
         self._started: float | None = None
 
@@ -62,9 +62,10 @@ class Monitor:
         running = 0.0 if self._started is None else time.perf_counter() - self._started
         return self._earlier_seconds + running
 
-    def restore(self, seconds: float, steps: int, flips: int) -> None:
+    def restore(self, seconds: float, steps: int, flips: int, policy_calls: int) -> None:
         """Count the work of an earlier run against the budget."""
-        self._earlier_seconds, self.steps, self.flips = seconds, steps, flips
+        self._earlier_seconds, self.steps = seconds, steps
+        self.flips, self.policy_calls = flips, policy_calls
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -138,10 +139,10 @@ class Monitor:
 
     def _observe(self, engine: FlipsEngine, best: Array) -> None:
         if self.problem is not None:
-            self.replica_energies = [energy + engine.qubo.offset for energy in best.tolist()]
+            self._engine = engine
             leader = int(best.argmin())
-            if self.replica_energies[leader] < self.best_energy:
-                self.offer(engine.best_bits(leader), self.replica_energies[leader])
+            if (energy := best[leader].item() + engine.qubo.offset) < self.best_energy:
+                self.offer(engine.best_bits(leader), energy)
         if self.on_progress is not None:
             self.on_progress(self)
 
@@ -149,7 +150,6 @@ class Monitor:
         """Keep these bits if they are the best so far."""
         if energy < self.best_energy:
             self.best_x, self.best_energy = x, energy
-            self.history.append((self.seconds, energy))
             self._check_target()
 
     def _check_target(self) -> None:
@@ -161,3 +161,26 @@ class Monitor:
         reached = self.best_energy - slack <= problem.energy_at(target)
         if reached and problem.decode(self.best_x).feasible:
             self.stop("target")
+
+    def result(self, solver: str, seed: int) -> Result:
+        """The best solution, scored afresh from its bits and the problem's own data."""
+        problem = self.problem
+        assert problem is not None
+        decoded, energy = problem.decode(self.best_x), problem.qubo.energy(self.best_x)
+        return Result(
+            problem=problem.kind,
+            objective=decoded.objective,
+            sense=problem.sense,
+            energy=energy,
+            feasible=decoded.feasible,
+            x=self.best_x,
+            tour=decoded.tour,
+            permutation=decoded.permutation,
+            replica_energies=[energy] if self._engine is None else self._engine.best_energies(),
+            solver=solver,
+            seed=seed,
+            seconds=self.seconds,
+            stopped_by=self.stopped_by,
+            # Every step of the flips engine flips a bit, so no attempted update is rejected.
+            work={"flips": self.flips, "updates": self.flips, "policy_calls": self.policy_calls},
+        )

@@ -1,5 +1,6 @@
 """Checks and exact types for the arrays that problems are made of."""
 
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ Matrix: TypeAlias = Any
 
 # A quarter of int64's range: an energy, a difference of two, and their sum all fit.
 EXACT_LIMIT = 2**61
+_BYTES_PER_ENTRY = 64  # at the peak of building a sparse matrix
 _FLOAT_LIMIT = 1e150  # squares of fields stay finite
 
 
@@ -64,6 +66,16 @@ def require_exact(total: float, what: str) -> None:
         )
 
 
+def require_entries(entries: int, what: str) -> None:
+    """Refuse a matrix that cannot be built in this machine's memory."""
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if (needed := entries * _BYTES_PER_ENTRY) > memory:
+            raise InputError(
+                f"{what} needs about {needed / 1e9:.0f} GB, and there are {memory / 1e9:.0f} GB"
+            )
+
+
 def square(matrix: Any, what: str) -> Matrix:
     """A checked square matrix; a sparse one stays sparse, with repeated entries added."""
     if sparse.issparse(matrix):
@@ -85,6 +97,7 @@ def _require_square(shape: tuple[int, ...], what: str) -> None:
 
 def from_triples(size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Matrix:
     """A sparse matrix in which repeated entries add."""
+    require_entries(size, f"a problem of {size} variables")
     ends = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
     return sparse.csr_array((weights(values, "the weights"), ends), shape=(size, size))
 

@@ -74,6 +74,8 @@ class Assignment(Problem):
 
 def kron(items: Array, places: Array) -> Matrix:
     """The sparse Q whose entry for bits (i, k) and (j, l) is items[i, j] * places[k, l]."""
+    entries = int(np.count_nonzero(items)) * int(np.count_nonzero(places))
+    arrays.require_entries(3 * entries, f"the QUBO of {len(items) ** 2} bits")
     product = sparse.kron(sparse.csr_array(items), sparse.csr_array(places), format="csr")
     return product.astype(np.result_type(items, places))
 

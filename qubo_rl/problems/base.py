@@ -30,6 +30,7 @@ class Decoded:
 class Problem(ABC):
     """An objective over bits, and the QUBO whose minimum is its optimum."""
 
+    kind: str
     sense: Literal["min", "max"] = "min"
 
     @property

@@ -24,6 +24,7 @@ Rng = np.random.Generator
 def _pairs(size: int, density: float, rng: Rng) -> Array:
     """Distinct pairs i < j, each present with probability `density`, in memory linear in them."""
     possible = size * (size - 1) // 2
+    arrays.require_entries(int(possible * density) + size, f"an instance of size {size}")
     index = np.sort(rng.choice(possible, rng.binomial(possible, density), replace=False))
     nodes = np.arange(size)
     starts = nodes * (2 * size - nodes - 1) // 2
@@ -52,6 +53,7 @@ def _spin_glass(size: int, rng: Rng, density: float = 1.0) -> Problem:
 
 def _tsp(size: int, rng: Rng) -> Problem:
     """Cities uniform in a square of side 1000, with TSPLIB's rounding."""
+    arrays.require_entries(size**2, f"an instance of size {size}")
     points = rng.integers(0, 1001, (size, 2))
     return Tsp(np.floor(cdist(points, points) + 0.5), coordinates=points)
 

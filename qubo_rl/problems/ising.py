@@ -18,6 +18,8 @@ from qubo_rl.problems.qubo import Qubo
 class Ising(Problem):
     """Minimise h·s + s'Js + offset over spins s = 2x - 1. J is taken as given."""
 
+    kind = "ising"
+
     def __init__(self, fields: ArrayLike, couplings: Any, offset: Number = 0) -> None:
         self.fields = arrays.weights(fields, "the fields")
         self.couplings = sparse.csr_array(arrays.square(couplings, "the couplings"))

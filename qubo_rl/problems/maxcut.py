@@ -18,6 +18,7 @@ class MaxCut(Problem):
     `edges` is pairs of nodes counted from 0. Repeated edges add, and a loop is never cut.
     """
 
+    kind = "maxcut"
     sense = "max"
 
     def __init__(self, nodes: int, edges: ArrayLike, weights: ArrayLike | None = None) -> None:

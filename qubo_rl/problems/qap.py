@@ -14,6 +14,8 @@ from qubo_rl.problems.base import Decoded, Number
 class Qap(Assignment):
     """Minimise the sum over all i, j of flows[i, j] * distances[p(i), p(j)]."""
 
+    kind = "qap"
+
     def __init__(
         self, flows: ArrayLike, distances: ArrayLike, penalty: Number | None = None
     ) -> None:

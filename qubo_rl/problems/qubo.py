@@ -28,6 +28,8 @@ class Qubo(Problem):
     energy = offset + linear·x + x'·couplings·x / 2.
     """
 
+    kind = "qubo"
+
     def __init__(self, matrix: Any, offset: Number = 0) -> None:
         if isinstance(matrix, Mapping):
             matrix = _from_mapping(matrix)
@@ -54,11 +56,14 @@ class Qubo(Problem):
 
     def energy(self, x: ArrayLike) -> Number:
         """The energy of the bits, exact for integer weights."""
-        ones = np.flatnonzero(arrays.bits(x, self.num_variables))
-        block = arrays.stored(self.couplings[ones][:, ones])
-        twice = block.sum(dtype=self.linear.dtype).item()
+        bits = arrays.bits(x, self.num_variables).astype(self.linear.dtype)
+        if self.is_sparse:
+            fields = self.couplings @ bits
+        else:  # unlike a product, einsum widens narrow integers without copying the matrix
+            fields = np.einsum("ij,j->i", self.couplings, bits)
+        twice = (fields @ bits).item()
         pairs = twice // 2 if self.is_integer else twice / 2
-        energy: Number = self.linear[ones].sum().item() + pairs + self.offset
+        energy: Number = (self.linear @ bits).item() + pairs + self.offset
         return energy
 
     def upper_triangle(self) -> Matrix:
@@ -101,6 +106,7 @@ class Qubo(Problem):
 class Maximized(Problem):
     """Maximise a QUBO. The energy is the negated objective."""
 
+    kind = "qubo"
     sense = "max"
 
     def __init__(self, objective: Qubo) -> None:

@@ -20,6 +20,8 @@ class NQueens(Problem):
     and its `permutation` gives each row's column.
     """
 
+    kind = "queens"
+
     def __init__(self, size: int, penalty: Number = 2) -> None:
         self.size = size
         self.penalty = arrays.scalar(penalty, "the penalty")
@@ -32,6 +34,7 @@ class NQueens(Problem):
 
     @cached_property
     def qubo(self) -> Qubo:
+        arrays.require_entries(2 * self.size**3, f"the QUBO of {self.size} queens")
         squares = np.arange(self.num_variables)
         matrix = -sparse.eye_array(self.num_variables, dtype=np.int64, format="csr")
         for line in self._lines(squares):

@@ -17,6 +17,8 @@ class Tsp(Assignment):
     places their positions. The QUBO is built only when a solver asks for it.
     """
 
+    kind = "tsp"
+
     def __init__(
         self,
         distances: ArrayLike,

@@ -1,1 +1,4 @@
-"""PPO, its Lightning module, and checkpoints. Only `module`, `fit` and `run` import Lightning."""
+"""PPO, its Lightning module, and checkpoints.
+
+Inference uses `options`, `search`, `rollout` and `checkpoint`, which never import Lightning.
+"""

@@ -9,51 +9,21 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
 from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.search import RlaSearch, stream
 
-_REASONS = ("interrupt", "target", "steps", "time")
+# Where ranks stop for different reasons, the first of these is reported.
+_REASONS = ("interrupt", "target", "steps", "time", "finished")
 
 
 def make_module(search: RlaSearch, policy: ActorCritic, seed: int) -> Ppo:
     options = search.options
     final = options.reward == "final"
     return Ppo(policy, search.rollout, options, seed, final_rewards=final, learn=options.learn)
-
-
-class _Stopping(Callback):
-    """Runs the monitor's clock, and stops all ranks together."""
-
-    def __init__(self, search: RlaSearch, stack: contextlib.ExitStack) -> None:
-        self._search, self._stack = search, stack
-
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        if module.device.type != "cpu":
-            self._search.hardware.device = str(module.device)
-        self._search.prepare(stream(module.seed, trainer.global_rank, module.iteration))
-        trainer.strategy.barrier()
-        # Here, because Lightning installs signal handlers of its own just before.
-        self._stack.enter_context(self._search.monitor.running())
-
-    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
-        monitor = self._search.monitor
-        if module.any_rank(monitor.should_stop()):
-            trainer.should_stop = True
-            reasons = gather(trainer, monitor.stopped_by)
-            monitor.stopped_by = next(reason for reason in _REASONS if reason in reasons)
-
-
-class _Release(Callback):
-    """Stops the clock after the other callbacks have ended, and before Lightning's teardown."""
-
-    def __init__(self, stack: contextlib.ExitStack) -> None:
-        self._stack = stack
-
-    def on_train_end(self, *_: Any) -> None:
-        self._stack.close()
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:
@@ -65,14 +35,48 @@ def gather(trainer: Trainer, value: Any) -> list[Any]:
     return values
 
 
+class _Monitoring(Callback):
+    """Starts the clock. After each step, ranks share their best and decide together to stop."""
+
+    def __init__(self, search: RlaSearch, stack: contextlib.ExitStack) -> None:
+        self._search, self._stack = search, stack
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        if module.device.type != "cpu":
+            self._search.hardware.device = str(module.device)
+        self._search.prepare(stream(module.seed, trainer.global_rank, module.iteration))
+        trainer.strategy.barrier()
+        # No earlier, or Lightning's signal handlers would replace the monitor's.
+        self._stack.enter_context(self._search.monitor.running())
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        monitor = self._search.monitor
+        monitor.should_stop()
+        ranks = gather(trainer, (monitor.best_x, monitor.best_energy, monitor.stopped_by))
+        for x, energy, _reason in ranks:
+            monitor.offer(x, energy)
+        if reasons := {reason for *_, reason in ranks if reason}:
+            trainer.should_stop = True
+            monitor.stopped_by = min(reasons, key=_REASONS.index)
+
+
+class _Release(Callback):
+    """Gives the signals back after the other callbacks have saved, and before Lightning does."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        self._stack = stack
+
+    def on_train_end(self, *_: Any) -> None:
+        self._stack.close()
+
+
 @contextlib.contextmanager
-def quiet_lightning() -> Iterator[None]:
-    """Silence Lightning's banners, and its advice on data loaders, which we do not have."""
+def _quiet_lightning() -> Iterator[None]:
+    """Silence Lightning's banners, and its advice on data loaders, of which there are none."""
     loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"lightning\.")
-        warnings.filterwarnings("ignore", message=r".*LeafSpec")
         for logger in loggers:
             logger.setLevel(logging.WARNING)
         try:
@@ -84,14 +88,26 @@ def quiet_lightning() -> Iterator[None]:
 
 def fit(module: Ppo, search: RlaSearch, callbacks: Sequence[Callback] = (), **trainer: Any) -> None:
     """Train until the monitor stops. Keywords go to Lightning's Trainer."""
-    # One thread: it is fastest for networks this small, and sums in the same order every time.
-    with quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
+    # One thread is fastest for networks this small, and sums in the same order every time.
+    with _quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
         Trainer(
             max_epochs=1,
-            callbacks=[_Stopping(search, stack), *callbacks, _Release(stack)],
+            callbacks=[_Monitoring(search, stack), *callbacks, _Release(stack)],
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
             use_distributed_sampler=False,
             **{"logger": False} | trainer,
         ).fit(module, itertools.count())
+
+
+def fit_on_one_device(search: RlaSearch, policy: ActorCritic, seed: int) -> None:
+    """Train in this process alone, even inside a SLURM or torchrun job."""
+    device = torch.device(search.hardware.device)
+    fit(
+        make_module(search, policy, seed),
+        search,
+        accelerator=device.type,
+        devices=1 if device.type == "cpu" else [device.index or 0],
+        plugins=[LightningEnvironment()],
+    )

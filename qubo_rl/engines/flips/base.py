@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl.problems.arrays import Array, narrowest
+from qubo_rl.problems.base import Number
 from qubo_rl.problems.qubo import Qubo
 
 STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
@@ -103,3 +104,9 @@ class FlipsEngine(ABC):
     @abstractmethod
     def best_bits(self, replica: int) -> Array:
         """The state in which a replica had its best energy."""
+
+    def best_energies(self) -> list[Number]:
+        """With the offset. Real weights are summed afresh, as a running sum of them drifts."""
+        if self.qubo.is_integer:
+            return [energy + self.qubo.offset for energy in self.status().best.tolist()]
+        return [self.qubo.energy(self.best_bits(replica)) for replica in range(self.replicas)]

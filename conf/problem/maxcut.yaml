@@ -1,0 +1,2 @@
+family: maxcut
+size: 200

@@ -1,0 +1,2 @@
+family: qap
+size: 12

@@ -1,0 +1,2 @@
+family: qubo
+size: 200

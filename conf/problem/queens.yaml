@@ -1,0 +1,2 @@
+family: queens
+size: 12

@@ -1,0 +1,2 @@
+family: spin-glass
+size: 200

@@ -1,0 +1,2 @@
+family: tsp
+size: 12

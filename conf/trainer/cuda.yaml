@@ -1,0 +1,2 @@
+# The CUDA path has not been run on a GPU.
+accelerator: cuda

@@ -1,0 +1,55 @@
+"""The `qubo-rl` command: parsing and printing only."""
+
+import argparse
+import os
+import sys
+from typing import NoReturn
+
+import qubo_rl
+from qubo_rl.cli import generate, solve
+from qubo_rl.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    # An abbreviation that works today would stop working when a flag is added.
+    parser = _Parser(prog="qubo-rl", description="Solve binary problems.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=qubo_rl.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in (("solve", solve), ("generate", generate)):
+        command = commands.add_parser(name, help=module.__doc__, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    commands.add_parser("train", help="Train a policy. The arguments are Hydra overrides.")
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """The exit status: 0, 2 for bad input, 3 for no feasible solution."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        if arguments[:1] == ["train"]:
+            from qubo_rl.cli import train
+
+            return train.run(arguments[1:])
+        parsed = _parser().parse_args(arguments)
+        return int(parsed.run(parsed))
+    except InputError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("the problem and its replicas do not fit in memory", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _fail(message: str, status: int) -> int:
+    print("qubo-rl: " + " ".join(line.strip() for line in message.splitlines()), file=sys.stderr)
+    return status

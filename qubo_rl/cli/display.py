@@ -1,0 +1,63 @@
+"""Progress on a terminal, and the readable summary of a result."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from tqdm import tqdm
+
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.result import Result
+
+_OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost"}
+_MOST_BITS_SHOWN = 100
+
+
+@contextlib.contextmanager
+def progress_bar(shown: bool = True) -> Iterator[Callable[[Monitor], None] | None]:
+    """A monitor's `on_progress`, or None where standard error is not a terminal."""
+    if not (shown and sys.stderr.isatty()):
+        yield None
+        return
+    bar: Any = None
+    energy, drawn_at = None, -1.0
+
+    def update(monitor: Monitor) -> None:
+        nonlocal bar, energy, drawn_at
+        if monitor.seconds < drawn_at + 0.1:
+            return
+        drawn_at = monitor.seconds
+        if bar is None:  # only now, so that its clock leaves out loading and compiling
+            bar = tqdm(total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}")
+        if monitor.problem is not None and monitor.best_energy != energy:
+            energy = monitor.best_energy
+            objective = monitor.problem.decode(monitor.best_x).objective
+            best = f"best energy {energy} (infeasible)" if objective is None else f"best {objective}"
+            bar.set_postfix_str(best, refresh=False)
+        bar.n = monitor.spent()
+        bar.refresh()
+
+    try:
+        yield update
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def summary(result: Result) -> str:
+    goal = "maximised" if result.sense == "max" else "minimised"
+    rows: dict[str, object] = {"problem": f"{result.problem}, {len(result.x)} variables, {goal}"}
+    rows[_OBJECTIVES.get(result.problem, "objective")] = (
+        result.objective if result.feasible else "none feasible; raise the penalty or the budget"
+    )
+    rows["energy"] = result.energy
+    if order := result.tour or result.permutation:
+        rows["tour" if result.tour else "permutation"] = " ".join(map(str, order))
+    elif len(result.x) <= _MOST_BITS_SHOWN:
+        rows["x"] = "".join(map(str, result.x))
+    rows["search"] = (
+        f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
+        f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
+    )
+    return "\n".join(f"{name:<12} {value}" for name, value in rows.items())

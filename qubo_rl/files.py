@@ -1,0 +1,63 @@
+"""Writing files so that a crash never leaves half of one."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from qubo_rl.errors import InputError
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device, such as /dev/stdout, which must be written and never replaced."""
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}.tmp")
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole and on disk."""
+    with _naming(path):
+        if _is_stream(path):
+            with path.open("wb") as file:
+                yield file
+            return
+        target = path.resolve()
+        draft = _draft(target)
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as file:
+        file.write(text.encode())
+
+
+def require_writable(path: Path) -> None:
+    """Fail before a search does the work that it could not save."""
+    with _naming(path):
+        if path.is_dir():
+            raise InputError(f"{path}: cannot write: it is a folder")
+        if not _is_stream(path):
+            draft = _draft(path.resolve())
+            draft.touch(exist_ok=False)
+            draft.unlink()

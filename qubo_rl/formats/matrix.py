@@ -1,0 +1,65 @@
+"""A square matrix Q, to minimise x'Qx as given: NumPy, SciPy, Matrix Market or a text table."""
+
+import io
+from typing import Any
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from qubo_rl.errors import InputError
+from qubo_rl.formats import numbers, table
+from qubo_rl.formats.source import Source
+from qubo_rl.problems import Qubo
+
+_NUMPY_MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
+
+
+def declares_itself(source: Source) -> bool:
+    return source.data.startswith(_NUMPY_MAGIC) or _is_matrix_market(source)
+
+
+def _is_matrix_market(source: Source) -> bool:
+    return source.text.lstrip()[:14].lower() == "%%matrixmarket"
+
+
+def read(source: Source) -> Qubo:
+    if source.data.startswith(_NUMPY_MAGIC) or source.suffix in (".npy", ".npz"):
+        load, what = _numpy, "NumPy"
+    elif source.suffix == ".mtx" or _is_matrix_market(source):
+        load, what = _matrix_market, "Matrix Market"
+    else:
+        return Qubo(table.read(source))
+    try:
+        matrix = load(source)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # these libraries raise a dozen types on damaged files
+        raise source.error(None, f"not a readable {what} file: {error}") from None
+    return Qubo(matrix)
+
+
+def _numpy(source: Source) -> Any:
+    if not source.data.startswith(_NUMPY_MAGIC):
+        raise ValueError("it does not begin as one")
+    loaded = np.load(io.BytesIO(source.data), allow_pickle=False)
+    if isinstance(loaded, np.ndarray):
+        return loaded
+    if "format" in loaded and "data" in loaded:
+        matrix: Any = sparse.load_npz(io.BytesIO(source.data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()  # SciPy trusts stored indices
+        return matrix
+    if len(loaded.files) != 1:
+        raise source.error(None, f"expected one array, but found {loaded.files}")
+    return loaded[loaded.files[0]]
+
+
+def _matrix_market(source: Source) -> Any:
+    lines = source.text.strip().lower().replace("%%matrixmarket", "%%MatrixMarket", 1).split("\n")
+    # SciPy would read "1,5" as 1, and "1.5" in an integer file as 1.
+    for line, text in source.lines("%"):
+        for token in text.split():
+            if isinstance(numbers.number(source, line, token), float) and "integer" in lines[0]:
+                raise source.error(line, f"the header says integer, but {token} is not one")
+    return scipy.io.mmread(io.StringIO("\n".join(lines) + "\n"), spmatrix=False)

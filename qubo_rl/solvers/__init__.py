@@ -1,0 +1,73 @@
+"""One module an algorithm, and `solve`, which runs any of them."""
+
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option, unknown
+from qubo_rl.problems.base import Problem
+from qubo_rl.problems.qubo import as_problem
+from qubo_rl.result import Result
+from qubo_rl.solvers.job import Job
+
+# Each module has a `run(job)`, and is imported only when it is used.
+SOLVERS = {"auto": "rla", "rla": "rla", "maxmin": "maxmin", "posmin": "posmin", "greedy": "greedy"}
+
+
+@dataclass
+class _Seed(Options):
+    seed: int = option(0, "", low=0)
+
+
+def solve(
+    problem: Any,
+    solver: str = "auto",
+    *,
+    time_limit: float | None = None,
+    steps: int | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    device: str = "cpu",
+    backend: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Solve a problem, a matrix Q or a dict {(i, j): weight}.
+
+    Further keywords are the solver's options. With neither `time_limit` nor `steps`, the search
+    takes 10 seconds. The same `seed` and `steps` give the same bits with any `threads`.
+    """
+    budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
+    return run(as_problem(problem), solver, budget, hardware, seed, checkpoint, options)
+
+
+def run(
+    problem: Problem,
+    solver: str,
+    budget: Budget,
+    hardware: Hardware,
+    seed: int | None,
+    checkpoint: str | os.PathLike[str] | None,
+    options: Mapping[str, Any],
+    on_progress: Callable[[Monitor], None] | None = None,
+) -> Result:
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    name = SOLVERS[solver]
+    if checkpoint is not None and name != "rla":
+        raise InputError(f"the solver {name} has no policy, so it takes no checkpoint")
+    seed = secrets.randbits(32) if seed is None else _Seed(seed).seed
+    monitor = Monitor(problem, budget, on_progress)
+    if problem.num_variables == 0:
+        monitor.stop("finished")
+    path = None if checkpoint is None else Path(checkpoint)
+    import_module(f"{__name__}.{name}").run(Job(problem, monitor, hardware, seed, options, path))
+    return monitor.result(name, seed)

@@ -1,0 +1,23 @@
+"""Steepest descent to a local optimum, restarted from random bits."""
+
+import sys
+
+import numpy as np
+
+from qubo_rl.engines.flips import Move, Rule
+from qubo_rl.solvers.job import FlipsOptions, Job
+
+
+def run(job: Job) -> None:
+    engine, monitor = job.flips_engine(FlipsOptions.create(job.options)), job.monitor
+    rng = np.random.default_rng(job.seed)
+
+    def restart() -> None:
+        engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size), dtype=np.int8))
+
+    restart()
+    with monitor.running():
+        while not monitor.should_stop():
+            monitor.advance(engine, Move(Rule.GREEDY, until_optimum=True), sys.maxsize)
+            if not monitor.should_stop():
+                restart()

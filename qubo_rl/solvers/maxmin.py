@@ -1,0 +1,57 @@
+"""Max-Min threshold accepting, with the three schedules of the RLA paper's Table 2."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qubo_rl.engines.flips import Move, Rule
+from qubo_rl.options import option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.solvers.job import FlipsOptions, Job
+
+# Max-Min-2 and Max-Min-3: the factor, and the flips between its uses.
+_DECAYS = {"geometric": (0.99, 100), "halving": (0.5, 10_000)}
+_COLD = 1e-3  # a run that has decayed this far is greedy, and only cycles
+
+
+@dataclass
+class MaxMinOptions(FlipsOptions):
+    schedule: str = option("linear", "Max-Min-1, -2 or -3", choices=("linear", *_DECAYS))
+    start: float = option(1.0, "the first temperature", low=0, high=1)
+    end: float = option(0.0, "the temperature that the schedule tends to", low=0, high=1)
+    spread: float = option(0.0, "the spread of the threshold, as in RLA", low=0)
+    length: int | None = option(
+        None, "flips between restarts; null is the whole budget if linear, else until cold", low=1
+    )
+
+
+def heat(schedule: str, steps: Array, length: float) -> Array:
+    """The share of the starting temperature that is left at these steps."""
+    if schedule == "linear":
+        return 1 - steps / length
+    factor, period = _DECAYS[schedule]
+    return np.asarray(factor ** (steps // period))
+
+
+def _run_length(options: MaxMinOptions) -> float:
+    if options.length or options.schedule == "linear":
+        return options.length or math.inf
+    factor, period = _DECAYS[options.schedule]
+    return period * math.ceil(math.log(_COLD, factor))
+
+
+def run(job: Job) -> None:
+    options, monitor = MaxMinOptions.create(job.options), job.monitor
+    engine, length = job.flips_engine(options), _run_length(options)
+    move, step = Move(Rule.MAX_MIN, options.spread), 0
+    with monitor.running():
+        while not monitor.should_stop():
+            if step == length:
+                engine.reset()
+                step = 0
+            left = max(1, min(length - step, monitor.steps_left()))
+            count = int(min(engine.steps_per_call, left))
+            share = heat(options.schedule, np.arange(step, step + count), step + left)
+            monitor.advance(engine, move, count, options.end + (options.start - options.end) * share)
+            step += count

@@ -1,0 +1,54 @@
+"""The typed schema of `qubo-rl train`. The groups that fill it are in conf/."""
+
+from dataclasses import dataclass, field
+
+from qubo_rl.engines.monitor import Budget
+from qubo_rl.options import Options, option
+from qubo_rl.training.options import RlaOptions
+
+
+@dataclass
+class ProblemConfig(Options):
+    path: str | None = option(None, "a file, or a folder of files; it replaces the family")
+    format: str | None = option(None, "as --format")
+    maximize: bool = option(False, "as --maximize")
+    penalty: float | None = option(None, "as --penalty", above=0)
+    family: str = option("maxcut", "a family of `qubo-rl generate`")
+    size: int = option(200, "the size of generated instances", low=1)
+    max_size: int | None = option(None, "draw each size between size and this", low=1)
+    density: float | None = option(None, "as --density", low=0, high=1)
+    seed: int | None = option(None, "train on this one instance, not on new ones", low=0)
+
+
+@dataclass
+class TrainerConfig(Options):
+    accelerator: str = option("cpu", "where ranks run", choices=("cpu", "cuda"))
+    devices: int = option(1, "ranks on each machine", low=1)
+    num_nodes: int = option(1, "machines", low=1)
+    backend: str | None = option(None, "as --backend", choices=("numba", "torch"))
+    threads: int | None = option(None, "for each rank; null shares out the cores", low=1)
+
+
+@dataclass
+class LoggerConfig(Options):
+    kind: str = option("csv", "set by the group", choices=("csv", "wandb", "none"))
+    project: str = option("qubo-rl", "the W&B project")
+    entity: str | None = option(None, "the W&B user or team")
+    name: str | None = option(None, "the W&B run's name")
+    offline: bool = option(False, "keep the W&B run on disk, for `wandb sync`")
+
+
+@dataclass
+class RunConfig(Budget):
+    seed: int = option(0, "of the weights and the search", low=0)
+    output_dir: str = option("outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}", "")
+    resume: str | None = option(None, "a checkpoint to continue from")
+    save_every: float = option(10.0, "the least seconds between checkpoints", low=0)
+
+
+@dataclass
+class TrainConfig(RunConfig):
+    problem: ProblemConfig = field(default_factory=ProblemConfig)
+    solver: RlaOptions = field(default_factory=RlaOptions)
+    trainer: TrainerConfig = field(default_factory=TrainerConfig)
+    logger: LoggerConfig = field(default_factory=LoggerConfig)
