@@ -29,11 +29,15 @@ def progress_bar(shown: bool = True) -> Iterator[Callable[[Monitor], None] | Non
             return
         drawn_at = monitor.seconds
         if bar is None:  # only now, so that its clock leaves out loading and compiling
-            bar = tqdm(total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}")
+            bar = tqdm(
+                total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+            )
         if monitor.problem is not None and monitor.best_energy != energy:
             energy = monitor.best_energy
             objective = monitor.problem.decode(monitor.best_x).objective
-            best = f"best energy {energy} (infeasible)" if objective is None else f"best {objective}"
+            best = (
+                f"best energy {energy} (infeasible)" if objective is None else f"best {objective}"
+            )
             bar.set_postfix_str(best, refresh=False)
         bar.n = monitor.spent()
         bar.refresh()

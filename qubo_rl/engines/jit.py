@@ -6,10 +6,12 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLAGS = {"nogil": True, "error_model": "numpy"}
 
@@ -33,7 +35,7 @@ def _cache_folder() -> Path | None:
     return folder
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Function) -> Function:
     """Compile an entry point. It releases the GIL, and writes its outputs in place."""
     compiled: Any = numba.njit(**_FLAGS)(function)
     if (folder := _cache_folder()) is not None:
@@ -43,11 +45,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             compiled.enable_caching()
         finally:
             config.CACHE_DIR = previous
-    result: Callable[..., Any] = compiled
+    result: Function = compiled
     return result
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+def inline(function: Function) -> Function:
     """Compile a part of a kernel. It allocates nothing, so it skips reference counting."""
-    compiled: Callable[..., Any] = numba.njit(forceinline=True, _nrt=False, **_FLAGS)(function)
+    compiled: Function = numba.njit(forceinline=True, _nrt=False, **_FLAGS)(function)
     return compiled

@@ -5,7 +5,7 @@ loops run several times slower. These intrinsics use LLVM's generic vector type,
 lowers to whatever the CPU has. A vector is 64 bytes. Loads and stores check no bounds.
 """
 
-# mypy: disable-error-code="no-untyped-call, untyped-decorator"
+# mypy: disable-error-code="misc, untyped-decorator"
 
 from collections.abc import Callable
 from typing import Any

@@ -62,7 +62,9 @@ class _Episodes:
     """The dynamics of a batch, which the single and the vector form share."""
 
     def __init__(self, problem: Any, count: int, monitor: Monitor | None, **options: Any) -> None:
-        place = {key: options.pop(key) for key in ("device", "backend", "threads") if key in options}
+        place = {
+            key: options.pop(key) for key in ("device", "backend", "threads") if key in options
+        }
         self.options = RlaEnvOptions.create(options)
         self.hold = self.options.hold
         qubo = as_problem(problem).qubo
@@ -80,7 +82,9 @@ class _Episodes:
         high = np.append(np.array([1, 1, most, most, most])[self._columns], 1).astype(np.float32)
         size = self.options.observation_size
         self.observation_space = spaces.Box(low[:size], high[:size], dtype=np.float32)
-        self.action_space = spaces.Box(0.0, 1.0, shape=(self.options.action_size,), dtype=np.float32)
+        self.action_space = spaces.Box(
+            0.0, 1.0, shape=(self.options.action_size,), dtype=np.float32
+        )
 
     def reset(self, which: Array | None = None, rng: np.random.Generator | None = None) -> None:
         if rng is not None:
@@ -90,7 +94,7 @@ class _Episodes:
         self.elapsed[index] = self._energy[index] = 0
 
     def observe(self) -> Array:
-        columns = self.engine.statistics()[:, self._columns] / self._units
+        columns: Array = self.engine.statistics()[:, self._columns] / self._units
         if length := self.options.episode_length:
             columns = np.column_stack([columns, np.minimum(self.elapsed / length, 1)])
         return columns.astype(np.float32)

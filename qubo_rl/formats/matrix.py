@@ -56,10 +56,12 @@ def _numpy(source: Source) -> Any:
 
 
 def _matrix_market(source: Source) -> Any:
-    lines = source.text.strip().lower().replace("%%matrixmarket", "%%MatrixMarket", 1).split("\n")
+    banner = source.text.lstrip().partition("\n")[0].lower()
+    lines = [banner.replace("%%matrixmarket", "%%MatrixMarket")]
     # SciPy would read "1,5" as 1, and "1.5" in an integer file as 1.
     for line, text in source.lines("%"):
+        lines.append(text)
         for token in text.split():
-            if isinstance(numbers.number(source, line, token), float) and "integer" in lines[0]:
+            if isinstance(numbers.number(source, line, token), float) and "integer" in banner:
                 raise source.error(line, f"the header says integer, but {token} is not one")
-    return scipy.io.mmread(io.StringIO("\n".join(lines) + "\n"), spmatrix=False)
+    return scipy.io.mmread(io.BytesIO("\n".join([*lines, ""]).encode()), spmatrix=False)

@@ -11,7 +11,9 @@ def read(source: Source, *, guessed: bool = False) -> MaxCut:
     """Where the format was only guessed, a loop shows that the file may be a QUBO instead."""
     line, text = next(source.lines(COMMENTS), (1, ""))
     if len(header := text.split()) != 2:
-        raise source.error(line, f"expected the numbers of nodes and edges, but found {text[:40]!r}")
+        raise source.error(
+            line, f"expected the numbers of nodes and edges, but found {text[:40]!r}"
+        )
     nodes = numbers.count(source, line, header[0], "the number of nodes")
     edges = numbers.count(source, line, header[1], "the number of edges")
     ends, weights = numbers.triples(source, line, edges, range(1, nodes + 1), COMMENTS)

@@ -55,7 +55,8 @@ def triples(
         if ((ends >= indices.start) & (ends < indices.stop) & (ends == np.rint(ends))).all():
             return ends.astype(np.int64) - indices.start, arrays.weights(table[:, 2], "the weights")
 
-    pairs, weights, line = [], [], header
+    pairs, line = [], header
+    weights: list[Number] = []
     for line, text in source.lines(comments, after=header):
         if len(tokens := text.split()) != 3:
             raise source.error(line, f"expected two indices and a weight, but found {text[:40]!r}")

@@ -11,6 +11,8 @@ from qubo_rl.problems.base import Number
 
 Row = tuple[int, list[str]]
 
+# A comment, but not a spreadsheet's #DIV/0! or #N/A; and Excel's hint of the delimiter.
+_SKIPPED = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -39,7 +41,7 @@ def _rows(source: Source) -> tuple[list[Row], str]:
     lines = [
         (line, text.rstrip("\n"))
         for line, text in enumerate(io.StringIO(source.text), start=1)
-        if text.strip() and not re.match(r"\s*(#|sep=.\s*$)", text)
+        if text.strip() and not _SKIPPED.match(text)
     ]
     # The last line is data, where a title may hold any punctuation.
     sample = re.sub(r'"[^"]*"', "", lines[-1][1].strip(" ")) if lines else ""

@@ -59,6 +59,6 @@ class ActorCritic(nn.Module):
 def _layer(inputs: int, outputs: int, gain: float, generator: torch.Generator) -> nn.Module:
     # Built on `meta`, so that the default initialisation takes nothing from the global stream.
     layer = nn.Linear(inputs, outputs, device="meta")
-    weight = nn.init.orthogonal_(torch.empty(outputs, inputs), gain, generator)  # type: ignore[arg-type]
+    weight = nn.init.orthogonal_(torch.empty(outputs, inputs), gain, generator)
     layer.weight, layer.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(outputs))
     return layer

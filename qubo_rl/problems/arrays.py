@@ -20,6 +20,10 @@ _BYTES_PER_ENTRY = 64  # at the peak of building a sparse matrix
 _FLOAT_LIMIT = 1e150  # squares of fields stay finite
 
 
+def is_sparse(matrix: Matrix) -> bool:
+    return bool(sparse.issparse(matrix))
+
+
 def weights(values: ArrayLike, what: str) -> Array:
     """Finite numbers as int64 where all are whole, and as float64 otherwise."""
     try:
@@ -78,7 +82,7 @@ def require_entries(entries: int, what: str) -> None:
 
 def square(matrix: Any, what: str) -> Matrix:
     """A checked square matrix; a sparse one stays sparse, with repeated entries added."""
-    if sparse.issparse(matrix):
+    if is_sparse(matrix):
         entries = sparse.coo_array(matrix)
         _require_square(entries.shape, what)
         data = weights(entries.data, what)
@@ -105,7 +109,7 @@ def from_triples(size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLi
 def symmetrised(matrix: Matrix) -> Matrix:
     """M + M' with a zero diagonal: the weight of each pair, however it was listed."""
     pairs = matrix + matrix.T
-    if not sparse.issparse(pairs):
+    if not is_sparse(pairs):
         np.fill_diagonal(pairs, 0)
         return pairs
     pairs = (pairs - sparse.diags_array(pairs.diagonal(), dtype=pairs.dtype)).tocsr()
@@ -115,7 +119,7 @@ def symmetrised(matrix: Matrix) -> Matrix:
 
 def stored(matrix: Matrix) -> Array:
     """The values that a dense or sparse matrix stores."""
-    return np.asarray(matrix.data if sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix.data if is_sparse(matrix) else matrix)
 
 
 def row_sums(matrix: Matrix) -> Array:

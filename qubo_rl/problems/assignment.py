@@ -82,7 +82,7 @@ def kron(items: Array, places: Array) -> Matrix:
 
 def dense_square(matrix: ArrayLike, what: str) -> Array:
     checked = arrays.square(matrix, what)
-    return np.array(checked.toarray() if sparse.issparse(checked) else checked)
+    return np.array(checked.toarray() if arrays.is_sparse(checked) else checked)
 
 
 def off_diagonal(matrix: Array) -> Array:

@@ -48,7 +48,7 @@ class Qubo(Problem):
 
     @property
     def is_sparse(self) -> bool:
-        return bool(sparse.issparse(self.couplings))
+        return arrays.is_sparse(self.couplings)
 
     @property
     def is_integer(self) -> bool:
@@ -144,4 +144,4 @@ def _compact(couplings: Matrix) -> Matrix:
         couplings = couplings.astype(arrays.narrowest(np.abs(values).max(initial=0)))
     if not dense:
         return sparse.csr_array(couplings)
-    return couplings.toarray() if sparse.issparse(couplings) else np.ascontiguousarray(couplings)
+    return couplings.toarray() if arrays.is_sparse(couplings) else np.ascontiguousarray(couplings)

@@ -36,10 +36,10 @@ class NQueens(Problem):
     def qubo(self) -> Qubo:
         arrays.require_entries(2 * self.size**3, f"the QUBO of {self.size} queens")
         squares = np.arange(self.num_variables)
-        matrix = -sparse.eye_array(self.num_variables, dtype=np.int64, format="csr")
+        matrix: arrays.Matrix = -sparse.eye_array(self.num_variables, dtype=np.int64, format="csr")
         for line in self._lines(squares):
-            member = sparse.csr_array((np.ones_like(squares), (squares, line)))
-            matrix = matrix + self.penalty * sparse.triu(member @ member.T, k=1)
+            member: arrays.Matrix = sparse.csr_array((np.ones_like(squares), (squares, line)))
+            matrix = matrix + sparse.triu(member @ member.T * self.penalty, k=1)
         return Qubo(matrix)
 
     def decode(self, x: ArrayLike) -> Decoded:

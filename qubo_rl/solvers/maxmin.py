@@ -53,5 +53,7 @@ def run(job: Job) -> None:
             left = max(1, min(length - step, monitor.steps_left()))
             count = int(min(engine.steps_per_call, left))
             share = heat(options.schedule, np.arange(step, step + count), step + left)
-            monitor.advance(engine, move, count, options.end + (options.start - options.end) * share)
+            monitor.advance(
+                engine, move, count, options.end + (options.start - options.end) * share
+            )
             step += count

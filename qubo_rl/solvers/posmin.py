@@ -17,6 +17,8 @@ def run(job: Job) -> None:
     engine = job.flips_engine(options)
     with monitor.running():
         while not monitor.should_stop():
-            monitor.advance(engine, Move(Rule.POSITIVE_MIN), options.length or engine.steps_per_call)
+            monitor.advance(
+                engine, Move(Rule.POSITIVE_MIN), options.length or engine.steps_per_call
+            )
             if options.length:
                 engine.reset()

@@ -87,7 +87,9 @@ def load(path: Path) -> Checkpoint:
     try:
         options, progress = RlaOptions.create(content["options"]), Progress(**content["progress"])
         saved = Checkpoint(path, options, content["policy"], progress)
-        if not all(part.isfinite().all() for part in saved.policy_for(options).state_dict().values()):
+        if not all(
+            part.isfinite().all() for part in saved.policy_for(options).state_dict().values()
+        ):
             raise ValueError("its weights are not finite")
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
         cause = " ".join(str(error).split())[:200]

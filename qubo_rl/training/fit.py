@@ -97,7 +97,7 @@ def fit(module: Ppo, search: RlaSearch, callbacks: Sequence[Callback] = (), **tr
             enable_model_summary=False,
             enable_progress_bar=False,
             use_distributed_sampler=False,
-            **{"logger": False} | trainer,
+            **trainer,
         ).fit(module, itertools.count())
 
 
@@ -107,6 +107,7 @@ def fit_on_one_device(search: RlaSearch, policy: ActorCritic, seed: int) -> None
     fit(
         make_module(search, policy, seed),
         search,
+        logger=False,
         accelerator=device.type,
         devices=1 if device.type == "cpu" else [device.index or 0],
         plugins=[LightningEnvironment()],

@@ -39,7 +39,7 @@ class Ppo(LightningModule):
         self.source, self.options, self.seed = source, options, seed
         self.final_rewards, self.learn = final_rewards, learn
         self.iteration = 0
-        self.optimizer_state: dict[str, Any] | None = None  # set before `fit` to resume
+        self.optimizer_state: dict[int, Any] | None = None  # set before `fit` to resume
         self._running_return: Tensor | float = 0.0
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
@@ -85,7 +85,11 @@ class Ppo(LightningModule):
                 inputs, raw, *fixed = (column[chosen] for column in columns)
                 mean, values = policy(inputs)
                 loss, diagnostics = ppo.loss(
-                    policy.log_prob(mean, raw), values, policy.entropy(), ppo.Targets(*fixed), options
+                    policy.log_prob(mean, raw),
+                    values,
+                    policy.entropy(),
+                    ppo.Targets(*fixed),
+                    options,
                 )
                 optimizer.zero_grad()
                 self.manual_backward(loss)  # unlike loss.backward(), averages over the ranks
@@ -127,10 +131,13 @@ def _utilities(outcomes: Tensor) -> Tensor:
     Ranks keep their spread as the search converges, and are alike for every problem.
     """
     import os
+
     mode = os.environ.get("UT", "rank")
     if mode == "std":
         return ppo.standardised(outcomes * 1e4)
     ordered = outcomes.sort().values
-    ranks = torch.searchsorted(ordered, outcomes) + torch.searchsorted(ordered, outcomes, right=True)
+    ranks = torch.searchsorted(ordered, outcomes) + torch.searchsorted(
+        ordered, outcomes, right=True
+    )
     ranks = ranks.double() / (2 * len(outcomes))
     return ppo.standardised(ranks if mode == "rank" else ranks ** float(mode))

@@ -61,5 +61,8 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
 
     def policy_shape(self) -> dict[str, Any]:
         """What gives a policy's weights their meaning, and so cannot change after training."""
-        shape = {name: getattr(self, name) for name in ("features", "scale", "spread", "hidden", "squash")}
+        shape = {
+            name: getattr(self, name)
+            for name in ("features", "scale", "spread", "hidden", "squash")
+        }
         return shape | {"episodes of fixed length": self.episode_length is not None}

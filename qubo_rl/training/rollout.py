@@ -27,7 +27,9 @@ class Rollout(NamedTuple):
     final_infos: list[dict[str, Any]]
 
 
-def exploration_noise(shape: tuple[int, ...], correlation: float, rng: np.random.Generator) -> Array:
+def exploration_noise(
+    shape: tuple[int, ...], correlation: float, rng: np.random.Generator
+) -> Array:
     """Unit Gaussians over [time, environments, actions], each correlated with the one before.
 
     One outcome says little about many independent nudges, and much about a sustained one.

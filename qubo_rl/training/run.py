@@ -69,7 +69,9 @@ def _hardware(trainer: TrainerConfig) -> Hardware:
     device = "cpu" if trainer.accelerator == "cpu" else f"cuda:{trainer.devices - 1}"
     # SLURM has already given each task its own cores.
     sharing = 1 if "SLURM_CPUS_PER_TASK" in os.environ else trainer.devices
-    return Hardware(device, trainer.backend, trainer.threads or max(1, available_cores() // sharing))
+    return Hardware(
+        device, trainer.backend, trainer.threads or max(1, available_cores() // sharing)
+    )
 
 
 def _resumed(saved: checkpoint.Checkpoint, search: RlaSearch, seed: int) -> Ppo:

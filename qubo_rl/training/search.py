@@ -51,13 +51,9 @@ class RlaSearch:
         if problem is self._problem:
             return
         self._problem, self._observation = problem, None
-        self._env = RlaVectorEnv(
-            problem,
-            self.options.replicas,
-            _monitor=self.monitor,
-            **self.options.subset(RlaEnvOptions) | {"hold": 1},
-            **self.hardware.subset(Hardware),
-        )
+        settings = self.options.subset(RlaEnvOptions) | self.hardware.subset(Hardware)
+        del settings["hold"]  # set before each action
+        self._env = RlaVectorEnv(problem, self.options.replicas, _monitor=self.monitor, **settings)
         flips = _FLIPS_PER_VARIABLE * problem.num_variables / self.options.rollout_length
         self._first_hold = self.options.hold or max(_LEAST_HOLD, math.ceil(flips))
 

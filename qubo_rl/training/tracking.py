@@ -35,7 +35,9 @@ def tracking(config: TrainConfig, folder: Path) -> Iterator[Logger | bool]:
             mode="offline" if settings.offline else None,
         )
     except wandb.Error as error:
-        raise InputError(f"W&B did not start ({error}); logger.offline=true needs no account") from None
+        raise InputError(
+            f"W&B did not start ({error}); logger.offline=true needs no account"
+        ) from None
     with run:
         yield WandbLogger(experiment=run)
         artifact = wandb.Artifact(f"model-{run.id}", type="model")

@@ -85,7 +85,13 @@ def _scatter(delta: Array, signs: Array, csr: Csr, bit: int, sign: int) -> None:
 
 @inline
 def _flip(
-    delta: Array, signs: Array, rows: Array | None, csr: Csr | None, size: int, bit: int, cells: Array
+    delta: Array,
+    signs: Array,
+    rows: Array | None,
+    csr: Csr | None,
+    size: int,
+    bit: int,
+    cells: Array,
 ) -> tuple[Any, Any]:
     """The paper's CALCULATE_DELTA: Δi += Jik·σi·σk, with σk taken before the flip."""
     sign = signs[bit]

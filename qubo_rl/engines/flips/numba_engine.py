@@ -39,7 +39,8 @@ def _padded(rows: int, columns: int, dtype: Any) -> Array:
     length = rows * width * np.dtype(dtype).itemsize
     raw = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
     start = -raw.ctypes.data % VECTOR_BYTES
-    return raw[start : start + length].view(dtype).reshape(rows, width)
+    aligned: Array = raw[start : start + length].view(dtype)
+    return aligned.reshape(rows, width)
 
 
 class NumbaFlips(FlipsEngine):
@@ -102,7 +103,7 @@ class NumbaFlips(FlipsEngine):
         state.best[better], state.best_signs[better] = state.energy[better], state.signs[better]
 
     def _run(self, move: Move, steps: int, temperature: Array) -> None:
-        moves = (int(move.rule), move.spread, move.until_optimum), steps, temperature
+        moves = (int(move.rule), np.asarray(move.spread), move.until_optimum), steps, temperature
         task = partial(kernels.run, self._state, *self._couplings, self.size, *moves)
         share(task, self.replicas, self._threads, self._step_cost * steps)
 

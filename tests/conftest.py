@@ -1,0 +1,47 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.helpers import SHARED
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+# Tests stay on this machine, whatever the caller's environment says.
+os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", MASTER_ADDR="127.0.0.1")
+if os.path.exists("/sys/class/net/lo"):  # noqa: PTH110
+    os.environ["GLOO_SOCKET_IFNAME"] = "lo"
+
+
+@pytest.fixture(params=["numba", "torch"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def instances():
+    if not SHARED.is_dir():
+        pytest.skip("the public benchmark files are not in ../shared/instances")
+    return SHARED
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder: (status, stdout, stderr)."""
+    from qubo_rl.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

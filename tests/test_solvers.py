@@ -1,0 +1,152 @@
+"""What every solver promises."""
+
+import json
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import qubo_rl
+from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Budget
+from qubo_rl.solvers.maxmin import heat
+from tests.helpers import minimum, quadratic
+
+every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy"])
+MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
+
+
+@every_solver
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
+    matrix = MATRIX * unit
+    result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=600, seed=0, backend=backend)
+    assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
+    assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
+    assert min(result.replica_energies) == result.energy
+    assert (result.solver, result.stopped_by, result.feasible) == (solver, "steps", True)
+    most = 600 * len(result.replica_energies)
+    assert result.work["flips"] == most or (solver == "greedy" and result.work["flips"] < most)
+
+
+@every_solver
+def test_a_seed_and_steps_repeat_with_any_threads(solver):
+    problem = generate("spin-glass", 300)
+
+    def run(seed, threads):
+        result = qubo_rl.solve(problem, solver, steps=3000, seed=seed, threads=threads)
+        return result.x.tolist(), result.replica_energies
+
+    assert run(1, 1) == run(1, 2) == run(1, 16) != run(2, 1)
+
+
+@every_solver
+@pytest.mark.parametrize(
+    ("matrix", "optimum"),
+    [
+        ([], 5),
+        ([[-10]], -5),
+        (np.zeros((3, 3)), 5),
+        ([[-3, 2], [0, -3]], 1),
+        ([[1, -3], [0, 1]], 4),
+    ],
+)
+def test_tiny_problems_work(solver, matrix, optimum):
+    assert qubo_rl.solve(Qubo(matrix, 5), solver, steps=40, seed=0).objective == optimum
+
+
+@every_solver
+def test_the_target_and_the_time_limit_stop_a_run(solver):
+    reached = qubo_rl.solve(generate("maxcut", 100), solver, steps=10**9, target=500, seed=0)
+    assert reached.stopped_by == "target"
+    assert reached.objective >= 500
+    assert qubo_rl.solve(MATRIX, solver, time_limit=0.2, target=-(10**9)).stopped_by == "time"
+
+
+@every_solver
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_returns_the_best_so_far_and_the_handler_is_restored(solver, number):
+    before, sent = signal.getsignal(number), []
+
+    def interrupt(_):
+        if not sent:
+            sent.append(os.kill(os.getpid(), number))
+
+    budget = Budget(steps=10**9)
+    result = solvers.run(Qubo(MATRIX), solver, budget, Hardware(), 0, None, {}, interrupt)
+    assert result.stopped_by == "interrupt"
+    assert result.energy == quadratic(MATRIX, result.x) < 0
+    assert signal.getsignal(number) == before
+
+
+def test_constrained_problems_decode_and_a_weak_penalty_is_reported():
+    tsp = generate("tsp", 7)
+    result = qubo_rl.solve(tsp, steps=2000, seed=0)
+    assert result.objective == tsp.length(result.tour)
+    queens = qubo_rl.solve(NQueens(8), "maxmin", steps=10**5, target=-8, seed=0)
+    assert sorted(queens.permutation) == list(range(1, 9))
+    weak = qubo_rl.solve(Tsp(tsp.distances, 1), "maxmin", steps=500, target=10**6, seed=0)
+    assert (weak.feasible, weak.objective, weak.tour, weak.stopped_by) == (
+        False,
+        None,
+        None,
+        "steps",
+    )
+    assert json.loads(weak.to_json())["objective"] is None
+
+
+def test_integers_that_a_float32_would_merge_are_told_apart(backend):
+    terms = {(0, 0): -16777216, (1, 1): -16777217, (0, 1): 4e7}
+    result = qubo_rl.solve(terms, "maxmin", steps=50, backend=backend, seed=0)
+    assert (result.energy, result.x.tolist()) == (-16777217, [0, 1])
+
+
+def test_schedules_are_the_papers_table_2():
+    steps = np.array([0, 99, 100, 10_000, 20_000])
+    assert heat("linear", steps, 20_000) == pytest.approx(1 - steps / 20_000)
+    assert heat("geometric", steps, 0) == pytest.approx([1, 1, 0.99, 0.99**100, 0.99**200])
+    assert heat("halving", steps, 0) == pytest.approx([1, 1, 1, 0.5, 0.25])
+
+
+def test_maxmin_cools_over_its_budget_and_restarts():
+    problem = generate("spin-glass", 200)
+
+    def mean_energy(**options):
+        result = qubo_rl.solve(problem, "maxmin", steps=20_000, seed=0, **options)
+        return np.mean(result.replica_energies)
+
+    cooled = mean_energy()
+    assert cooled < mean_energy(end=1.0) - 300
+    assert cooled < mean_energy(length=20) - 300  # too short to leave all zeros
+
+
+def test_learning_beats_the_same_run_without_it():
+    tsp = generate("tsp", 20, seed=3)
+    on, off = (
+        np.mean(qubo_rl.solve(tsp, steps=150_000, seed=0, learn=learn).replica_energies)
+        for learn in (True, False)
+    )
+    assert on < off
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"solver": "maxmim"}, "did you mean 'maxmin'"),
+        ({"solver": "maxmin", "schedule": "lineer"}, "did you mean 'linear'"),
+        ({"solver": "greedy", "checkpoint": "x"}, "no checkpoint"),
+        ({"learning_rate": "abc"}, "learning_rate must be a finite number"),
+        ({"replicas": 0}, "replicas must be at least 1"),
+        ({"replicas": 1.5}, "whole number"),
+        ({"features": ["men"]}, "did you mean 'mean'"),
+        ({"rollout": 7}, "equal episode_length"),
+        ({"time_limit": float("nan")}, "finite"),
+        ({"seed": -1}, "seed must be at least 0"),
+        ({"device": "cuda", "backend": "numba"}, "cpu only"),
+    ],
+)
+def test_bad_options_are_named(options, cause):
+    with pytest.raises(InputError, match=cause):
+        qubo_rl.solve([[1]], **options)
