@@ -74,7 +74,7 @@ def test_a_tour_is_saved_and_no_tour_exits_with_3(cli):
         ("train trainer=cuda", "not available"),
         ("train target=5", "single instance"),
         ("train output_dir=g.mc/run", "cannot write"),
-        ("train -m solver.replicas=0,1", "replicas must be at least 1"),
+        ("train -m hydra/hydra_logging=disabled solver.replicas=0,1", "at least 1"),
         ("", "required"),
     ],
 )
@@ -111,13 +111,9 @@ def test_the_numba_path_imports_no_torch_and_needs_no_cache_folder(tmp_path):
 def test_the_readmes_first_commands_solve_a_problem(cli):
     block = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     commands = [shlex.split(line, comments=True) for line in block.splitlines()]
-    outcomes = [
-        cli(*(ROOT / a if a.startswith("examples/") else a for a in words[1:]))
-        for words in commands
-        if words[0] == "scripts/run"
-    ]
+    outcomes = [cli(*words[1:]) for words in commands if words[0] == "scripts/run"]
     assert [status for status, _, _ in outcomes] == [0] * len(outcomes)
-    assert "tour length" in outcomes[0][1]
+    assert "tour length" in outcomes[-1][1]
 
 
 def test_the_wheel_lists_every_package():

@@ -26,6 +26,10 @@ _FLAGS = (
 )
 
 
+class _Refused(BaseException):
+    """Carries bad input past Hydra, which would add lines of its own and go on with a sweep."""
+
+
 def run(arguments: list[str]) -> int:
     for argument in arguments:
         if argument.startswith("-") and argument.partition("=")[0] not in _FLAGS:
@@ -37,12 +41,19 @@ def run(arguments: list[str]) -> int:
         # Lightning starts the other ranks from sys.argv. They must run this job, not the sweep.
         overrides = HydraConfig.get().overrides.task
         sys.argv = [program, "train", *_config_flags(arguments), *overrides]
-        _train(cast(TrainConfig, OmegaConf.to_object(composed)))
+        try:
+            _train(cast(TrainConfig, OmegaConf.to_object(composed)))
+        except (InputError, OmegaConfBaseException) as error:
+            raise _Refused(
+                _first_lines(error) if isinstance(error, OmegaConfBaseException) else error
+            ) from None
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, instead of printing a page and exiting with 1
     sys.argv = [program, *arguments]
     try:
         hydra.main("pkg://qubo_rl.conf", "train", version_base="1.3")(job)()
+    except _Refused as refusal:
+        raise InputError(str(refusal)) from None
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_first_lines(error)) from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:

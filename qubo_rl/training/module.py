@@ -130,14 +130,6 @@ def _utilities(outcomes: Tensor) -> Tensor:
 
     Ranks keep their spread as the search converges, and are alike for every problem.
     """
-    import os
-
-    mode = os.environ.get("UT", "rank")
-    if mode == "std":
-        return ppo.standardised(outcomes * 1e4)
     ordered = outcomes.sort().values
-    ranks = torch.searchsorted(ordered, outcomes) + torch.searchsorted(
-        ordered, outcomes, right=True
-    )
-    ranks = ranks.double() / (2 * len(outcomes))
-    return ppo.standardised(ranks if mode == "rank" else ranks ** float(mode))
+    first, last = (torch.searchsorted(ordered, outcomes, side=side) for side in ("left", "right"))
+    return ppo.standardised((first + last).double())

@@ -10,9 +10,9 @@ from qubo_rl.options import Options, option, redefault
 
 @dataclass
 class PpoOptions(Options):
-    learning_rate: float = option(3e-3, "Adam's step size", above=0)
+    learning_rate: float = option(8e-3, "Adam's step size", above=0)
     epochs: int = option(4, "passes over each rollout", low=1)
-    minibatches: int = option(2, "updates in each pass", low=1)
+    minibatches: int = option(1, "updates in each pass", low=1)
     gamma: float = option(1.0, "the discount", low=0, high=1)
     gae_lambda: float = option(0.95, "GAE's trade of bias for variance", low=0, high=1)
     clip: float = option(0.2, "how far the probability ratio may move", above=0)
@@ -29,18 +29,18 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
     hold: int | None = option(  # type: ignore[assignment]
         None, "flips made with each action, at first; null sets it from the size", low=1
     )
-    episode_length: int | None = redefault(RlaEnvOptions, "episode_length", 32)
-    spread: float = redefault(RlaEnvOptions, "spread", 3.0)
+    episode_length: int | None = redefault(RlaEnvOptions, "episode_length", 16)
+    spread: float = redefault(RlaEnvOptions, "spread", 4.0)
     reward: str = redefault(RlaEnvOptions, "reward", "final")
     scale: str = redefault(RlaEnvOptions, "scale", "field")
-    replicas: int = option(32, "environments in each process", low=1)
+    replicas: int = option(16, "environments in each process", low=1)
     growth: float = option(
         0.6, "how fast episodes of fixed length grow as the budget is spent; 0 for never", low=0
     )
     rollout: int | None = option(
         None, "actions between updates; null is one episode, or 128 if they vary", low=1
     )
-    hidden: list[int] = option([64, 64], "the widths of the shared layers", low=1)
+    hidden: list[int] = option([32, 32], "the widths of the shared layers", low=1)
     squash: str = option("sigmoid", "how a raw action reaches [0, 1]", choices=("sigmoid", "clip"))
     noise_correlation: float = option(
         0.8, "between the exploration noise of consecutive actions", low=0, high=1

@@ -18,7 +18,8 @@ from qubo_rl.training.rollout import Rollout, collect, exploration_noise
 # The problem for an iteration, given that iteration's random stream.
 Instances = Callable[[np.random.Generator], Problem]
 
-_FLIPS_PER_VARIABLE = 3  # in the first episodes
+_FLIPS_PER_VARIABLE = 10  # in the first episodes
+_MOST_FLIPS_PER_VARIABLE = 10_000  # in the longest, so that long runs still learn and save
 _LEAST_HOLD = 32  # below this, calling the policy costs more than the flips
 _STOP_CHECKS = 32  # in a rollout; under DDP each is a message between ranks
 
@@ -54,7 +55,8 @@ class RlaSearch:
         settings = self.options.subset(RlaEnvOptions) | self.hardware.subset(Hardware)
         del settings["hold"]  # set before each action
         self._env = RlaVectorEnv(problem, self.options.replicas, _monitor=self.monitor, **settings)
-        flips = _FLIPS_PER_VARIABLE * problem.num_variables / self.options.rollout_length
+        self._size = problem.num_variables
+        flips = _FLIPS_PER_VARIABLE * self._size / self.options.rollout_length
         self._first_hold = self.options.hold or max(_LEAST_HOLD, math.ceil(flips))
 
     def rollout(
@@ -96,6 +98,7 @@ class RlaSearch:
         if math.isinf(left):
             return self._first_hold, False
         steps = self.options.growth * self.monitor.spent() ** 3 * (done + left)
+        steps = min(steps, _MOST_FLIPS_PER_VARIABLE * self._size)
         hold = max(self._first_hold, steps / self.options.rollout_length)
         return hold, self.options.growth > 0 and 1.5 * hold * self.options.rollout_length >= left
 
