@@ -64,9 +64,9 @@ SUITES: dict[str, list[tuple[list[str], list[str], int]]] = {
     "main": [
         (MAIN, ["RLA", "no learning"], 3),
         (["gr24"], [*BASELINES], 3),
-        (MAIN[1:], ["Max-Min-1"], 3),
+        (MAIN[2:], ["Max-Min-1"], 3),
         (MAIN[1:], [*BASELINES], 1),
-        (MAIN[:2], ["Max-Min, spread"], 3),
+        (MAIN[:2], ["Max-Min, spread"], 1),
     ],
     "table3": [(REST, ["RLA", "no learning", *BASELINES], 1)],
     "ablation": [(["gr24", "nug30", "complete2000"], [*DROPS], 1)],

@@ -14,7 +14,7 @@ class PpoOptions(Options):
     epochs: int = option(4, "passes over each rollout", low=1)
     minibatches: int = option(1, "updates in each pass", low=1)
     gamma: float = option(1.0, "the discount", low=0, high=1)
-    gae_lambda: float = option(0.95, "GAE's trade of bias for variance", low=0, high=1)
+    gae_lambda: float = option(1.0, "GAE's trade of bias for variance", low=0, high=1)
     clip: float = option(0.2, "how far the probability ratio may move", above=0)
     entropy_coef: float = option(0.0, "the weight of the entropy bonus", low=0)
     value_coef: float = option(0.5, "the weight of the value loss", low=0)
@@ -43,7 +43,7 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
     hidden: list[int] = option([32, 32], "the widths of the shared layers", low=1)
     squash: str = option("sigmoid", "how a raw action reaches [0, 1]", choices=("sigmoid", "clip"))
     noise_correlation: float = option(
-        0.8, "between the exploration noise of consecutive actions", low=0, high=1
+        0.9, "between the exploration noise of consecutive actions", low=0, high=1
     )
     learn: bool = option(True, "false keeps the weights as they start")
 
