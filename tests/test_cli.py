@@ -109,11 +109,12 @@ def test_the_numba_path_imports_no_torch_and_needs_no_cache_folder(tmp_path):
 
 
 def test_the_readmes_first_commands_solve_a_problem(cli):
+    Path("examples").symlink_to(ROOT / "examples")
     block = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     commands = [shlex.split(line, comments=True) for line in block.splitlines()]
     outcomes = [cli(*words[1:]) for words in commands if words[0] == "scripts/run"]
     assert [status for status, _, _ in outcomes] == [0] * len(outcomes)
-    assert "tour length" in outcomes[-1][1]
+    assert "tour length" in outcomes[0][1]
 
 
 def test_the_wheel_lists_every_package():
@@ -121,3 +122,11 @@ def test_the_wheel_lists_every_package():
     sources = [*ROOT.glob("qubo_rl/**/*.py"), *ROOT.glob("conf/**/*.yaml")]
     folders = {".".join(path.parent.relative_to(ROOT).parts) for path in sources}
     assert set(listed) == {re.sub("^conf", "qubo_rl.conf", folder) for folder in folders}
+
+
+@pytest.mark.parametrize("page", ["solving.md", "rla.md"])
+def test_the_python_examples_in_the_docs_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+    assert "assert" in example
+    exec(example, {})

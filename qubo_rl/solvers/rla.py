@@ -21,6 +21,7 @@ def run(job: Job) -> None:
         options = RlaOptions.create(saved.options_for_inference() | dict(job.options))
         policy = saved.policy_for(options)
     search = RlaSearch(lambda _: job.problem, options, job.hardware, job.monitor)
+    search.prepare(stream(job.seed, 0, 0))
 
     if options.learn:
         from qubo_rl.training.fit import fit_on_one_device
@@ -28,7 +29,6 @@ def run(job: Job) -> None:
         fit_on_one_device(search, policy, job.seed)
         return
     policy.to(job.hardware.device)
-    search.prepare(stream(job.seed, 0, 0))
     with torch_threads(1), job.monitor.running():
         for iteration in itertools.count():
             if job.monitor.should_stop():

@@ -57,7 +57,8 @@ class Checkpoint:
             torch.save(content, file)
 
     def options_for_inference(self) -> dict[str, Any]:
-        return dataclasses.asdict(self.options) | {"learn": False}
+        """How training spread its own budget says nothing about how a solve should."""
+        return dataclasses.asdict(self.options) | {"learn": False, "growth": RlaOptions.growth}
 
     def policy_for(self, options: RlaOptions) -> ActorCritic:
         """The trained policy, if these options give its weights the same meaning."""
