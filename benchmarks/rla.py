@@ -75,6 +75,8 @@ SUITES: dict[str, list[tuple[list[str], list[str], int]]] = {
 
 def measure(problem: qubo_rl.Problem, method: str, **settings: Any) -> Options:
     result = qubo_rl.solve(problem, **METHODS[method], **settings)
+    if result.stopped_by == "interrupt":
+        raise SystemExit("interrupted; run the same command to go on")
     return {key: result.to_dict()[key] for key in ("energy", "objective", "seconds", "work")}
 
 

@@ -12,6 +12,7 @@ from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget
 from qubo_rl.solvers.maxmin import heat
+from qubo_rl.training import ppo
 from tests.helpers import minimum, quadratic
 
 every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy"])
@@ -79,6 +80,19 @@ def test_a_signal_returns_the_best_so_far_and_the_handler_is_restored(solver, nu
     assert result.stopped_by == "interrupt"
     assert result.energy == quadratic(MATRIX, result.x) < 0
     assert signal.getsignal(number) == before
+
+
+def test_a_signal_cuts_an_endless_update_short(monkeypatch):
+    losses, loss = [], ppo.loss
+
+    def interrupting(*arguments):
+        losses.append(loss(*arguments))
+        assert len(losses) < 5
+        os.kill(os.getpid(), signal.SIGTERM)
+        return losses[-1]
+
+    monkeypatch.setattr(ppo, "loss", interrupting)
+    assert qubo_rl.solve(MATRIX, steps=10**9, epochs=10**9).stopped_by == "interrupt"
 
 
 def test_constrained_problems_decode_and_a_weak_penalty_is_reported():

@@ -44,17 +44,13 @@ def run(arguments: list[str]) -> int:
         try:
             _train(cast(TrainConfig, OmegaConf.to_object(composed)))
         except (InputError, OmegaConfBaseException) as error:
-            raise _Refused(
-                _first_lines(error) if isinstance(error, OmegaConfBaseException) else error
-            ) from None
+            raise _Refused(_first_lines(error)) from None
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, instead of printing a page and exiting with 1
     sys.argv = [program, *arguments]
     try:
         hydra.main("pkg://qubo_rl.conf", "train", version_base="1.3")(job)()
-    except _Refused as refusal:
-        raise InputError(str(refusal)) from None
-    except (HydraException, OmegaConfBaseException) as error:
+    except (_Refused, HydraException, OmegaConfBaseException) as error:
         raise InputError(_first_lines(error)) from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{error.filename}: cannot write: {error.strerror}") from None

@@ -91,7 +91,7 @@ class Monitor:
         finally:
             self._earlier_seconds, self._started = self.seconds, None
             for number, handler in previous.items():
-                signal.signal(number, handler)
+                signal.signal(number, handler or signal.SIG_DFL)
 
     def stop(self, reason: str) -> None:
         self.stopped_by = self.stopped_by or reason

@@ -21,9 +21,17 @@ _REASONS = ("interrupt", "target", "steps", "time", "finished")
 
 
 def make_module(search: RlaSearch, policy: ActorCritic, seed: int) -> Ppo:
-    options = search.options
-    final = options.reward == "final"
-    return Ppo(policy, search.rollout, options, seed, final_rewards=final, learn=options.learn)
+    options, monitor = search.options, search.monitor
+    return Ppo(
+        policy,
+        search.rollout,
+        options,
+        seed,
+        final_rewards=options.reward == "final",
+        learn=options.learn,
+        # A bound on steps limits the flips, and leaves the last rollout its updates.
+        halted=lambda: monitor.should_stop() and monitor.stopped_by != "steps",
+    )
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:

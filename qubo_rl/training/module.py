@@ -1,6 +1,6 @@
 """PPO as a Lightning module. One training step is a rollout and the updates that it feeds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ Source = Callable[[ActorCritic, np.random.Generator, Callable[[bool], bool]], Ro
 
 
 class Ppo(LightningModule):
-    """`final_rewards` says that rewards come only when an episode terminates."""
+    """`final_rewards` says that rewards come only when an episode terminates.
+
+    `halted` ends the updates early: the paper's take minutes on a CPU.
+    """
 
     def __init__(
         self,
@@ -31,13 +34,14 @@ class Ppo(LightningModule):
         *,
         final_rewards: bool = False,
         learn: bool = True,
+        halted: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.policy = policy
         self.returns = Moments(1)
         self.source, self.options, self.seed = source, options, seed
-        self.final_rewards, self.learn = final_rewards, learn
+        self.final_rewards, self.learn, self.halted = final_rewards, learn, halted
         self.iteration = 0
         self.optimizer_state: dict[int, Any] | None = None  # set before `fit` to resume
         self._running_return: Tensor | float = 0.0
@@ -79,23 +83,19 @@ class Ppo(LightningModule):
 
         optimizer: Any = self.optimizers()
         history = []
-        for _ in range(options.epochs):
-            order = torch.as_tensor(rng.permutation(len(observations)), device=self.device)
-            for chosen in order.tensor_split(min(options.minibatches, len(order))):
-                inputs, raw, *fixed = (column[chosen] for column in columns)
-                mean, values = policy(inputs)
-                loss, diagnostics = ppo.loss(
-                    policy.log_prob(mean, raw),
-                    values,
-                    policy.entropy(),
-                    ppo.Targets(*fixed),
-                    options,
-                )
-                optimizer.zero_grad()
-                self.manual_backward(loss)  # unlike loss.backward(), averages over the ranks
-                torch.nn.utils.clip_grad_norm_(policy.parameters(), options.max_grad_norm)
-                optimizer.step()
-                history.append(diagnostics)
+        for chosen in self._minibatches(len(observations), rng):
+            inputs, raw, *fixed = (column[chosen] for column in columns)
+            mean, values = policy(inputs)
+            loss, diagnostics = ppo.loss(
+                policy.log_prob(mean, raw), values, policy.entropy(), ppo.Targets(*fixed), options
+            )
+            optimizer.zero_grad()
+            self.manual_backward(loss)  # unlike loss.backward(), averages over the ranks
+            torch.nn.utils.clip_grad_norm_(policy.parameters(), options.max_grad_norm)
+            optimizer.step()
+            history.append(diagnostics)
+            if self.any_rank(self.halted()):
+                break
         # Only now, so that the updates saw the inputs that the rollout saw.
         if options.normalize:
             policy.normalise.update(observations, self._pool)
@@ -103,6 +103,11 @@ class Ppo(LightningModule):
         metrics = {key: torch.stack([row[key] for row in history]).mean() for key in history[0]}
         metrics["explained_variance"] = ppo.explained_variance(rollout.values, returns)
         return {f"ppo/{key}": value for key, value in metrics.items()}
+
+    def _minibatches(self, samples: int, rng: np.random.Generator) -> Iterator[Tensor]:
+        for _ in range(self.options.epochs):
+            order = torch.as_tensor(rng.permutation(samples), device=self.device)
+            yield from order.tensor_split(min(self.options.minibatches, samples))
 
     def _scaled(self, rollout: Rollout) -> Tensor:
         rewards = rollout.rewards.clone()

@@ -49,7 +49,7 @@ def _updated(delta: Array, signs: Array, row: Array | None, sign: int, at: int) 
 
 
 @inline
-def _sweep(
+def _scan(
     delta: Array, signs: Array, row: Array | None, sign: int, size: int, cells: Array
 ) -> tuple[Any, Any]:
     """Add a dense row to Δ, if one is given; fill `cells`; return Δmin and Δmax."""
@@ -98,10 +98,10 @@ def _flip(
     signs[bit] = ~sign
     delta[bit] = -delta[bit]
     if rows is not None:
-        return _sweep(delta, signs, rows[bit], sign, size, cells)
+        return _scan(delta, signs, rows[bit], sign, size, cells)
     if csr is not None:
         _scatter(delta, signs, csr, bit, sign)
-    return _sweep(delta, signs, None, 0, size, cells)
+    return _scan(delta, signs, None, 0, size, cells)
 
 
 @inline
@@ -174,7 +174,7 @@ def _walk(
     energy, lowest, best = state.energy[replica], state.lowest[replica], state.best[replica]
     moved = state.moved[replica]
     rule, spread, until_optimum = move[0], move[1][replica], move[2]
-    low, high = _sweep(delta, signs, None, 0, size, cells)
+    low, high = _scan(delta, signs, None, 0, size, cells)
     step = 0
     while step < steps and not (until_optimum and moved and low >= 0):
         temperature = temperatures[min(step, len(temperatures) - 1)]
@@ -247,6 +247,6 @@ def set_bits(
             signs[bit] = -1
             delta[bit] = -delta[bit]
             if rows is not None:
-                _sweep(delta, signs, rows[bit], 0, size, cells)
+                _scan(delta, signs, rows[bit], 0, size, cells)
             if csr is not None:
                 _scatter(delta, signs, csr, bit, 0)

@@ -103,8 +103,9 @@ class NumbaFlips(FlipsEngine):
         state.best[better], state.best_signs[better] = state.energy[better], state.signs[better]
 
     def _run(self, move: Move, steps: int, temperature: Array) -> None:
-        moves = (int(move.rule), np.asarray(move.spread), move.until_optimum), steps, temperature
-        task = partial(kernels.run, self._state, *self._couplings, self.size, *moves)
+        plain = int(move.rule), np.asarray(move.spread), move.until_optimum
+        rows, csr = self._couplings
+        task = partial(kernels.run, self._state, rows, csr, self.size, plain, steps, temperature)
         share(task, self.replicas, self._threads, self._step_cost * steps)
 
     def status(self) -> Status:
