@@ -36,7 +36,8 @@ INSTANCES: dict[str, Callable[[Path], qubo_rl.Problem]] = {
     "r2k": lambda _: qubo_rl.generate("qubo", 2048, seed=2048),
     "queens100": lambda _: qubo_rl.NQueens(100),
 }
-TARGETS = {"queens100": -100}
+# A run stops at the optimum. For r1k and r2k, it stops at what Max-Min-1 finds in 60 s.
+TARGETS = {"gr24": 1272, "nug30": 6124, "queens100": -100, "r1k": None, "r2k": None}
 
 BASELINES: dict[str, Options] = {
     "PositiveMin": {"solver": "posmin"},
@@ -52,8 +53,8 @@ METHODS: dict[str, Options] = {
     "RLA": {"solver": "rla"},
     "no learning": {"solver": "rla", "learn": False},
     **BASELINES,
-    # The best schedule that we found for generated TSP and QAP, after seeing what RLA learns.
-    "Max-Min, spread": {"solver": "maxmin", "start": 0.55, "end": 0.35, "spread": 3},
+    # The best fixed setting that we found for generated TSP and QAP.
+    "PositiveMin, tuned": {"solver": "posmin", "temperature": 0.01, "spread": 1},
     **DROPS,
 }
 
@@ -66,10 +67,10 @@ SUITES: dict[str, list[tuple[list[str], list[str], int]]] = {
         (["gr24"], [*BASELINES], 3),
         (MAIN[2:], ["Max-Min-1"], 3),
         (MAIN[1:], [*BASELINES], 1),
-        (MAIN[:2], ["Max-Min, spread"], 1),
+        (MAIN[:2], ["PositiveMin, tuned"], 1),
     ],
     "table3": [(REST, ["RLA", "no learning", *BASELINES], 1)],
-    "ablation": [(["gr24", "nug30", "complete2000"], [*DROPS], 1)],
+    "ablation": [(["gr24", "nug30"], [*DROPS], 1)],
 }
 
 
@@ -77,7 +78,8 @@ def measure(problem: qubo_rl.Problem, method: str, **settings: Any) -> Options:
     result = qubo_rl.solve(problem, **METHODS[method], **settings)
     if result.stopped_by == "interrupt":
         raise SystemExit("interrupted; run the same command to go on")
-    return {key: result.to_dict()[key] for key in ("energy", "objective", "seconds", "work")}
+    keys = "energy", "objective", "seconds", "stopped_by", "work"
+    return {key: getattr(result, key) for key in keys}
 
 
 def table(rows: list[Options], instances: list[str], methods: list[str]) -> str:
@@ -90,6 +92,8 @@ def table(rows: list[Options], instances: list[str], methods: list[str]) -> str:
         if not (energies := [run["energy"] for run in found]):
             return ""
         text = f"{statistics.median(energies):,}" + "*" * any(r["objective"] is None for r in found)
+        if all(run.get("stopped_by") == "target" for run in found):
+            return f"{text} in {statistics.median(run['seconds'] for run in found):.1f} s"
         return text + f" ({min(energies):,} to {max(energies):,})" * (len(found) > 1)
 
     lines = [["", *instances], ["---"] * (len(instances) + 1)]

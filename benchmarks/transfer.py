@@ -29,7 +29,7 @@ def main() -> None:
         "trained": {"checkpoint": args.checkpoint},
         "untrained": trained,  # with the training seed, 0, these are the weights it started from
         "Max-Min-1": {"solver": "maxmin"} | replicas,
-        "Max-Min, spread": {"solver": "maxmin", "start": 0.55, "end": 0.35, "spread": 3} | replicas,
+        "PositiveMin, tuned": {"solver": "posmin", "temperature": 0.01, "spread": 1} | replicas,
     }
     problems = [qubo_rl.generate(args.family, args.size, seed) for seed in range(args.instances)]
     for budget in ({"steps": args.steps}, {"time_limit": args.time_limit}):

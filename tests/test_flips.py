@@ -103,7 +103,9 @@ def first_flips(linear, backend, move, temperature, replicas=6000):
         (Rule.MAX_MIN, 0.0, -10),
         (Rule.MAX_MIN, 0.26, -5),
         (Rule.MAX_MIN, 1.0, 10),
-        (Rule.POSITIVE_MIN, 0.9, 1),
+        (Rule.POSITIVE_MIN, 0.0, 1),
+        (Rule.POSITIVE_MIN, 0.5, 5),
+        (Rule.POSITIVE_MIN, -0.1, -10),
         (Rule.GREEDY, 0.9, -10),
     ],
 )

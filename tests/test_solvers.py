@@ -11,8 +11,10 @@ import qubo_rl
 from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget
+from qubo_rl.problems.generators import FAMILIES
 from qubo_rl.solvers.maxmin import heat
 from qubo_rl.training import ppo
+from qubo_rl.training.options import RlaOptions
 from tests.helpers import minimum, quadratic
 
 every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy"])
@@ -134,6 +136,14 @@ def test_maxmin_cools_over_its_budget_and_restarts():
     cooled = mean_energy()
     assert cooled < mean_energy(end=1.0) - 300
     assert cooled < mean_energy(length=20) - 300  # too short to leave all zeros
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_default_rule_follows_the_structure_of_the_bare_qubo(family):
+    qubo = generate(family, 20).qubo
+    expected = "posmin" if family in ("tsp", "qap", "queens") else "maxmin"
+    assert RlaOptions().for_problem(qubo).rule == expected
+    assert RlaOptions(rule="maxmin").for_problem(qubo).rule == "maxmin"
 
 
 def test_learning_beats_the_same_run_without_it():

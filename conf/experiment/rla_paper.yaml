@@ -21,6 +21,7 @@ solver:
   squash: clip
   noise_correlation: 0.0
   hold: 1
+  rule: maxmin
   spread: 0.0
   episode_length: null
   reward: step

@@ -1,4 +1,4 @@
-"""`qubo_rl/RLA-v0`: the agent sets the Max-Min threshold from statistics of Δ."""
+"""`qubo_rl/RLA-v0`: the agent sets the threshold of each flip from statistics of Δ."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import as_problem
 
+_RULES = {"maxmin": Rule.MAX_MIN, "posmin": Rule.POSITIVE_MIN}
 Info = dict[str, Any]
 
 
@@ -25,6 +26,9 @@ class RlaEnvOptions(Options):
     """The defaults are the paper's."""
 
     hold: int = option(1, "flips made with each action", low=1)
+    rule: str = option(
+        "maxmin", "an action of 0 is Δmin, or the least positive Δ", choices=list(_RULES)
+    )
     spread: float = option(
         0.0, "above 0, a second action sets the spread of the held threshold, up to this", low=0
     )
@@ -107,7 +111,7 @@ class _Episodes:
         actions = actions.reshape(len(self.elapsed), -1)
         temperature, spread = actions[:, :1], self.options.spread * actions[:, -1]
         length = self.options.episode_length
-        move = Move(Rule.MAX_MIN, spread, until_optimum=length is None)
+        move = Move(_RULES[self.options.rule], spread, until_optimum=length is None)
         if self._monitor is None:
             self.engine.run(move, self.hold, temperature)
         else:

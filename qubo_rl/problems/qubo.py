@@ -93,6 +93,12 @@ class Qubo(Problem):
         return (squares / max(self.num_variables, 1)) ** 0.5 / 2 or self.absmax
 
     @cached_property
+    def bias(self) -> float:
+        """How hard a random state pushes the median bit one way, in typical fields."""
+        pushes = np.abs(self.linear + arrays.row_sums(self.couplings) / 2)
+        return float(np.median(pushes)) / self.typical_field if len(pushes) else 0.0
+
+    @cached_property
     def fingerprint(self) -> str:
         """A hash of the function, whatever its storage."""
         entries = self.upper_triangle()

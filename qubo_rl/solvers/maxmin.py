@@ -20,7 +20,6 @@ class MaxMinOptions(FlipsOptions):
     schedule: str = option("linear", "Max-Min-1, -2 or -3", choices=("linear", *_DECAYS))
     start: float = option(1.0, "the first temperature", low=0, high=1)
     end: float = option(0.0, "the temperature that the schedule tends to", low=0, high=1)
-    spread: float = option(0.0, "the spread of the threshold, as in RLA", low=0)
     length: int | None = option(
         None, "flips between restarts; null is the whole budget if linear, else until cold", low=1
     )
@@ -44,7 +43,7 @@ def _run_length(options: MaxMinOptions) -> float:
 def run(job: Job) -> None:
     options, monitor = MaxMinOptions.create(job.options), job.monitor
     engine, length = job.flips_engine(options), _run_length(options)
-    move, step = Move(Rule.MAX_MIN, options.spread), 0
+    move, step = Move(Rule.MAX_MIN), 0
     with monitor.running():
         while not monitor.should_stop():
             if step == length:

@@ -10,15 +10,16 @@ from qubo_rl.solvers.job import FlipsOptions, Job
 @dataclass
 class PositiveMinOptions(FlipsOptions):
     length: int | None = option(None, "flips between restarts; null for none", low=1)
+    temperature: float = option(0.0, "raises the threshold this far towards Δmax", low=0, high=1)
+    spread: float = option(0.0, "the spread of the temperature, as in RLA", low=0)
 
 
 def run(job: Job) -> None:
     options, monitor = PositiveMinOptions.create(job.options), job.monitor
     engine = job.flips_engine(options)
+    move, steps = Move(Rule.POSITIVE_MIN, options.spread), options.length or engine.steps_per_call
     with monitor.running():
         while not monitor.should_stop():
-            monitor.advance(
-                engine, Move(Rule.POSITIVE_MIN), options.length or engine.steps_per_call
-            )
+            monitor.advance(engine, move, steps, options.temperature)
             if options.length:
                 engine.reset()

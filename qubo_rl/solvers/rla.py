@@ -14,7 +14,7 @@ def run(job: Job) -> None:
     from qubo_rl.training.search import RlaSearch, stream, untrained_policy
 
     if job.checkpoint is None:
-        options = RlaOptions.create(job.options)
+        options = RlaOptions.create(job.options).for_problem(job.problem)
         policy = untrained_policy(options, job.seed)
     else:
         saved = checkpoint.load(job.checkpoint)

@@ -1,11 +1,16 @@
 """The options of PPO and of RLA. Reading them imports no torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qubo_rl.envs.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, redefault
+from qubo_rl.problems.base import Problem
+
+# Max-Cut has a bias of 0 and a random QUBO about 0.7; a one-hot square of side n about √(2n).
+_PENALTY_BIAS = 2
+_SPREADS = {"maxmin": 4.0, "posmin": 2.0}
 
 
 @dataclass
@@ -30,7 +35,8 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
         None, "flips made with each action, at first; null sets it from the size", low=1
     )
     episode_length: int | None = redefault(RlaEnvOptions, "episode_length", 16)
-    spread: float = redefault(RlaEnvOptions, "spread", 4.0)
+    rule: str | None = redefault(RlaEnvOptions, "rule", None)  # type: ignore[assignment]
+    spread: float | None = redefault(RlaEnvOptions, "spread", None)  # type: ignore[assignment]
     reward: str = redefault(RlaEnvOptions, "reward", "final")
     scale: str = redefault(RlaEnvOptions, "scale", "field")
     replicas: int = option(16, "environments in each process", low=1)
@@ -59,10 +65,17 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
     def rollout_length(self) -> int:
         return self.episode_length or self.rollout or 128
 
+    def for_problem(self, problem: Problem) -> "RlaOptions":
+        """Fill in a null rule and spread. `posmin` crosses penalties best; `maxmin` anneals."""
+        rule = self.rule or ("posmin" if problem.qubo.bias > _PENALTY_BIAS else "maxmin")
+        return replace(
+            self, rule=rule, spread=_SPREADS[rule] if self.spread is None else self.spread
+        )
+
     def policy_shape(self) -> dict[str, Any]:
         """What gives a policy's weights their meaning, and so cannot change after training."""
         shape = {
             name: getattr(self, name)
-            for name in ("features", "scale", "spread", "hidden", "squash")
+            for name in ("features", "scale", "rule", "spread", "hidden", "squash")
         }
         return shape | {"episodes of fixed length": self.episode_length is not None}

@@ -22,7 +22,7 @@ from qubo_rl.training.callbacks import CHECKPOINT, Metrics, Saving
 from qubo_rl.training.config import TrainConfig, TrainerConfig
 from qubo_rl.training.fit import fit, make_module
 from qubo_rl.training.module import Ppo
-from qubo_rl.training.search import RlaSearch, untrained_policy
+from qubo_rl.training.search import RlaSearch, stream, untrained_policy
 from qubo_rl.training.tracking import tracking
 
 
@@ -39,6 +39,8 @@ def train(
     source, problem = instances.load(config.problem)
     if problem is None and config.target is not None:
         raise InputError("target needs a single instance: a file, or problem.seed")
+    # Every rank looks at the same instance, and so takes the same rule.
+    config.solver = config.solver.for_problem(source(stream(config.seed, 0, 0)))
     search = RlaSearch(source, config.solver, hardware, Monitor(problem, config, on_progress))
     if config.resume is None:
         module = make_module(search, untrained_policy(config.solver, config.seed), config.seed)

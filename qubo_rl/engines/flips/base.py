@@ -15,10 +15,13 @@ STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
 
 
 class Rule(IntEnum):
-    """A rule sets a threshold. The flipped bit is uniform among those with Δ at most that."""
+    """A rule sets a threshold. The flipped bit is uniform among those with Δ at most that.
 
-    MAX_MIN = 0  # Δmin + temperature * (Δmax - Δmin)
-    POSITIVE_MIN = 1  # the least positive Δ, or 0 where there is none
+    The threshold is floor + temperature * (Δmax - floor), or Δmin at a negative temperature.
+    """
+
+    MAX_MIN = 0  # the floor is Δmin
+    POSITIVE_MIN = 1  # the floor is the least positive Δ; with none, every bit is admitted
     GREEDY = 2  # Δmin
 
 
@@ -26,8 +29,8 @@ class Move(NamedTuple):
     """How to flip.
 
     A `spread` s, one for all or one a replica, multiplies the temperature of each flip by
-    max(0, 1 - s·u), with u uniform. Kicks then alternate with greedy repairs, which is how
-    single flips cross a penalty. With `until_optimum`, a replica that has moved since its reset
+    1 - s·u, with u uniform. Above 1, kicks alternate with greedy repairs.
+    With `until_optimum`, a replica that has moved since its reset
     rests at the first local optimum.
     """
 

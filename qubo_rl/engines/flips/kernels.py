@@ -21,7 +21,7 @@ from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.problems.arrays import Array
 
 DEPTH = 8
-_MAX_MIN, _POSITIVE_MIN = int(Rule.MAX_MIN), int(Rule.POSITIVE_MIN)
+_GREEDY, _POSITIVE_MIN = int(Rule.GREEDY), int(Rule.POSITIVE_MIN)
 # For each byte, the positions of its set bits first. A loop over the bits would mispredict.
 _POSITIONS = np.array(
     [sorted(range(8), key=lambda bit: not byte >> bit & 1) for byte in range(256)], dtype=np.int32
@@ -106,8 +106,9 @@ def _flip(
 
 @inline
 def _least_positive(delta: Array, size: int, high: Any) -> Any:
+    """Or Δmax where none is positive, which admits every bit."""
     zero = simd.splat(delta, 0)
-    least = top = simd.splat(delta, max(high, 0))
+    least = top = simd.splat(delta, high)
     for at in range(0, size, simd.lanes_of(delta)):
         vector = simd.load(delta, at)
         least = simd.minimum(least, simd.where_at_most(vector, zero, top, vector))
@@ -116,14 +117,13 @@ def _least_positive(delta: Array, size: int, high: Any) -> Any:
 
 @inline
 def _threshold(rule: int, temperature: float, delta: Array, size: int, low: Any, high: Any) -> Any:
-    if rule == _MAX_MIN:
-        if temperature >= 1:
-            return high
-        # The cast rounds an integer offset down, so the threshold admits the same bits.
-        return min(low + type(low + 0)(max(temperature, 0.0) * (high - low)), high)
-    if rule == _POSITIVE_MIN:
-        return _least_positive(delta, size, high)
-    return low
+    if rule == _GREEDY or temperature < 0:
+        return low
+    floor = _least_positive(delta, size, high) if rule == _POSITIVE_MIN else low
+    if temperature >= 1:
+        return high
+    # The cast rounds an integer offset down, so the threshold admits the same bits.
+    return min(floor + type(floor + 0)(temperature * (high - floor)), high)
 
 
 @inline

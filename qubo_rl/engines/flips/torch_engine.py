@@ -99,14 +99,14 @@ class TorchFlips(FlipsEngine):
         self._keep_best()
 
     def _threshold(self, rule: Rule, temperature: Tensor, low: Tensor, high: Tensor) -> Tensor:
-        if rule == Rule.MAX_MIN:
-            wide = self._energy.dtype
-            rise = (temperature.clamp(0, 1) * (high.to(wide) - low)).to(wide)
-            threshold = torch.minimum(low + rise, high).to(low.dtype)
-            return torch.where(temperature >= 1, high, threshold)
+        if rule == Rule.GREEDY:
+            return low
+        floor, wide = low, self._energy.dtype
         if rule == Rule.POSITIVE_MIN:
-            return torch.where(self._delta > 0, self._delta, high.clamp(min=0)[:, None]).amin(dim=1)
-        return low
+            floor = torch.where(self._delta > 0, self._delta, high[:, None]).amin(dim=1)
+        rise = (temperature.clamp(0, 1) * (high.to(wide) - floor)).to(wide)
+        threshold = torch.minimum(floor + rise, high).to(low.dtype)
+        return torch.where(temperature < 0, low, torch.where(temperature >= 1, high, threshold))
 
     def _choose(self, threshold: Tensor) -> Tensor:
         """[replicas, 1]: a uniform bit with Δ at most the threshold."""
