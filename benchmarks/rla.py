@@ -37,7 +37,7 @@ INSTANCES: dict[str, Callable[[Path], qubo_rl.Problem]] = {
     "queens100": lambda _: qubo_rl.NQueens(100),
 }
 # A run stops at the optimum. For r1k and r2k, it stops at what Max-Min-1 finds in 60 s.
-TARGETS = {"gr24": 1272, "nug30": 6124, "queens100": -100, "r1k": None, "r2k": None}
+TARGETS = {"gr24": 1272, "nug30": 6124, "queens100": -100, "r1k": -11_205_017, "r2k": -31_823_531}
 
 BASELINES: dict[str, Options] = {
     "PositiveMin": {"solver": "posmin"},
@@ -52,6 +52,8 @@ DROPS: dict[str, Options] = {
 METHODS: dict[str, Options] = {
     "RLA": {"solver": "rla"},
     "no learning": {"solver": "rla", "learn": False},
+    "RLA, rule=maxmin": {"solver": "rla", "rule": "maxmin"},
+    "no learning, rule=maxmin": {"solver": "rla", "rule": "maxmin", "learn": False},
     **BASELINES,
     # The best fixed setting that we found for generated TSP and QAP.
     "PositiveMin, tuned": {"solver": "posmin", "temperature": 0.01, "spread": 1},
@@ -68,6 +70,7 @@ SUITES: dict[str, list[tuple[list[str], list[str], int]]] = {
         (MAIN[2:], ["Max-Min-1"], 3),
         (MAIN[1:], [*BASELINES], 1),
         (MAIN[:2], ["PositiveMin, tuned"], 1),
+        (MAIN[:2], ["RLA, rule=maxmin", "no learning, rule=maxmin"], 3),
     ],
     "table3": [(REST, ["RLA", "no learning", *BASELINES], 1)],
     "ablation": [(["gr24", "nug30"], [*DROPS], 1)],

@@ -33,7 +33,7 @@ def _pairs(size: int, density: float, rng: Rng) -> Array:
 
 
 def _qubo(size: int, rng: Rng, density: float = 1.0) -> Problem:
-    """A symmetric Q with integers from -1000 to 1000, as the RLA paper's r1k and r2k."""
+    """A symmetric Q with integers from -1000 to 1000."""
     ends = np.concatenate([_pairs(size, density, rng), np.arange(size).repeat(2).reshape(-1, 2)])
     values = rng.integers(-1000, 1001, len(ends)) * np.where(ends[:, 0] == ends[:, 1], 1, 2)
     return Qubo(arrays.from_triples(size, ends[:, 0], ends[:, 1], values))
