@@ -36,8 +36,8 @@ INSTANCES: dict[str, Callable[[Path], qubo_rl.Problem]] = {
     "r2k": lambda _: qubo_rl.generate("qubo", 2048, seed=2048),
     "queens100": lambda _: qubo_rl.NQueens(100),
 }
-# A run stops at the optimum. For r1k and r2k, it stops at what Max-Min-1 finds in 60 s.
-TARGETS = {"gr24": 1272, "nug30": 6124, "queens100": -100, "r1k": -11_205_017, "r2k": -31_823_531}
+# A run stops at the optimum. For r1k and r2k, at the best that any method has found.
+TARGETS = {"gr24": 1272, "nug30": 6124, "queens100": -100, "r1k": -11_205_017, "r2k": -31_825_285}
 
 BASELINES: dict[str, Options] = {
     "PositiveMin": {"solver": "posmin"},
