@@ -29,9 +29,8 @@ class Move(NamedTuple):
     """How to flip.
 
     A `spread` s, one for all or one a replica, multiplies the temperature of each flip by
-    1 - s·u, with u uniform. Above 1, kicks alternate with greedy repairs.
-    With `until_optimum`, a replica that has moved since its reset
-    rests at the first local optimum.
+    1 - s·u, with u uniform. Above 1, kicks alternate with greedy repairs. With `until_optimum`,
+    a replica that has moved since its reset rests at the first local optimum.
     """
 
     rule: Rule
