@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--time-limit", type=float, default=1.0)
     args = parser.parse_args()
-    trained = checkpoint.load(args.checkpoint).options_for_inference()
+    trained = checkpoint.load(args.checkpoint, checkpoint.RlaCheckpoint).options_for_inference()
     replicas = {"replicas": trained["replicas"]}
     methods: dict[str, dict[str, Any]] = {
         "trained": {"checkpoint": args.checkpoint},

@@ -1,7 +1,9 @@
 # The schema, with every key and its default, is qubo_rl/training/config.py.
 defaults:
   - train_schema
+  - folders
   - _self_
+  - solver: rla
   - problem: maxcut
   - trainer: cpu
   - logger: csv
@@ -9,13 +11,5 @@ defaults:
   - override hydra/job_logging: none
 
 hydra:
-  output_subdir: null
   job:
     name: train
-  run:
-    dir: ${output_dir}
-  sweep:
-    dir: ${output_dir}
-    subdir: ${hydra.job.num}
-  help:
-    app_name: qubo-rl train

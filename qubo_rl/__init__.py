@@ -5,7 +5,19 @@ The names in `__all__`, and those of `qubo_rl.envs`, are the public interface.
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats import read
-from qubo_rl.problems import Ising, MaxCut, NQueens, Problem, Qap, Qubo, Tsp, generate
+from qubo_rl.problems import (
+    Ising,
+    MaxCut,
+    MaxSat,
+    NQueens,
+    Problem,
+    PSpin,
+    Pubo,
+    Qap,
+    Qubo,
+    Tsp,
+    generate,
+)
 from qubo_rl.result import Result
 from qubo_rl.solvers import solve
 
@@ -15,8 +27,11 @@ __all__ = [
     "InputError",
     "Ising",
     "MaxCut",
+    "MaxSat",
     "NQueens",
+    "PSpin",
     "Problem",
+    "Pubo",
     "Qap",
     "Qubo",
     "Result",

@@ -1,4 +1,4 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Files, with errors that name them. A crash never leaves half of one."""
 
 import contextlib
 import os
@@ -45,6 +45,13 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -77,8 +77,8 @@ class Options:
 
 def _convert(name: str, value: Any, kind: Any) -> Any:
     origin = typing.get_origin(kind)
-    if origin is None and issubclass(kind, Options):
-        return value  # a nested group has checked itself
+    if kind is Any or origin is dict or (origin is None and issubclass(kind, Options)):
+        return value  # a nested group has checked itself, and the rest is for its user to check
     if origin in (types.UnionType, typing.Union):
         if value is None or (isinstance(value, str) and value.lower() in ("none", "null")):
             return None

@@ -5,21 +5,21 @@ import sys
 import torch
 
 from qubo_rl.cli import main
-from qubo_rl.training.module import Ppo
+from qubo_rl.training.learner import Learner
 
 
 def report(module):
-    monitor = module.source.__self__.monitor
+    monitor = (getattr(module, "search", None) or module.source.__self__).monitor
     state = {
         "policy": module.policy.state_dict(),
-        "returns": module.returns.state_dict(),
+        "learner": module.extra_state(),
         "iteration": module.iteration,
         "stopped_by": monitor.stopped_by,
-        "replica_energies": monitor.result("rla", 0).replica_energies,
+        "replica_energies": monitor.replica_energies(),
     }
     torch.save(state, f"rank{module.global_rank}.pt")
 
 
 if __name__ == "__main__":
-    Ppo.on_train_end = report
+    Learner.on_train_end = report
     sys.exit(main())

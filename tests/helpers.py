@@ -33,3 +33,9 @@ def squares(sizes, low=-20, high=20):
 def metrics(folder):
     with (folder / "logs" / "version_0" / "metrics.csv").open() as file:
         return list(csv.DictReader(file))
+
+
+def load_rla(path):
+    from qubo_rl.training import checkpoint
+
+    return checkpoint.load(path, checkpoint.RlaCheckpoint)

@@ -12,8 +12,7 @@ import time
 import pytest
 import torch
 
-from qubo_rl.training import checkpoint
-from tests.helpers import COMMAND, ROOT
+from tests.helpers import COMMAND, ROOT, load_rla
 
 RANK = str(ROOT / "tests" / "ddp_rank.py")
 TRAIN = ["train", "problem=spin-glass", "problem.seed=0", "solver.hold=8", "output_dir=run"]
@@ -54,10 +53,10 @@ def check_ranks(folder, processes, reason):
     assert first["iteration"] == second["iteration"] > 0
     assert first["stopped_by"] == second["stopped_by"] == reason
     assert first["replica_energies"] != second["replica_energies"]
-    for part in ("policy", "returns"):
+    for part in ("policy", "learner"):
         torch.testing.assert_close(first[part], second[part], rtol=0, atol=0)
     assert first["policy"]["log_std"].abs().min() > 0
-    saved = checkpoint.load(folder / "run" / "last.ckpt")
+    saved = load_rla(folder / "run" / "last.ckpt")
     torch.testing.assert_close(saved.policy, first["policy"])
     samples = saved.options.replicas * saved.options.rollout_length * first["iteration"]
     assert first["policy"]["normalise.count"] == 2 * samples
@@ -111,4 +110,18 @@ def test_each_job_of_a_sweep_launches_its_own_ranks(start, tmp_path):
 
 def wait_for_an_update(folder):
     path = folder / "last.ckpt"
-    wait_until(lambda: path.exists() and checkpoint.load(path).progress.iteration > 0)
+    wait_until(lambda: path.exists() and load_rla(path).progress.iteration > 0)
+
+
+def test_recurrent_ppo_keeps_the_ranks_alike_and_shares_out_validation(start, tmp_path):
+    small = ["problem.size=24", "problem.max_size=90", "solver.jumps=6", "solver.replicas=8"]
+    train = ["train", "solver=rlnmc", "problem=sat", *small, "validation.instances=3"]
+    train += ["trainer.devices=2", "steps=30000", "solver.episodes=1", "output_dir=run"]
+    assert start([sys.executable, RANK, *train]).wait(PATIENCE) == 0
+    wait_until(lambda: (tmp_path / "rank1.pt").exists() and (tmp_path / "rank1.pt").stat().st_size)
+    first, second = (torch.load(tmp_path / f"rank{rank}.pt") for rank in (0, 1))
+    assert first["iteration"] == second["iteration"] > 1
+    for part in ("policy", "learner"):
+        torch.testing.assert_close(first[part], second[part], rtol=0, atol=0)
+    assert first["learner"]["score"].isfinite()
+    assert first["policy"]["logit.bias"] != 0

@@ -11,9 +11,9 @@ from lightning.pytorch import Trainer
 from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.policies.moments import Moments
 from qubo_rl.training import ppo
-from qubo_rl.training.module import Ppo
-from qubo_rl.training.options import PpoOptions
-from qubo_rl.training.rollout import collect, exploration_noise
+from qubo_rl.training.rla.module import Ppo
+from qubo_rl.training.rla.options import RlaOptions
+from qubo_rl.training.rla.rollout import collect, exploration_noise
 
 
 class Echo(gymnasium.Env):
@@ -58,7 +58,7 @@ def test_advantages_match_a_worked_case():
 def test_the_loss_matches_a_worked_case_and_clipping_stops_the_gradient():
     log_probs = torch.tensor([1.5, 0.5, 1.5]).log().requires_grad_()
     targets = ppo.Targets(torch.zeros(3), torch.tensor([2.0, 2.0, -1.0]), torch.ones(3))
-    options = PpoOptions(clip=0.2, value_coef=0.5, entropy_coef=0.1)
+    options = RlaOptions(clip=0.2, value_coef=0.5, entropy_coef=0.1)
     loss, report = ppo.loss(log_probs, torch.full((3,), 3.0), torch.tensor(1.0), targets, options)
     assert loss.item() == pytest.approx(-(2.4 + 1.0 - 1.5) / 3 + 0.5 * 2 - 0.1)
     assert report["clip_fraction"] == 1
@@ -114,7 +114,7 @@ def test_ppo_solves_a_toy_task():
         return (action - wanted).abs().mean().item()
 
     assert error() > 0.15
-    module = Ppo(policy, source, PpoOptions(gamma=0.0, learning_rate=1e-2), seed=0)
+    module = Ppo(policy, source, RlaOptions(gamma=0.0, learning_rate=1e-2), seed=0)
     Trainer(accelerator="cpu", max_epochs=1, barebones=True).fit(
         module, itertools.islice(itertools.count(), 60)
     )

@@ -10,14 +10,14 @@ import pytest
 import qubo_rl
 from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget
-from qubo_rl.problems.generators import FAMILIES
+from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.solvers.maxmin import heat
 from qubo_rl.training import ppo
-from qubo_rl.training.options import RlaOptions
+from qubo_rl.training.rla.options import RlaOptions
 from tests.helpers import minimum, quadratic
 
-every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy"])
+SWEEPING = ["sa", "nmc", "rlnmc"]
+every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy", *SWEEPING])
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 
 
@@ -31,7 +31,10 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
     assert min(result.replica_energies) == result.energy
     assert (result.solver, result.stopped_by, result.feasible) == (solver, "steps", True)
     most = 600 * len(result.replica_energies)
-    assert result.work["flips"] == most or (solver == "greedy" and result.work["flips"] < most)
+    if solver in SWEEPING:
+        assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
+    else:
+        assert result.work["flips"] == most or (solver == "greedy" and result.work["flips"] < most)
 
 
 @every_solver
@@ -39,7 +42,8 @@ def test_a_seed_and_steps_repeat_with_any_threads(solver):
     problem = generate("spin-glass", 300)
 
     def run(seed, threads):
-        result = qubo_rl.solve(problem, solver, steps=3000, seed=seed, threads=threads)
+        steps = 40 if solver in SWEEPING else 3000
+        result = qubo_rl.solve(problem, solver, steps=steps, seed=seed, threads=threads)
         return result.x.tolist(), result.replica_energies
 
     assert run(1, 1) == run(1, 2) == run(1, 16) != run(2, 1)
@@ -62,7 +66,7 @@ def test_tiny_problems_work(solver, matrix, optimum):
 
 @every_solver
 def test_the_target_and_the_time_limit_stop_a_run(solver):
-    reached = qubo_rl.solve(generate("maxcut", 100), solver, steps=10**9, target=500, seed=0)
+    reached = qubo_rl.solve(generate("maxcut", 100), solver, steps=10**7, target=500, seed=0)
     assert reached.stopped_by == "target"
     assert reached.objective >= 500
     assert qubo_rl.solve(MATRIX, solver, time_limit=0.2, target=-(10**9)).stopped_by == "time"
@@ -78,7 +82,7 @@ def test_a_signal_returns_the_best_so_far_and_the_handler_is_restored(solver, nu
             sent.append(os.kill(os.getpid(), number))
 
     budget = Budget(steps=10**9)
-    result = solvers.run(Qubo(MATRIX), solver, budget, Hardware(), 0, None, {}, interrupt)
+    result = solvers.run(Monitor(Qubo(MATRIX), budget, interrupt), solver, Hardware(), 0, None, {})
     assert result.stopped_by == "interrupt"
     assert result.energy == quadratic(MATRIX, result.x) < 0
     assert signal.getsignal(number) == before
@@ -138,7 +142,7 @@ def test_maxmin_cools_over_its_budget_and_restarts():
     assert cooled < mean_energy(length=20) - 300  # too short to leave all zeros
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["qubo", "maxcut", "spin-glass", "tsp", "qap", "queens"])
 def test_the_default_rule_follows_the_structure_of_the_bare_qubo(family):
     qubo = generate(family, 20).qubo
     expected = "posmin" if family in ("tsp", "qap", "queens") else "maxmin"

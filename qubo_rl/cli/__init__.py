@@ -3,11 +3,14 @@
 import argparse
 import os
 import sys
+from importlib import import_module
 from typing import NoReturn
 
 import qubo_rl
 from qubo_rl.cli import generate, solve
 from qubo_rl.errors import InputError
+
+_HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,7 +27,8 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    commands.add_parser("train", help="Train a policy. The arguments are Hydra overrides.")
+    for name, purpose in _HYDRA_COMMANDS.items():
+        commands.add_parser(name, help=f"{purpose} The arguments are Hydra overrides.")
     return parser
 
 
@@ -32,10 +36,8 @@ def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0, 2 for bad input, 3 for no feasible solution."""
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        if arguments[:1] == ["train"]:
-            from qubo_rl.cli import train
-
-            return train.run(arguments[1:])
+        if arguments and arguments[0] in _HYDRA_COMMANDS:
+            return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))
         parsed = _parser().parse_args(arguments)
         return int(parsed.run(parsed))
     except InputError as error:

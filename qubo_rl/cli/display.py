@@ -10,7 +10,7 @@ from tqdm import tqdm
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.result import Result
 
-_OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost"}
+_OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
 _MOST_BITS_SHOWN = 100
 
 

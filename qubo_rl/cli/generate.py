@@ -1,11 +1,12 @@
 """Write a random instance in its field's format."""
 
 import argparse
+import dataclasses
 import sys
 from pathlib import Path
 
 from qubo_rl import formats
-from qubo_rl.problems.generators import FAMILIES, generate
+from qubo_rl.problems.generators import FAMILIES, Shape, generate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,12 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("family", metavar="FAMILY", help=", ".join(FAMILIES))
     add("size", metavar="SIZE", type=int, help="variables, nodes, cities, facilities or queens")
     add("--seed", metavar="N", type=int, default=0, help="(0)")
-    add("--density", metavar="D", type=float, help="the share of pairs that interact")
+    for field in dataclasses.fields(Shape):
+        add(f"--{field.name}", metavar=field.name[0].upper(), help=field.metadata["doc"])
     add("-o", "--output", metavar="FILE", type=Path, help="(standard output); *.gz compresses")
 
 
 def run(args: argparse.Namespace) -> int:
-    problem = generate(args.family, args.size, args.seed, args.density)
+    shape = {field.name: getattr(args, field.name) for field in dataclasses.fields(Shape)}
+    problem = generate(args.family, args.size, args.seed, **shape)
     if args.output is None:
         sys.stdout.write(formats.text_of(problem)[0])
         sys.stdout.flush()

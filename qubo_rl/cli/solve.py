@@ -6,7 +6,7 @@ from pathlib import Path
 from qubo_rl import files, formats, solvers
 from qubo_rl.cli.display import progress_bar, summary
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget
+from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.formats.tsplib import tour_text
 
@@ -21,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", type=Path, help="plain, or compressed with gzip or xz")
     add("--format", metavar="F", help=f"{', '.join(formats.FORMATS)} (detected)")
     add("--maximize", action="store_true", help="maximise a QUBO")
-    add("--penalty", metavar="P", type=number, help="for TSP and QAP (a sound one)")
+    add("--penalty", metavar="P", type=number, help="for TSP, QAP and hard clauses (a sound one)")
     add("--solver", metavar="NAME", default="auto", help=", ".join(solvers.SOLVERS))
     add("--checkpoint", metavar="PATH", help="run this trained policy")
     add("--time-limit", metavar="SECONDS", type=float, help="of search (10, without --steps)")
-    add("--steps", metavar="N", type=number, help="flips in each replica")
+    add("--steps", metavar="N", type=number, help="flips or sweeps in each replica")
     add("--target", metavar="VALUE", type=number, help="stop at this objective")
     add("--seed", metavar="N", type=int, help="(random, and reported)")
     add("--threads", metavar="N", type=int, help="(all cores)")
@@ -57,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{args.output}: only a TSP has a tour, and this is a {problem.kind}")
 
     with progress_bar() as on_progress:
-        result = solvers.run(
-            problem, args.solver, budget, hardware, args.seed, args.checkpoint, options, on_progress
-        )
+        monitor = Monitor(problem, budget, on_progress)
+        result = solvers.run(monitor, args.solver, hardware, args.seed, args.checkpoint, options)
     try:
         if as_tour and result.tour:
             files.write_text(args.output, tour_text(result.tour))

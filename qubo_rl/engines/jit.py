@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -18,13 +19,15 @@ _FLAGS = {"nogil": True, "error_model": "numpy"}
 
 @functools.cache
 def _cache_folder() -> Path | None:
-    """A writable folder named for the engines' source.
+    """A writable folder named for the source of every file that holds compiled code.
 
     Numba's own check misses a change to a callee in another file.
     """
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if re.search(rb"^@(kernel|inline|intrinsic)$", source, re.MULTILINE):
+            digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("qubo-rl")
     folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
     try:

@@ -7,11 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl.engines.flips import FlipsEngine, Move
+from qubo_rl.engines.sweeps import Sweep, SweepsEngine
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
@@ -23,37 +25,58 @@ DEFAULT_SECONDS = 10.0
 @dataclass
 class Budget(Options):
     time_limit: float | None = option(None, "seconds of search; 10 if steps is unset too", above=0)
-    steps: int | None = option(None, "flips in each replica", low=1)
+    steps: int | None = option(None, "flips or sweeps in each replica", low=1)
     target: float | None = option(None, "stop at this objective, in the problem's own terms")
 
     def __post_init__(self) -> None:
         exact = self.target if type(self.target) is int else None  # a float would round it
         super().__post_init__()
         self.target = self.target if exact is None else exact
-        if self.time_limit is None and self.steps is None:
+        self.given = self.time_limit is not None or self.steps is not None
+        if not self.given:
             self.time_limit = DEFAULT_SECONDS
+
+    def with_steps(self, steps: int) -> "Budget":
+        return Budget(None, steps, self.target)
+
+
+class Replicas(Protocol):
+    """What the monitor asks of any engine."""
+
+    replicas: int
+
+    def bits(self) -> Array: ...
+
+    def best_bits(self, replica: int) -> Array: ...
+
+    def best_energies(self) -> list[Number]: ...
 
 
 class Monitor:
     """Runs engines in short calls, and between them keeps the best and decides when to stop.
 
-    With no problem, as in training on many instances, it keeps the budget alone.
+    With no problem, as in training on many instances, it keeps the budget alone. With no budget,
+    as in an environment, it never stops.
     """
 
     def __init__(
         self,
-        problem: Problem | None,
-        budget: Budget,
+        problem: Problem | None = None,
+        budget: Budget | None = None,
         on_progress: Callable[["Monitor"], None] | None = None,
     ) -> None:
         self.problem = problem
-        self.budget = budget
+        self.budget = budget or Budget(steps=2**62)
         self.on_progress = on_progress
+        self.on_jump: Callable[[dict[str, float]], None] | None = None
         self.stopped_by: str | None = None
-        self.steps = self.flips = self.policy_calls = 0
+        self.interrupted = False  # even after the budget was spent
+        self.floor: Number | None = None  # an energy at which nothing is left to find
+        self.steps = self.flips = self.updates = self.policy_calls = 0
         self.best_x = np.zeros(problem.num_variables if problem else 0, dtype=np.int8)
-        self.best_energy: Number = problem.qubo.offset if problem else math.inf
-        self._engine: FlipsEngine | None = None
+        self.best_energy: Number = problem.function.energy(self.best_x) if problem else math.inf
+        self.engine: Replicas | None = None
+        self._leading: Number = math.inf
         self._earlier_seconds = 0.0
         self._started: float | None = None
 
@@ -62,10 +85,12 @@ class Monitor:
         running = 0.0 if self._started is None else time.perf_counter() - self._started
         return self._earlier_seconds + running
 
-    def restore(self, seconds: float, steps: int, flips: int, policy_calls: int) -> None:
+    def restore(
+        self, seconds: float, steps: int, flips: int, updates: int, policy_calls: int
+    ) -> None:
         """Count the work of an earlier run against the budget."""
         self._earlier_seconds, self.steps = seconds, steps
-        self.flips, self.policy_calls = flips, policy_calls
+        self.flips, self.updates, self.policy_calls = flips, updates, policy_calls
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -80,6 +105,7 @@ class Monitor:
             if number == signal.SIGINT and number in received:
                 raise KeyboardInterrupt
             received.append(number)
+            self.interrupted = True
             self.stop("interrupt")
 
         if threading.current_thread() is threading.main_thread():
@@ -92,6 +118,15 @@ class Monitor:
             self._earlier_seconds, self._started = self.seconds, None
             for number, handler in previous.items():
                 signal.signal(number, handler or signal.SIG_DFL)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keep a measurement's own time off the clock."""
+        running, self._earlier_seconds, self._started = self._started, self.seconds, None
+        try:
+            yield
+        finally:
+            self._started = None if running is None else time.perf_counter()
 
     def stop(self, reason: str) -> None:
         self.stopped_by = self.stopped_by or reason
@@ -133,16 +168,57 @@ class Monitor:
             made = status.flips - before.flips
             self.steps += int(made.max())
             self.flips += int(made.sum())
-            self._observe(engine, status.best)
+            self.updates += int(made.sum())  # no step of this engine is rejected
+            leader = int(status.best.argmin())
+            self._observe(engine, leader, status.best[leader].item() + engine.qubo.offset)
             if move.until_optimum and status.at_optimum.all():
                 break
 
-    def _observe(self, engine: FlipsEngine, best: Array) -> None:
+    def sweep(self, engine: SweepsEngine, temperatures: Array, sweep: Sweep) -> None:
+        """`engine.run`, cut short where the search must stop."""
+        for start in range(0, len(temperatures), engine.sweeps_per_call):
+            if self.should_stop():
+                break
+            allowed = min(engine.sweeps_per_call, (self.budget.steps or 2**62) - self.steps)
+            part, flips = temperatures[start : start + allowed], engine.flips()
+            engine.run(part, sweep)
+            self.flips += engine.flips() - flips
+            self.count(engine, len(part))
+
+    def anneal(
+        self,
+        engine: SweepsEngine,
+        length: int,
+        schedule: Callable[[Array], Array],
+        sweep: Sweep,
+        *,
+        fit: bool = False,
+    ) -> None:
+        """Sweep through a schedule of progress from 0 to 1. `fit` hurries it to end in time."""
+        done = 0
+        while done < length and not self.should_stop():
+            left = max(1, int(min(length - done, self.steps_left()))) if fit else length - done
+            count = min(engine.sweeps_per_call, left)
+            progress = 1 - np.arange(left - 1, left - 1 - count, -1) / max(done + left - 1, 1)
+            self.sweep(engine, schedule(progress), sweep)
+            done += count
+
+    def count(self, engine: SweepsEngine, sweeps: int) -> None:
+        """Record sweeps that the engine has made, unless the search had to stop before them."""
+        if self.budget.steps is None or self.steps < self.budget.steps:
+            self.steps += sweeps
+            self.updates += sweeps * engine.replicas * engine.size
+        self._observe(engine, *engine.leader())
+
+    def _observe(self, engine: Replicas, leader: int, energy: Number) -> None:
         if self.problem is not None:
-            self._engine = engine
-            leader = int(best.argmin())
-            if (energy := best[leader].item() + engine.qubo.offset) < self.best_energy:
-                self.offer(engine.best_bits(leader), energy)
+            self.engine = engine
+            if energy < self._leading:
+                self._leading, x = energy, engine.best_bits(leader)
+                # A running sum of real weights drifts.
+                self.offer(
+                    x, energy if isinstance(energy, int) else self.problem.function.energy(x)
+                )
         if self.on_progress is not None:
             self.on_progress(self)
 
@@ -154,19 +230,26 @@ class Monitor:
 
     def _check_target(self) -> None:
         problem, target = self.problem, self.budget.target
-        if problem is None or target is None:
-            return
+        if problem is not None and target is not None:
+            self._stop_at(problem, target)
+        if self.floor is not None and self.best_energy <= self.floor:
+            self.stop("finished")
+
+    def _stop_at(self, problem: Problem, target: Number) -> None:
         # Sums of real weights round, so an optimum typed as the target may be missed by a hair.
         slack = 0 if isinstance(self.best_energy, int) else 1e-9 * abs(self.best_energy)
         reached = self.best_energy - slack <= problem.energy_at(target)
         if reached and problem.decode(self.best_x).feasible:
             self.stop("target")
 
+    def replica_energies(self) -> list[Number]:
+        return [self.best_energy] if self.engine is None else self.engine.best_energies()
+
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""
         problem = self.problem
         assert problem is not None
-        decoded, energy = problem.decode(self.best_x), problem.qubo.energy(self.best_x)
+        decoded, energy = problem.decode(self.best_x), problem.function.energy(self.best_x)
         return Result(
             problem=problem.kind,
             objective=decoded.objective,
@@ -176,11 +259,10 @@ class Monitor:
             x=self.best_x,
             tour=decoded.tour,
             permutation=decoded.permutation,
-            replica_energies=[energy] if self._engine is None else self._engine.best_energies(),
+            replica_energies=self.replica_energies(),
             solver=solver,
             seed=seed,
             seconds=self.seconds,
             stopped_by=self.stopped_by,
-            # Every step of the flips engine flips a bit, so no attempted update is rejected.
-            work={"flips": self.flips, "updates": self.flips, "policy_calls": self.policy_calls},
+            work={"flips": self.flips, "updates": self.updates, "policy_calls": self.policy_calls},
         )

@@ -2,7 +2,7 @@
 
 Numba widens small integers to 64 bits and will not vectorise a minimum of floats, so plain
 loops run several times slower. These intrinsics use LLVM's generic vector type, which it
-lowers to whatever the CPU has. A vector is 64 bytes. Loads and stores check no bounds.
+lowers to whatever the CPU has. A vector here is 64 bytes. Loads and stores check no bounds.
 """
 
 # mypy: disable-error-code="misc, untyped-decorator"
@@ -20,11 +20,11 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
         self.dtype = dtype
-        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
+        self.lanes = lanes or VECTOR_BYTES * 8 // dtype.bitwidth
         self.is_float = isinstance(dtype, types.Float)
-        super().__init__(name=f"Vector({dtype})")
+        super().__init__(name=f"Vector({dtype}, {self.lanes})")
 
 
 @register_model(Vector)
@@ -34,30 +34,30 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, lanes: int) -> Any:
+def address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, lanes: int) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
 def _load(context: Any, builder: Any, array_type: Any, array: Any, at: Any, lanes: int) -> Any:
-    address = _address(context, builder, array_type, array, at, lanes)
+    place = address(context, builder, array_type, array, at, lanes)
     element = context.get_data_type(array_type.dtype)
-    return builder.load(address, align=1, typ=ir.VectorType(element, lanes))
+    return builder.load(place, align=1, typ=ir.VectorType(element, lanes))
 
 
-def _broadcast(builder: Any, value: Any, lanes: int) -> Any:
+def broadcast(builder: Any, value: Any, lanes: int) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, value, _I32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes), None))
 
 
-def _compare(builder: Any, vector: Vector, operator: str, a: Any, b: Any) -> Any:
+def compare(builder: Any, vector: Vector, operator: str, a: Any, b: Any) -> Any:
     return (builder.fcmp_ordered if vector.is_float else builder.icmp_signed)(operator, a, b)
 
 
 def _pick(builder: Any, vector: Vector, operator: str, a: Any, b: Any) -> Any:
-    return builder.select(_compare(builder, vector, operator, a, b), a, b)
+    return builder.select(compare(builder, vector, operator, a, b), a, b)
 
 
 @intrinsic
@@ -79,8 +79,8 @@ def load(_: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], vector.lanes)
-        builder.store(args[2], address, align=1)
+        place = address(context, builder, array, args[0], args[1], vector.lanes)
+        builder.store(args[2], place, align=1)
 
     return types.void(array, types.intp, Vector(array.dtype)), emit
 
@@ -91,7 +91,7 @@ def splat(_: Any, array: Any, value: Any) -> Any:
     vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return _broadcast(builder, context.cast(builder, args[1], value, array.dtype), vector.lanes)
+        return broadcast(builder, context.cast(builder, args[1], value, array.dtype), vector.lanes)
 
     return vector(array, value), emit
 
@@ -107,7 +107,7 @@ def add_signed(_: Any, vector: Any, values: Any, signs: Any, at: Any, sign: Any)
         terms = _load(context, builder, values, args[1], args[3], vector.lanes)
         mask = _load(context, builder, signs, args[2], args[3], vector.lanes)
         flip = context.cast(builder, args[4], sign, signs.dtype)
-        mask = builder.xor(mask, _broadcast(builder, flip, vector.lanes))
+        mask = builder.xor(mask, broadcast(builder, flip, vector.lanes))
         whole = ir.VectorType(ir.IntType(values.dtype.bitwidth), vector.lanes)
         mask = builder.sext(mask, whole)
         if vector.is_float:
@@ -162,7 +162,7 @@ def where_at_most(_: Any, vector: Any, limit: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where vector <= limit, and `no` in the others."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(_compare(builder, vector, "<=", args[0], args[1]), *args[2:])
+        return builder.select(compare(builder, vector, "<=", args[0], args[1]), *args[2:])
 
     return vector(vector, limit, yes, no), emit
 
@@ -172,7 +172,7 @@ def at_most(_: Any, vector: Any, limit: Any) -> Any:
     """A word whose bit i says whether lane i is at most the limit's."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        flags = _compare(builder, vector, "<=", *args)
+        flags = compare(builder, vector, "<=", *args)
         return builder.zext(builder.bitcast(flags, ir.IntType(vector.lanes)), _I64)
 
     return types.int64(vector, limit), emit
@@ -189,8 +189,8 @@ def store_eight(_: Any, target: Any, at: Any, source: Any, start: Any, shift: An
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         values = _load(context, builder, source, args[2], args[3], 8)
-        added = _broadcast(builder, context.cast(builder, args[4], shift, source.dtype), 8)
-        address = _address(context, builder, target, args[0], args[1], 8)
-        builder.store(builder.add(values, added), address, align=1)
+        added = broadcast(builder, context.cast(builder, args[4], shift, source.dtype), 8)
+        place = address(context, builder, target, args[0], args[1], 8)
+        builder.store(builder.add(values, added), place, align=1)
 
     return types.void(target, types.intp, source, types.intp, shift), emit

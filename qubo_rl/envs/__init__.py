@@ -2,12 +2,14 @@
 
 import gymnasium
 
+from qubo_rl.envs.nmc import NmcEnv, NmcVectorEnv
 from qubo_rl.envs.rla import RlaEnv, RlaVectorEnv
 
-__all__ = ["RlaEnv", "RlaVectorEnv"]
+__all__ = ["NmcEnv", "NmcVectorEnv", "RlaEnv", "RlaVectorEnv"]
 
-gymnasium.register(
-    "qubo_rl/RLA-v0",
-    entry_point="qubo_rl.envs:RlaEnv",
-    vector_entry_point="qubo_rl.envs:RlaVectorEnv",
-)
+for _name, _stem in (("RLA-v0", "Rla"), ("NMC-v0", "Nmc")):
+    gymnasium.register(
+        f"qubo_rl/{_name}",
+        entry_point=f"qubo_rl.envs:{_stem}Env",
+        vector_entry_point=f"qubo_rl.envs:{_stem}VectorEnv",
+    )

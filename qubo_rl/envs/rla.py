@@ -3,22 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
 
 from qubo_rl.engines.flips import STATISTICS, Move, Rule, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
+from qubo_rl.envs.batch import Episodes, Info, SingleForm, VectorForm
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import as_problem
 
 _RULES = {"maxmin": Rule.MAX_MIN, "posmin": Rule.POSITIVE_MIN}
-Info = dict[str, Any]
 
 
 @dataclass
@@ -62,17 +59,14 @@ class RlaEnvOptions(Options):
             raise InputError("features is empty, which leaves nothing to observe")
 
 
-class _Episodes:
-    """The dynamics of a batch, which the single and the vector form share."""
-
-    def __init__(self, problem: Any, count: int, monitor: Monitor | None, **options: Any) -> None:
-        place = {
-            key: options.pop(key) for key in ("device", "backend", "threads") if key in options
-        }
+class _Episodes(Episodes):
+    def __init__(
+        self, problem: Any, count: int, hardware: Hardware, monitor: Monitor, options: Info
+    ) -> None:
         self.options = RlaEnvOptions.create(options)
         self.hold = self.options.hold
         qubo = as_problem(problem).qubo
-        self.engine = make_flips(qubo, count, Hardware(**place))
+        self.engine = make_flips(qubo, count, hardware)
         self.elapsed = np.zeros(count, dtype=np.int64)
         self._monitor = monitor
         self._energy = self.engine.status().energy
@@ -90,12 +84,12 @@ class _Episodes:
             0.0, 1.0, shape=(self.options.action_size,), dtype=np.float32
         )
 
-    def reset(self, which: Array | None = None, rng: np.random.Generator | None = None) -> None:
-        if rng is not None:
-            self.engine.seed(int(rng.integers(2**63)))
+    def seed(self, rng: np.random.Generator) -> None:
+        self.engine.seed(int(rng.integers(2**63)))
+
+    def reset(self, which: Array) -> None:
         self.engine.reset(which)
-        index = slice(None) if which is None else which
-        self.elapsed[index] = self._energy[index] = 0
+        self.elapsed[which] = self._energy[which] = 0
 
     def observe(self) -> Array:
         columns: Array = self.engine.statistics()[:, self._columns] / self._units
@@ -103,8 +97,8 @@ class _Episodes:
             columns = np.column_stack([columns, np.minimum(self.elapsed / length, 1)])
         return columns.astype(np.float32)
 
-    def step(self, actions: Array, cap: int | None = None) -> tuple[Array, Array, Array]:
-        """Rewards, terminations and truncations. Actions are clipped to [0, 1]."""
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        """Actions are clipped to [0, 1]."""
         actions = np.asarray(actions, dtype=np.float64).clip(0, 1)
         if actions.size != len(self.elapsed) * self.options.action_size or np.isnan(actions).any():
             raise InputError(f"each action must be {self.options.action_size} number(s), not NaN")
@@ -112,20 +106,16 @@ class _Episodes:
         temperature, spread = actions[:, :1], self.options.spread * actions[:, -1]
         length = self.options.episode_length
         move = Move(_RULES[self.options.rule], spread, until_optimum=length is None)
-        if self._monitor is None:
-            self.engine.run(move, self.hold, temperature)
-        else:
-            self._monitor.advance(self.engine, move, self.hold, temperature)
+        self._monitor.advance(self.engine, move, self.hold, temperature)
         status = self.engine.status()
         self.elapsed += 1
         terminated = status.at_optimum if length is None else self.elapsed >= length
-        truncated = (self.elapsed >= (cap or np.inf)) & ~terminated
         if self.options.reward == "step":
             rewards = np.clip((self._energy - status.energy) / self._reward_unit, -1, 1)
         else:
             rewards = np.where(terminated, -status.lowest / self._reward_unit, 0.0)
         self._energy = status.energy
-        return rewards, terminated, truncated
+        return rewards, terminated
 
     def info(self) -> Info:
         status, offset = self.engine.status(), self.engine.qubo.offset
@@ -135,85 +125,19 @@ class _Episodes:
         return self.engine.best_bits(int(self.engine.status().best.argmin()))
 
 
-class RlaEnv(gymnasium.Env[Array, Array]):
+class RlaEnv(SingleForm[_Episodes]):
     """One search. Keywords are the fields of RlaEnvOptions, and device, backend and threads."""
 
-    def __init__(self, problem: Any, render_mode: None = None, **options: Any) -> None:
-        self.render_mode = render_mode
-        self._episodes = _Episodes(problem, 1, None, **options)
-        self.observation_space = self._episodes.observation_space
-        self.action_space = self._episodes.action_space
-
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        super().reset(seed=seed)
-        self._episodes.reset(rng=self.np_random)
-        return self._episodes.observe()[0], self._info()
-
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
-        reward, terminated, _ = self._episodes.step(action)
-        return self._episodes.observe()[0], reward.item(), terminated.item(), False, self._info()
-
-    def best_solution(self) -> Array:
-        """The bits of the lowest energy in any episode."""
-        return self._episodes.best()
-
-    def _info(self) -> Info:
-        return {key: values.item() for key, values in self._episodes.info().items()}
+    _dynamics = _Episodes
 
 
-class RlaVectorEnv(VectorEnv[Array, Array, Array]):
-    """Many searches in one engine. An episode that ends is reset within the same step."""
+class RlaVectorEnv(VectorForm[_Episodes]):
+    """Many searches in one engine."""
 
-    metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
-
-    def __init__(
-        self,
-        problem: Any,
-        num_envs: int = 1,
-        max_episode_steps: int | None = None,
-        render_mode: None = None,
-        _monitor: Monitor | None = None,
-        **options: Any,
-    ) -> None:
-        if num_envs < 1:
-            raise InputError(f"num_envs must be at least 1, not {num_envs}")
-        self.num_envs, self.render_mode = num_envs, render_mode
-        self._cap = max_episode_steps
-        self._episodes = _Episodes(problem, num_envs, _monitor, **options)
-        self.single_observation_space = self._episodes.observation_space
-        self.single_action_space = self._episodes.action_space
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        super().reset(seed=seed)
-        self._episodes.reset(rng=self.np_random)
-        return self._episodes.observe(), self._info(np.ones(self.num_envs, dtype=bool))
-
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
-        rewards, terminated, truncated = self._episodes.step(actions, self._cap)
-        observations, done = self._episodes.observe(), terminated | truncated
-        final: Info = {}
-        if done.any():
-            last = np.full(self.num_envs, None, dtype=object)
-            for index in np.flatnonzero(done):
-                last[index] = observations[index]
-            final = {"final_obs": last, "_final_obs": done}
-            final |= {"final_info": self._info(done), "_final_info": done}
-            self._episodes.reset(done)
-            observations = self._episodes.observe()
-        return observations, rewards, terminated, truncated, self._info(np.ones_like(done)) | final
+    _dynamics = _Episodes
 
     def set_hold(self, flips: int) -> None:
         """Change how many flips each of the next actions makes."""
         if flips < 1:
             raise InputError(f"hold must be at least 1, not {flips}")
         self._episodes.hold = flips
-
-    def best_solution(self) -> Array:
-        """The bits of the lowest energy in any episode of any environment."""
-        return self._episodes.best()
-
-    def _info(self, present: Array) -> Info:
-        values = self._episodes.info()
-        return values | {f"_{key}": present.copy() for key in values}

@@ -7,15 +7,16 @@ from pathlib import Path
 
 from qubo_rl import files
 from qubo_rl.errors import InputError
-from qubo_rl.formats import matrix, maxcut, qaplib, qbsolv, tsplib
+from qubo_rl.formats import dimacs, matrix, maxcut, qaplib, qbsolv, tsplib
 from qubo_rl.formats.detect import SUFFIXES, detect
 from qubo_rl.formats.source import LocatedError, Source, plain_suffix
 from qubo_rl.options import unknown
-from qubo_rl.problems import MaxCut, Maximized, Problem, Qap, Qubo, Tsp
+from qubo_rl.problems import MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
+from qubo_rl.problems.polynomials import Polynomial
 
 __all__ = ["FORMATS", "plain_suffix", "read", "text_of", "write"]
 
-FORMATS = ("maxcut", "qbsolv", "tsplib", "qaplib", "matrix")
+FORMATS = ("maxcut", "qbsolv", "tsplib", "qaplib", "matrix", *dimacs.NAMES)
 
 
 def read(
@@ -25,7 +26,7 @@ def read(
     maximize: bool = False,
     penalty: float | None = None,
 ) -> Problem:
-    """Read a problem, plain or compressed. `penalty` weighs the constraints of TSP and QAP."""
+    """Read a problem, plain or compressed. `penalty` weighs constraints and hard clauses."""
     if format not in (None, *FORMATS):
         raise unknown("format", format, FORMATS)
     source = Source(Path(path))
@@ -48,8 +49,10 @@ def _parse(source: Source, format: str | None, penalty: float | None) -> Problem
         return tsplib.read(source, penalty)
     if name == "qaplib":
         return qaplib.read(source, penalty)
+    if name in dimacs.NAMES:
+        return dimacs.read(source, name, penalty)
     if penalty is not None:
-        raise InputError(f"a penalty applies to TSP and QAP, but this is a {name} file")
+        raise InputError(f"a penalty applies to TSP, QAP and MaxSAT, but this is a {name} file")
     if name == "maxcut":
         return maxcut.read(source, guessed=format is None and source.suffix not in SUFFIXES)
     return qbsolv.read(source) if name == "qbsolv" else matrix.read(source)
@@ -63,6 +66,9 @@ def text_of(problem: Problem) -> tuple[str, str]:
         return tsplib.text_of(problem), ".tsp"
     if isinstance(problem, Qap):
         return qaplib.text_of(problem), ".dat"
+    if isinstance(problem, MaxSat | Polynomial):
+        text, name = dimacs.text_of(problem)
+        return text, f".{name}"
     return qbsolv.text_of(problem.qubo), ".qubo"
 
 

@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from qubo_rl.formats import matrix, maxcut, numbers
+from qubo_rl.formats import dimacs, matrix, maxcut, numbers
 from qubo_rl.formats.source import Source
 
 SUFFIXES = {
@@ -11,9 +11,10 @@ SUFFIXES = {
     ".qubo": "qbsolv",
     **dict.fromkeys([".tsp", ".atsp"], "tsplib"),
     **dict.fromkeys([".csv", ".tsv", ".npy", ".npz", ".mtx"], "matrix"),
+    **{f".{name}": name for name in dimacs.NAMES},
 }
 # Some of these look like an edge list, and would be misread as one.
-_UNSUPPORTED = (".sparse", ".qplib", ".coo", ".cnf", ".wcnf")
+_UNSUPPORTED = (".sparse", ".qplib", ".coo")
 _HEAD = 65536
 
 
@@ -26,6 +27,10 @@ def detect(source: Source) -> str:
         return "matrix"
     if re.search(r"^\s*p\s+qubo\b", source.text[:_HEAD], re.I | re.M):
         return "qbsolv"
+    if found := re.search(rf"^\s*p\s+({'|'.join(dimacs.NAMES)})\b", source.text, re.I | re.M):
+        return found[1].lower()
+    if re.search(r"^\s*h(\s+-?\d+)*\s+0\s*$", source.text[:_HEAD], re.M):
+        return "wcnf"
     if re.search(r"^\s*(DIMENSION|EDGE_WEIGHT_TYPE)\b", source.text[:_HEAD], re.I | re.M):
         return "tsplib"
     rows = [text.split() for _, text in islice(source.lines(maxcut.COMMENTS), 3)]

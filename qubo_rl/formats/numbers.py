@@ -14,7 +14,7 @@ from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 
-_MOST_VARIABLES = 2**31 - 1024  # kernels index bits, and their padding, with 32 bits
+MOST_VARIABLES = 2**31 - 1024  # kernels index bits, and their padding, with 32 bits
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
 
 
@@ -33,7 +33,7 @@ def number(source: Source, line: int, token: str) -> Number:
     return value
 
 
-def count(source: Source, line: int, token: str, what: str, most: int = _MOST_VARIABLES) -> int:
+def count(source: Source, line: int, token: str, what: str, most: int = MOST_VARIABLES) -> int:
     value = number(source, line, token)
     if value != int(value) or not 0 <= value <= most:
         raise source.error(line, f"{what} must be a whole number from 0 to {most}, not {token}")

@@ -4,6 +4,8 @@ from qubo_rl.problems.base import Decoded, Problem
 from qubo_rl.problems.generators import generate
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.maxcut import MaxCut
+from qubo_rl.problems.maxsat import MaxSat
+from qubo_rl.problems.polynomials import PSpin, Pubo
 from qubo_rl.problems.qap import Qap
 from qubo_rl.problems.qubo import Maximized, Qubo
 from qubo_rl.problems.queens import NQueens
@@ -13,9 +15,12 @@ __all__ = [
     "Decoded",
     "Ising",
     "MaxCut",
+    "MaxSat",
     "Maximized",
     "NQueens",
+    "PSpin",
     "Problem",
+    "Pubo",
     "Qap",
     "Qubo",
     "Tsp",

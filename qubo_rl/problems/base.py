@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
+    from qubo_rl.problems.factors import FactorGraph
     from qubo_rl.problems.qubo import Qubo
 
 Number = int | float
@@ -28,7 +29,7 @@ class Decoded:
 
 
 class Problem(ABC):
-    """An objective over bits, and the QUBO whose minimum is its optimum."""
+    """An objective over bits, and the function whose minimum is its optimum."""
 
     kind: str
     sense: Literal["min", "max"] = "min"
@@ -41,11 +42,21 @@ class Problem(ABC):
     @property
     @abstractmethod
     def qubo(self) -> Qubo:
-        """The minimised function, penalties included."""
+        """The minimised function as a QUBO, penalties included."""
+
+    @property
+    def function(self) -> Qubo | FactorGraph:
+        """The minimised function, of whatever order."""
+        return self.qubo
+
+    @property
+    def floor(self) -> Number | None:
+        """An energy that no state is below and a good one may have, where one is known."""
+        return None
 
     def decode(self, x: ArrayLike) -> Decoded:
         """Check the bits and compute their objective from the problem's own data."""
-        energy = self.qubo.energy(x)
+        energy = self.function.energy(x)
         return Decoded(energy if self.sense == "min" else 0 - energy)
 
     def energy_at(self, objective: Number) -> Number:

@@ -1,18 +1,22 @@
 """Seeded random instances."""
 
+import inspect
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from qubo_rl.errors import InputError
-from qubo_rl.options import unknown
+from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
+from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.maxcut import MaxCut
+from qubo_rl.problems.maxsat import MaxSat
+from qubo_rl.problems.polynomials import PSpin
 from qubo_rl.problems.qap import Qap
 from qubo_rl.problems.qubo import Qubo
 from qubo_rl.problems.queens import NQueens
@@ -72,6 +76,59 @@ def _queens(size: int, _: Rng) -> Problem:
     return NQueens(size)
 
 
+def _subsets(count: int, order: int, chances: Array, signs: int, rng: Rng) -> Array:
+    """Distinct rows of `order` distinct variables, each as variable * signs + its sign."""
+    size = len(chances)
+    if order > size:
+        raise InputError(f"the order, {order}, must not be above the size, {size}")
+    arrays.require_entries(count * order, f"an instance of size {size}")
+    possible = math.comb(size, order) * signs**order
+    if count > possible:
+        raise InputError(f"{size} variables have only {possible} such terms; lower the ratio")
+    rows = np.empty((0, order), dtype=np.int64)
+    while len(rows) < count:
+        drawn = rng.choice(size, (2 * count, order), p=chances)
+        for column in range(1, order):  # draw a variable again where its row already has it
+            while (again := (drawn[:, :column] == drawn[:, column, None]).any(axis=1)).any():
+                drawn[again, column] = rng.choice(size, again.sum(), p=chances)
+        literals = np.sort(drawn, axis=1) * signs + rng.integers(0, signs, drawn.shape)
+        rows = np.concatenate([rows, literals])
+        rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+    return rows[:count]
+
+
+def _formula(order: int, ratio: float, chances: Array, rng: Rng) -> Problem:
+    rows = _subsets(round(ratio * len(chances)), order, chances / chances.sum(), 2, rng)
+    literals = (rows // 2 + 1) * (1 - 2 * (rows % 2))
+    return MaxSat(Ragged(np.full(len(rows), order), literals.reshape(-1)), size=len(chances))
+
+
+def _threshold(order: int) -> float:
+    """About where uniform formulas stop being satisfiable. For 4-SAT, the RLNMC paper's ratio."""
+    known = {1: 0.5, 2: 1.0, 3: 4.267, 4: 9.884, 5: 21.117}
+    return known.get(order) or math.log(2) * (2.0 ** min(order, 64) - 0.5) - 0.5
+
+
+def _sat(size: int, rng: Rng, order: int = 4, ratio: float | None = None) -> Problem:
+    """Uniform random k-SAT."""
+    return _formula(order, _threshold(order) if ratio is None else ratio, np.ones(size), rng)
+
+
+def _scale_free_sat(
+    size: int, rng: Rng, order: int = 4, ratio: float | None = None, exponent: float = 3.0
+) -> Problem:
+    """k-SAT whose variables follow the power law of the RLNMC paper's equation 8."""
+    ratio = _threshold(order) * 9.2 / 9.884 if ratio is None else ratio
+    return _formula(order, ratio, np.arange(1, size + 1) ** (-1 / (exponent - 1)), rng)
+
+
+def _hypergraph_cut(size: int, rng: Rng, order: int = 4, ratio: float = 2.0) -> Problem:
+    """The RLNMC paper's equation 5: the sum over random hyperedges of their spins' product."""
+    edges = _subsets(round(ratio * size), order, np.full(size, 1 / size), 1, rng)
+    rows = Ragged(np.full(len(edges), order), edges.reshape(-1))
+    return PSpin._from_rows(rows, np.ones(len(edges)), size)
+
+
 FAMILIES: dict[str, Callable[..., Problem]] = {
     "qubo": _qubo,
     "maxcut": _maxcut,
@@ -79,20 +136,36 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "tsp": _tsp,
     "qap": _qap,
     "queens": _queens,
+    "sat": _sat,
+    "scale-free-sat": _scale_free_sat,
+    "hypergraph-cut": _hypergraph_cut,
 }
 
 
-def generate(family: str, size: int, seed: int = 0, density: float | None = None) -> Problem:
-    """One instance. `size` counts variables, nodes, cities, facilities or queens."""
+@dataclass
+class Shape(Options):
+    """A family has some of these, and null is its default."""
+
+    density: float | None = option(None, "the share of pairs that interact", low=0, high=1)
+    order: int | None = option(None, "variables in a clause or a hyperedge", low=1)
+    ratio: float | None = option(None, "clauses or hyperedges for each variable", low=0)
+    exponent: float | None = option(None, "of the power law; large is uniform", low=2)
+
+
+def generate(
+    family: str, size: int, seed: int = 0, density: float | None = None, **shape: float | None
+) -> Problem:
+    """One instance. `size` counts variables, nodes, cities, facilities or queens.
+
+    Formulas and hypergraphs take `order` and `ratio`, and scale-free ones `exponent`.
+    """
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     if size < 1 or seed < 0:
         raise InputError("the size must be at least 1, and the seed at least 0")
-    extra: dict[str, Any] = {}
-    if density is not None:
-        if family in ("tsp", "queens"):
-            raise InputError(f"the family {family} has no density")
-        if not 0 <= density <= 1:
-            raise InputError(f"the density must be from 0 to 1, not {density}")
-        extra["density"] = density
-    return FAMILIES[family](size, np.random.default_rng(seed), **extra)
+    checked = Shape.create(shape | {"density": density}).subset(Shape)
+    given = {name: value for name, value in checked.items() if value is not None}
+    for name in given:
+        if name not in inspect.signature(FAMILIES[family]).parameters:
+            raise InputError(f"the family {family} has no {name}")
+    return FAMILIES[family](size, np.random.default_rng(seed), **given)

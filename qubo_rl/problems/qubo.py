@@ -54,6 +54,10 @@ class Qubo(Problem):
     def is_integer(self) -> bool:
         return self.linear.dtype.kind == "i"
 
+    @property
+    def order(self) -> int:
+        return 2
+
     def energy(self, x: ArrayLike) -> Number:
         """The energy of the bits, exact for integer weights."""
         bits = arrays.bits(x, self.num_variables).astype(self.linear.dtype)

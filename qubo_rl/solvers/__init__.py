@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -13,12 +13,14 @@ from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems.base import Problem
+from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.qubo import as_problem
 from qubo_rl.result import Result
 from qubo_rl.solvers.job import Job
 
 # Each module has a `run(job)`, and is imported only when it is used.
-SOLVERS = {"auto": "rla", "rla": "rla", "maxmin": "maxmin", "posmin": "posmin", "greedy": "greedy"}
+SOLVERS = ("auto", "rla", "rlnmc", "sa", "nmc", "maxmin", "posmin", "greedy")
+_LEARNED = ("rla", "rlnmc")
 
 
 @dataclass
@@ -46,28 +48,32 @@ def solve(
     takes 10 seconds. The same `seed` and `steps` give the same bits with any `threads`.
     """
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
-    return run(as_problem(problem), solver, budget, hardware, seed, checkpoint, options)
+    return run(Monitor(as_problem(problem), budget), solver, hardware, seed, checkpoint, options)
 
 
 def run(
-    problem: Problem,
+    monitor: Monitor,
     solver: str,
-    budget: Budget,
     hardware: Hardware,
     seed: int | None,
     checkpoint: str | os.PathLike[str] | None,
     options: Mapping[str, Any],
-    on_progress: Callable[[Monitor], None] | None = None,
 ) -> Result:
+    """Solve the monitor's problem within its budget."""
+    problem = monitor.problem
+    assert problem is not None
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    name = SOLVERS[solver]
-    if checkpoint is not None and name != "rla":
+    name = _automatic(problem) if solver == "auto" else solver
+    if checkpoint is not None and name not in _LEARNED:
         raise InputError(f"the solver {name} has no policy, so it takes no checkpoint")
     seed = secrets.randbits(32) if seed is None else _Seed(seed).seed
-    monitor = Monitor(problem, budget, on_progress)
     if problem.num_variables == 0:
         monitor.stop("finished")
     path = None if checkpoint is None else Path(checkpoint)
     import_module(f"{__name__}.{name}").run(Job(problem, monitor, hardware, seed, options, path))
     return monitor.result(name, seed)
+
+
+def _automatic(problem: Problem) -> str:
+    return "rlnmc" if isinstance(problem, FactorGraph) else "rla"

@@ -3,7 +3,7 @@
 import itertools
 
 from qubo_rl.solvers.job import Job
-from qubo_rl.training.options import RlaOptions
+from qubo_rl.training.rla.options import RlaOptions
 
 
 def run(job: Job) -> None:
@@ -11,13 +11,14 @@ def run(job: Job) -> None:
 
     from qubo_rl.engines.hardware import torch_threads
     from qubo_rl.training import checkpoint
-    from qubo_rl.training.search import RlaSearch, stream, untrained_policy
+    from qubo_rl.training.rla.search import RlaSearch, untrained_policy
+    from qubo_rl.training.streams import stream
 
     if job.checkpoint is None:
         options = RlaOptions.create(job.options).for_problem(job.problem)
         policy = untrained_policy(options, job.seed)
     else:
-        saved = checkpoint.load(job.checkpoint)
+        saved = checkpoint.load(job.checkpoint, checkpoint.RlaCheckpoint)
         options = RlaOptions.create(saved.options_for_inference() | dict(job.options))
         policy = saved.policy_for(options)
     search = RlaSearch(lambda _: job.problem, options, job.hardware, job.monitor)
@@ -25,8 +26,9 @@ def run(job: Job) -> None:
 
     if options.learn:
         from qubo_rl.training.fit import fit_on_one_device
+        from qubo_rl.training.rla.module import Ppo
 
-        fit_on_one_device(search, policy, job.seed)
+        fit_on_one_device(Ppo.of(search, policy, job.seed), search)
         return
     policy.to(job.hardware.device)
     with torch_threads(1), job.monitor.running():

@@ -9,19 +9,21 @@ import torch
 from lightning.pytorch import Callback, Trainer
 
 from qubo_rl import files
+from qubo_rl.policies import weights
 from qubo_rl.result import Result
-from qubo_rl.training.checkpoint import Checkpoint, Progress
+from qubo_rl.training.checkpoint import Checkpoint, Progress, RlnmcCheckpoint
 from qubo_rl.training.fit import gather
-from qubo_rl.training.search import RlaSearch
+from qubo_rl.training.learner import Search
 
 CHECKPOINT = "last.ckpt"
+POLICY = "policy.json"
 SOLUTION = "solution.json"
 
 
 class Metrics(Callback):
     """One row an iteration. Work is summed over the ranks, and the rest is their mean."""
 
-    def __init__(self, search: RlaSearch) -> None:
+    def __init__(self, search: Search) -> None:
         self._search = search
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
@@ -41,7 +43,7 @@ class Metrics(Callback):
             "search/seconds": monitor.seconds,
             "search/flips": sum(flips),
             "search/policy_calls": sum(calls),
-            "search/hold": self._search.hold,
+            **self._search.metrics(),
         }
         trainer.logger.log_metrics(row, step=module.iteration)
 
@@ -49,8 +51,8 @@ class Metrics(Callback):
 class Saving(Callback):
     """Saves at the start, at the end, and between iterations once `every` seconds have passed."""
 
-    def __init__(self, search: RlaSearch, folder: Path, every: float) -> None:
-        self._search, self._folder, self._every = search, folder, every
+    def __init__(self, search: Search, kind: type[Checkpoint], folder: Path, every: float) -> None:
+        self._search, self._kind, self._folder, self._every = search, kind, folder, every
         self._saved_at = 0.0
         self.result: Result | None = None
 
@@ -66,7 +68,9 @@ class Saving(Callback):
         monitor = self._search.monitor
         self._saved_at = monitor.seconds
         if monitor.problem is not None:
-            self.result = _merged(gather(trainer, monitor.result("rla", module.seed)))
+            self.result = _merged(
+                gather(trainer, monitor.result(self._kind.algorithm, module.seed))
+            )
         if not trainer.is_global_zero:
             return
         progress = Progress(
@@ -74,14 +78,18 @@ class Saving(Callback):
             seconds=monitor.seconds,
             steps=monitor.steps,
             flips=monitor.flips,
+            updates=monitor.updates,
             policy_calls=monitor.policy_calls,
             optimizer=trainer.optimizers[0].state_dict()["state"],
-            returns=dict(module.returns.state_dict()),
-            problem=None if monitor.problem is None else monitor.problem.qubo.fingerprint,
+            learner=module.extra_state(),
+            problem=None if monitor.problem is None else monitor.problem.function.fingerprint,
             best_x=torch.tensor(monitor.best_x),
         )
         path = self._folder / CHECKPOINT
-        Checkpoint(path, self._search.options, module.policy.state_dict(), progress).save()
+        saved = self._kind(path, module.options, module.policy.state_dict(), progress)
+        saved.save()
+        if isinstance(saved, RlnmcCheckpoint):
+            files.write_text(self._folder / POLICY, weights.text_of(saved.weights()))
         if self.result is not None:
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
         if trainer.logger is not None:

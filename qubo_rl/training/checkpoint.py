@@ -6,20 +6,25 @@ docs/training.md gives the layout. A change to it takes a new VERSION and a migr
 import dataclasses
 import pickle
 import warnings
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from qubo_rl import files
 from qubo_rl.errors import InputError
 from qubo_rl.policies.mlp import ActorCritic
-from qubo_rl.training.options import RlaOptions
-from qubo_rl.training.search import untrained_policy
+from qubo_rl.policies.weights import Weights, untrained
+from qubo_rl.training.options import PpoOptions
+from qubo_rl.training.rla.options import RlaOptions
+from qubo_rl.training.rla.search import untrained_policy
+from qubo_rl.training.rlnmc.options import RlnmcTraining
 
 FORMAT = "qubo-rl checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 @dataclasses.dataclass
@@ -30,31 +35,51 @@ class Progress:
     seconds: float
     steps: int
     flips: int
+    updates: int
     policy_calls: int
     optimizer: dict[int, dict[str, Tensor]]
-    returns: dict[str, Tensor]
+    learner: dict[str, Tensor]  # the state that only one algorithm has
     problem: str | None  # the fingerprint of the one instance, or None for many
     best_x: Tensor
 
 
 @dataclasses.dataclass
-class Checkpoint:
+class Checkpoint(ABC):
+    algorithm: ClassVar[str]
+    options_type: ClassVar[type[PpoOptions]]
+
     path: Path
-    options: RlaOptions
+    options: PpoOptions
     policy: dict[str, Tensor]
     progress: Progress
+
+    @abstractmethod
+    def validate(self) -> None:
+        """Raise where the weights do not fit the algorithm."""
 
     def save(self) -> None:
         content = {
             "format": FORMAT,
             "version": VERSION,
-            "algorithm": "rla",
+            "algorithm": self.algorithm,
             "options": dataclasses.asdict(self.options),
             "policy": dict(self.policy),
             "progress": vars(self.progress),
         }
         with files.atomic(self.path) as file:
             torch.save(content, file)
+
+
+@dataclasses.dataclass
+class RlaCheckpoint(Checkpoint):
+    algorithm, options_type = "rla", RlaOptions
+
+    options: RlaOptions
+
+    def validate(self) -> None:
+        parts = self.policy_for(self.options).state_dict().values()
+        if not all(part.isfinite().all() for part in parts):
+            raise ValueError("its weights are not finite")
 
     def options_for_inference(self) -> dict[str, Any]:
         """How training spread its own budget says nothing about how a solve should."""
@@ -74,24 +99,53 @@ class Checkpoint:
         return policy
 
 
-def load(path: Path) -> Checkpoint:
+@dataclasses.dataclass
+class RlnmcCheckpoint(Checkpoint):
+    algorithm, options_type = "rlnmc", RlnmcTraining
+
+    def validate(self) -> None:
+        shapes = {name: part.shape for name, part in untrained(0).items()}
+        for found in (self.latest_weights(), self.weights()):
+            if {name: part.shape for name, part in found.items()} != shapes:
+                raise ValueError("its weights are not those of the policy")
+            if not all(np.isfinite(part).all() for part in found.values()):
+                raise ValueError("its weights are not finite")
+
+    def latest_weights(self) -> Weights:
+        return {name: part.float().numpy().T for name, part in self.policy.items()}
+
+    def weights(self) -> Weights:
+        """Those that did best in validation, or else the latest."""
+        return chosen_weights(self.progress.learner) or self.latest_weights()
+
+
+def chosen_weights(state: dict[str, Tensor]) -> Weights | None:
+    parts = {name.removeprefix("chosen."): part.float().numpy() for name, part in state.items()}
+    del parts["score"]
+    return parts or None
+
+
+Kind = TypeVar("Kind", bound=Checkpoint)
+
+
+def load(path: Path, kind: type[Kind]) -> Kind:
     content = _unpickle(path)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: not a qubo-rl checkpoint")
-    if content.get("version") != VERSION:
+    if content.get("version") not in (1, VERSION):
         raise InputError(
             f"{path}: the checkpoint has format version {content.get('version')}, "
-            f"and this qubo-rl reads version {VERSION}; upgrade qubo-rl"
+            f"and this qubo-rl reads up to version {VERSION}; upgrade qubo-rl"
         )
-    if content.get("algorithm") != "rla":
-        raise InputError(f"{path}: the checkpoint is for {content.get('algorithm')}, not for rla")
+    if (found := content.get("algorithm")) != kind.algorithm:
+        raise InputError(f"{path}: the checkpoint is for {found}, not for {kind.algorithm}")
     try:
-        options, progress = RlaOptions.create(content["options"]), Progress(**content["progress"])
-        saved = Checkpoint(path, options, content["policy"], progress)
-        if not all(
-            part.isfinite().all() for part in saved.policy_for(options).state_dict().values()
-        ):
-            raise ValueError("its weights are not finite")
+        progress = content["progress"]
+        if content["version"] == 1:
+            progress["updates"], progress["learner"] = progress["flips"], progress.pop("returns")
+        options = kind.options_type.create(content["options"])
+        saved = kind(path, options, content["policy"], Progress(**progress))
+        saved.validate()
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path}: the checkpoint is damaged: {cause}") from None

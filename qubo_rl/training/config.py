@@ -4,20 +4,28 @@ from dataclasses import dataclass, field
 
 from qubo_rl.engines.monitor import Budget
 from qubo_rl.options import Options, option
-from qubo_rl.training.options import RlaOptions
+from qubo_rl.problems.generators import Shape
+from qubo_rl.training.options import PpoOptions
 
 
 @dataclass
-class ProblemConfig(Options):
+class ProblemConfig(Shape):
     path: str | None = option(None, "a file, or a folder of files; it replaces the family")
     format: str | None = option(None, "as --format")
     maximize: bool = option(False, "as --maximize")
     penalty: float | None = option(None, "as --penalty", above=0)
-    family: str = option("maxcut", "a family of `qubo-rl generate`")
+    family: str = option("maxcut", "of `qubo-rl generate`; a+b draws each instance from one")
     size: int = option(200, "the size of generated instances", low=1)
     max_size: int | None = option(None, "draw each size between size and this", low=1)
-    density: float | None = option(None, "as --density", low=0, high=1)
     seed: int | None = option(None, "train on this one instance, not on new ones", low=0)
+
+
+@dataclass
+class ValidationConfig(Options):
+    instances: int = option(
+        0, "for RLNMC: this many are generated, or held out from the end of the folder", low=0
+    )
+    every: int = option(100, "iterations between validations", low=1)
 
 
 @dataclass
@@ -43,12 +51,14 @@ class RunConfig(Budget):
     seed: int = option(0, "of the weights and the search", low=0)
     output_dir: str = option("outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}", "")
     resume: str | None = option(None, "a checkpoint to continue from")
+    init: str | None = option(None, "a checkpoint or JSON weights to fine-tune, or `shipped`")
     save_every: float = option(10.0, "the least seconds between checkpoints", low=0)
 
 
 @dataclass
 class TrainConfig(RunConfig):
     problem: ProblemConfig = field(default_factory=ProblemConfig)
-    solver: RlaOptions = field(default_factory=RlaOptions)
+    solver: PpoOptions = field(default_factory=PpoOptions)  # the group picks a subclass
+    validation: ValidationConfig = field(default_factory=ValidationConfig)
     trainer: TrainerConfig = field(default_factory=TrainerConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)

@@ -1,4 +1,4 @@
-"""Running RLA's training under a Lightning trainer, on one rank or many."""
+"""Running a learner under a Lightning trainer, on one rank or many."""
 
 import contextlib
 import itertools
@@ -12,26 +12,11 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
 from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.policies.mlp import ActorCritic
-from qubo_rl.training.module import Ppo
-from qubo_rl.training.search import RlaSearch, stream
+from qubo_rl.training.learner import Learner, Search
+from qubo_rl.training.streams import stream
 
 # Where ranks stop for different reasons, the first of these is reported.
 _REASONS = ("interrupt", "target", "steps", "time", "finished")
-
-
-def make_module(search: RlaSearch, policy: ActorCritic, seed: int) -> Ppo:
-    options, monitor = search.options, search.monitor
-    return Ppo(
-        policy,
-        search.rollout,
-        options,
-        seed,
-        final_rewards=options.reward == "final",
-        learn=options.learn,
-        # A bound on steps limits the flips, and leaves the last rollout its updates.
-        halted=lambda: monitor.should_stop() and monitor.stopped_by != "steps",
-    )
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:
@@ -46,7 +31,7 @@ def gather(trainer: Trainer, value: Any) -> list[Any]:
 class _Monitoring(Callback):
     """Starts the clock. After each step, ranks share their best and decide together to stop."""
 
-    def __init__(self, search: RlaSearch, stack: contextlib.ExitStack) -> None:
+    def __init__(self, search: Search, stack: contextlib.ExitStack) -> None:
         self._search, self._stack = search, stack
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
@@ -94,7 +79,9 @@ def _quiet_lightning() -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def fit(module: Ppo, search: RlaSearch, callbacks: Sequence[Callback] = (), **trainer: Any) -> None:
+def fit(
+    module: Learner, search: Search, callbacks: Sequence[Callback] = (), **trainer: Any
+) -> None:
     """Train until the monitor stops. Keywords go to Lightning's Trainer."""
     # One thread is fastest for networks this small, and sums in the same order every time.
     with _quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
@@ -109,11 +96,11 @@ def fit(module: Ppo, search: RlaSearch, callbacks: Sequence[Callback] = (), **tr
         ).fit(module, itertools.count())
 
 
-def fit_on_one_device(search: RlaSearch, policy: ActorCritic, seed: int) -> None:
+def fit_on_one_device(module: Learner, search: Search) -> None:
     """Train in this process alone, even inside a SLURM or torchrun job."""
     device = torch.device(search.hardware.device)
     fit(
-        make_module(search, policy, seed),
+        module,
         search,
         logger=False,
         accelerator=device.type,

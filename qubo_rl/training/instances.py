@@ -7,40 +7,53 @@ import numpy as np
 from qubo_rl import formats
 from qubo_rl.errors import InputError
 from qubo_rl.problems import Problem, Qap, Tsp, generate
+from qubo_rl.problems.generators import Shape
 from qubo_rl.training.config import ProblemConfig
-from qubo_rl.training.search import Instances
+from qubo_rl.training.streams import Instances
 
 # Notes and solutions that sit beside the instances in a benchmark's folder.
 _NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".ckpt")
+_HELD_OUT = 2**31  # no rank has this number, so no training stream is a validation stream
 
 
-def load(config: ProblemConfig) -> tuple[Instances, Problem | None]:
-    """The source of instances, and the instance itself where there is only one."""
+def load(config: ProblemConfig, held: int = 0) -> tuple[Instances, Problem | None, list[Problem]]:
+    """The source of instances; the instance, where there is only one; and `held` others."""
+    families = config.family.split("+")
     if config.path is not None:
-        problems = [
-            formats.read(path, config.format, maximize=config.maximize, penalty=config.penalty)
-            for path in _files(Path(config.path))
-        ]
+        problems = [read(config, path) for path in files_in(Path(config.path))]
     else:
         if config.format or config.maximize:
             raise InputError("problem.format and problem.maximize apply to problem.path only")
         if (config.max_size or config.size) < config.size:
             raise InputError(f"problem.max_size must be at least problem.size, {config.size}")
-        problems = [_generate(config, config.size, config.seed or 0)]
+        if config.seed is not None and len(families) > 1:
+            raise InputError("problem.seed names one instance, so it needs one family")
+        problems = [generated(config, each, config.size, config.seed or 0) for each in families]
     if any(problem.num_variables == 0 for problem in problems):
         raise InputError("a problem with no variables leaves nothing to learn")
 
     def fresh(rng: np.random.Generator) -> Problem:
         size = rng.integers(config.size, config.max_size or config.size, endpoint=True)
-        return _generate(config, int(size), int(rng.integers(2**63)))
+        seed = int(rng.integers(2**63))
+        return generated(config, families[seed % len(families)], int(size), seed)
 
-    if config.path is None and config.seed is None:
-        return fresh, None
+    if config.path is None:
+        others = [fresh(np.random.default_rng([index, _HELD_OUT])) for index in range(held)]
+        if config.seed is None:
+            return fresh, None, others
+    elif held < len(problems):
+        problems, others = problems[: len(problems) - held], problems[len(problems) - held :]
+    else:
+        raise InputError(f"validation.instances must be below the {len(problems)} in problem.path")
     only = problems[0] if len(problems) == 1 else None
-    return lambda rng: problems[rng.integers(len(problems))], only
+    return lambda rng: problems[rng.integers(len(problems))], only, others
 
 
-def _files(path: Path) -> list[Path]:
+def read(config: ProblemConfig, path: Path) -> Problem:
+    return formats.read(path, config.format, maximize=config.maximize, penalty=config.penalty)
+
+
+def files_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     found = sorted(
@@ -55,12 +68,12 @@ def _files(path: Path) -> list[Path]:
     return found
 
 
-def _generate(config: ProblemConfig, size: int, seed: int) -> Problem:
-    problem = generate(config.family, size, seed, config.density)
+def generated(config: ProblemConfig, family: str, size: int, seed: int) -> Problem:
+    problem = generate(family, size, seed, **config.subset(Shape))
     if config.penalty is None:
         return problem
     if isinstance(problem, Tsp):
         return Tsp(problem.distances, config.penalty, problem.coordinates)
     if isinstance(problem, Qap):
         return Qap(problem.flows, problem.distances, config.penalty)
-    raise InputError(f"a penalty applies to TSP and QAP, not to {config.family}")
+    raise InputError(f"a penalty applies to TSP and QAP, not to {family}")

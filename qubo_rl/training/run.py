@@ -17,12 +17,13 @@ from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.result import Result
-from qubo_rl.training import checkpoint, instances
+from qubo_rl.training import instances
+from qubo_rl.training.algorithms import set_up
 from qubo_rl.training.callbacks import CHECKPOINT, Metrics, Saving
+from qubo_rl.training.checkpoint import Checkpoint
 from qubo_rl.training.config import TrainConfig, TrainerConfig
-from qubo_rl.training.fit import fit, make_module
-from qubo_rl.training.module import Ppo
-from qubo_rl.training.search import RlaSearch, stream, untrained_policy
+from qubo_rl.training.fit import fit
+from qubo_rl.training.learner import Learner
 from qubo_rl.training.tracking import tracking
 
 
@@ -36,27 +37,27 @@ def train(
 ) -> tuple[Monitor, Result | None]:
     """Train, and save to `folder`. There is a Result where there was one instance."""
     hardware = _hardware(config.trainer)
-    source, problem = instances.load(config.problem)
+    source, problem, held_out = instances.load(config.problem, config.validation.instances)
     if problem is None and config.target is not None:
         raise InputError("target needs a single instance: a file, or problem.seed")
-    # Every rank looks at the same instance, and so takes the same rule.
-    config.solver = config.solver.for_problem(source(stream(config.seed, 0, 0)))
-    search = RlaSearch(source, config.solver, hardware, Monitor(problem, config, on_progress))
-    if config.resume is None:
-        module = make_module(search, untrained_policy(config.solver, config.seed), config.seed)
-    else:
-        module = _resumed(checkpoint.load(Path(config.resume)), search, config.seed)
+    if config.init is not None and config.resume is not None:
+        raise InputError("init starts a new run and resume continues one; give one of them")
+    monitor = Monitor(problem, config, on_progress)
+    setup = set_up(config, source, held_out, hardware, monitor)
+    module, search = setup.module, setup.search
+    if setup.resumed is not None:
+        _resume(setup.resumed, module, monitor)
     if is_first_rank():
         _claim(folder, config)
 
-    saving, trainer = Saving(search, folder, config.save_every), config.trainer
+    saving, trainer = Saving(search, setup.kind, folder, config.save_every), config.trainer
     many = trainer.devices * trainer.num_nodes > 1
     logging = tracking(config, folder) if is_first_rank() else contextlib.nullcontext(False)
     with logging as logger, _own_process_group():
         fit(
             module,
             search,
-            [Metrics(search), saving],
+            [*setup.callbacks, Metrics(search), saving],
             logger=logger,
             accelerator=trainer.accelerator,
             devices=trainer.devices,
@@ -76,23 +77,21 @@ def _hardware(trainer: TrainerConfig) -> Hardware:
     )
 
 
-def _resumed(saved: checkpoint.Checkpoint, search: RlaSearch, seed: int) -> Ppo:
-    monitor, progress = search.monitor, saved.progress
-    problem = monitor.problem
-    if progress.problem != (None if problem is None else problem.qubo.fingerprint):
+def _resume(saved: Checkpoint, module: Learner, monitor: Monitor) -> None:
+    problem, progress = monitor.problem, saved.progress
+    if progress.problem != (None if problem is None else problem.function.fingerprint):
         raise InputError(f"{saved.path}: it is of another problem; repeat that run's overrides")
-    module = make_module(search, saved.policy_for(search.options), seed)
     module.iteration, module.optimizer_state = progress.iteration, progress.optimizer
-    module.returns.load_state_dict(progress.returns)
-    monitor.restore(progress.seconds, progress.steps, progress.flips, progress.policy_calls)
+    module.restore_extra_state(progress.learner)
+    work = progress.steps, progress.flips, progress.updates, progress.policy_calls
+    monitor.restore(progress.seconds, *work)
     if monitor.should_stop():
         raise InputError(
             f"{saved.path}: it has had {progress.seconds:.1f} s and {progress.steps} steps, "
             "which count towards the budget; raise time_limit or steps"
         )
     if problem is not None:
-        monitor.offer(progress.best_x.numpy(), problem.qubo.energy(progress.best_x.numpy()))
-    return module
+        monitor.offer(progress.best_x.numpy(), problem.function.energy(progress.best_x.numpy()))
 
 
 def _claim(folder: Path, config: TrainConfig) -> None:

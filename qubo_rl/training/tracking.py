@@ -2,15 +2,14 @@
 
 import contextlib
 import dataclasses
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
-from qubo_rl.errors import InputError
-from qubo_rl.training.callbacks import CHECKPOINT, SOLUTION
+from qubo_rl.training.callbacks import CHECKPOINT, POLICY, SOLUTION
 from qubo_rl.training.config import TrainConfig
+from qubo_rl.training.wandb_run import wandb_run
 
 
 @contextlib.contextmanager
@@ -21,27 +20,12 @@ def tracking(config: TrainConfig, folder: Path) -> Iterator[Logger | bool]:
         yield CSVLogger(folder, name="logs") if settings.kind == "csv" else False
         return
 
-    # Offline mode alone would still send crash reports.
-    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    import wandb
+    with wandb_run(settings, dataclasses.asdict(config), folder) as run:
+        import wandb
 
-    try:
-        run = wandb.init(
-            project=settings.project,
-            entity=settings.entity,
-            name=settings.name,
-            dir=folder,
-            config=dataclasses.asdict(config),
-            mode="offline" if settings.offline else None,
-        )
-    except wandb.Error as error:
-        raise InputError(
-            f"W&B did not start ({error}); logger.offline=true needs no account"
-        ) from None
-    with run:
         yield WandbLogger(experiment=run)
         artifact = wandb.Artifact(f"model-{run.id}", type="model")
-        for name in (CHECKPOINT, SOLUTION):
+        for name in (CHECKPOINT, POLICY, SOLUTION):
             if (folder / name).exists():
                 artifact.add_file(str(folder / name))
         run.log_artifact(artifact)

@@ -18,6 +18,7 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines.flips.base import Rule
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.noise import random_word
 from qubo_rl.problems.arrays import Array
 
 DEPTH = 8
@@ -27,16 +28,6 @@ _POSITIONS = np.array(
     [sorted(range(8), key=lambda bit: not byte >> bit & 1) for byte in range(256)], dtype=np.int32
 ).reshape(-1)
 Csr = tuple[Array, Array, Array]
-
-
-@inline
-def _random(stream: Array) -> Any:
-    """SplitMix64."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    word = stream[0]
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
 
 
 @inline
@@ -144,7 +135,7 @@ def _choose(
                 count += np.uint64(simd.count_ones(byte))
         start += DEPTH * lanes
     while True:
-        draw = _random(stream)
+        draw = random_word(stream)
         cell = open_cells[((draw >> np.uint64(32)) * count) >> np.uint64(32)]
         bit = cell + lanes * np.int64(draw & np.uint64(DEPTH - 1))
         if bit < size and delta[np.uint64(bit)] <= threshold:
@@ -179,7 +170,7 @@ def _walk(
     while step < steps and not (until_optimum and moved and low >= 0):
         temperature = temperatures[min(step, len(temperatures) - 1)]
         if spread:
-            uniform = np.int64(_random(stream) >> np.uint64(11)) * 2.0**-53
+            uniform = np.int64(random_word(stream) >> np.uint64(11)) * 2.0**-53
             temperature *= 1 - spread * uniform
         threshold = _threshold(rule, temperature, delta, size, low, high)
         bit = _choose(delta, size, threshold, cells, open_cells, stream)

@@ -10,6 +10,7 @@ from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule, Stat
 from qubo_rl.engines.flips.statistics import statistics
 from qubo_rl.engines.simd import VECTOR_BYTES
 from qubo_rl.engines.threads import share
+from qubo_rl.engines.vectors import aligned
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import Qubo
 
@@ -36,11 +37,7 @@ class State(NamedTuple):
 def _padded(rows: int, columns: int, dtype: Any) -> Array:
     """Zeroed rows that start on a cache line and end with at least a vector to spare."""
     width = (-(-columns // VECTOR_BYTES) + 1) * VECTOR_BYTES
-    length = rows * width * np.dtype(dtype).itemsize
-    raw = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
-    start = -raw.ctypes.data % VECTOR_BYTES
-    aligned: Array = raw[start : start + length].view(dtype)
-    return aligned.reshape(rows, width)
+    return aligned((rows, width), dtype)
 
 
 class NumbaFlips(FlipsEngine):

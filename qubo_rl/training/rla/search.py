@@ -12,11 +12,9 @@ from qubo_rl.envs.rla import RlaEnvOptions, RlaVectorEnv
 from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
-from qubo_rl.training.options import RlaOptions
-from qubo_rl.training.rollout import Rollout, collect, exploration_noise
-
-# The problem for an iteration, given that iteration's random stream.
-Instances = Callable[[np.random.Generator], Problem]
+from qubo_rl.training.rla.options import RlaOptions
+from qubo_rl.training.rla.rollout import Rollout, collect, exploration_noise
+from qubo_rl.training.streams import Instances
 
 _FLIPS_PER_VARIABLE = 10  # in the first episodes
 _MOST_FLIPS_PER_VARIABLE = 10_000  # in the longest, so that long runs still learn and save
@@ -92,6 +90,9 @@ class RlaSearch:
             monitor.stop("time")  # the estimate of the steps left errs a little low
         return rollout
 
+    def metrics(self) -> dict[str, float]:
+        return {"search/hold": self.hold}
+
     def _plan(self) -> tuple[float, bool]:
         """The hold for the next episodes, and whether they are the last."""
         done, left = self.monitor.steps, self.monitor.steps_left()
@@ -101,8 +102,3 @@ class RlaSearch:
         steps = min(steps, _MOST_FLIPS_PER_VARIABLE * self._size)
         hold = max(self._first_hold, steps / self.options.rollout_length)
         return hold, self.options.growth > 0 and 1.5 * hold * self.options.rollout_length >= left
-
-
-def stream(seed: int, rank: int, iteration: int) -> np.random.Generator:
-    """Each iteration of each rank has its own, so a checkpoint needs no random state."""
-    return np.random.default_rng([seed, rank, iteration])

@@ -1,0 +1,2 @@
+family: hypergraph-cut
+size: 200

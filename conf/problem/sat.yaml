@@ -1,0 +1,2 @@
+family: sat
+size: 250

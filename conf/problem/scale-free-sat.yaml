@@ -1,0 +1,2 @@
+family: scale-free-sat
+size: 250

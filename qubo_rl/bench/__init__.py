@@ -1,0 +1,1 @@
+"""`qubo-rl bench`: solvers by instances by seeds, and what the runs say."""

@@ -1,0 +1,75 @@
+"""The runs that a config asks for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qubo_rl import solvers
+from qubo_rl.bench.config import BenchConfig, InstanceConfig
+from qubo_rl.bench.runs import Case
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Budget
+from qubo_rl.errors import InputError
+from qubo_rl.options import unknown
+from qubo_rl.problems import Problem
+from qubo_rl.training import instances
+
+
+def cases(config: BenchConfig) -> list[Case]:
+    """Methods vary fastest, so that a slow spell of the machine falls on them all."""
+    methods, hardware = _methods(config), Hardware(**config.subset(Hardware))
+    found = []
+    for name, problem, own_target in _instances(config):
+        target = Budget(target=config.target if own_target is None else own_target).target
+        budget = Budget(config.time_limit, config.steps, target if config.stop_at_target else None)
+        found += [
+            Case(name, problem, target, label, settings, seed, budget, hardware)
+            for seed in range(config.seeds)
+            for label, settings in methods.items()
+        ]
+    if not found:
+        raise InputError("no instances; give path=FILE_OR_FOLDER, or an experiment")
+    return found
+
+
+def _mappings(key: str, labelled: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """An override removes an entry by setting it to null."""
+    for label, entry in labelled.items():
+        if isinstance(entry, dict):
+            yield label, entry
+        elif entry is not None:
+            raise InputError(
+                f"{key}.{label} must be a mapping such as {{key: value}}, not {entry!r}"
+            )
+
+
+def _methods(config: BenchConfig) -> dict[str, dict[str, Any]]:
+    methods = {}
+    for label, own in _mappings("methods", {name: {} for name in config.solvers} | config.methods):
+        methods[label] = {"solver": label} | config.options | own
+        if methods[label]["solver"] not in solvers.SOLVERS:
+            raise unknown("solver", methods[label]["solver"], solvers.SOLVERS)
+    if not methods:
+        raise InputError("no solvers; give solvers=[sa,nmc], or an experiment")
+    return methods
+
+
+def _instances(config: BenchConfig) -> Iterator[tuple[str, Problem, Any]]:
+    listed = []
+    for label, keys in _mappings("instances", config.instances):
+        each = InstanceConfig.create(keys)
+        listed.append((label, replace(each, path=each.path and str(Path(config.data, each.path)))))
+    if config.path is not None:
+        listed.append((Path(config.path).name, InstanceConfig(path=config.path)))
+    for label, each in listed:
+        if each.path is None:
+            yield (
+                label,
+                instances.generated(each, each.family, each.size, each.seed or 0),
+                each.target,
+            )
+            continue
+        for file in instances.files_in(Path(each.path))[: each.first]:
+            name = label if file == Path(each.path) else f"{label}/{file.name}"
+            yield name, instances.read(each, file), each.target

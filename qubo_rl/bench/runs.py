@@ -1,0 +1,147 @@
+"""One run of a benchmark: making it, and keeping it on disk."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qubo_rl import files, solvers
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.errors import InputError
+from qubo_rl.problems import Problem
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+
+VERSION = 1
+POINTS = 40  # on a curve, at equal shares of the budget
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A method, an instance and a seed."""
+
+    instance: str
+    problem: Problem
+    target: Number | None
+    method: str
+    settings: dict[str, Any]  # the solver, its checkpoint and its options
+    seed: int
+    budget: Budget
+    hardware: Hardware
+
+    @property
+    def goal(self) -> Number | None:
+        """The energy at which a replica has succeeded."""
+        return self.problem.floor if self.target is None else self.problem.energy_at(self.target)
+
+    def file_name(self) -> str:
+        """It changes with whatever changes the run, so that a stale one is never taken up."""
+        settings = dict(self.settings)
+        if (path := settings.pop("checkpoint", None)) is not None:
+            settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
+        where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
+        key = [self.problem.function.fingerprint, self.goal, settings, self.seed, where]
+        text = json.dumps([*key, dataclasses.asdict(self.budget)], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:20] + ".json"
+
+
+@dataclasses.dataclass
+class Run:
+    """`curve` and `jumps` are columns. `solutions` are those of the replicas that succeeded."""
+
+    result: dict[str, Any]
+    steps: int
+    curve: dict[str, list[float]]
+    jumps: dict[str, list[float]]
+    solutions: list[str]
+
+    def solution_bits(self) -> Array:
+        size = len(self.result["x"])
+        packed = [np.frombuffer(bytes.fromhex(each), np.uint8) for each in self.solutions]
+        bits = [np.unpackbits(each, count=size) for each in packed]
+        return np.array(bits, dtype=np.uint8).reshape(len(bits), size)
+
+    def save(self, path: Path) -> None:
+        files.write_text(path, json.dumps({"version": VERSION} | vars(self)))
+
+    @classmethod
+    def load(cls, path: Path) -> "Run":
+        try:
+            content = json.loads(files.read_bytes(path))
+            if content.pop("version") != VERSION:
+                raise InputError(f"{path}: a later qubo-rl wrote this run; upgrade qubo-rl")
+            return cls(**content)
+        except (AttributeError, KeyError, TypeError, UnicodeError, json.JSONDecodeError):
+            raise InputError(f"{path}: this run is damaged; delete it to make it again") from None
+
+
+def succeeded(energies: Array, goal: Number | None) -> Array:
+    """Real weights may miss a target by a rounding error."""
+    if goal is None:
+        return np.zeros(len(energies), dtype=bool)
+    return energies <= (goal if energies.dtype.kind == "i" else goal + 1e-9 * abs(goal))
+
+
+class _Recorder:
+    """Takes a run's traces. The monitor's clock stands still meanwhile."""
+
+    def __init__(self, goal: Number | None, on_progress: Callable[[Monitor], None] | None) -> None:
+        self._goal, self._on_progress = goal, on_progress
+        self.points: list[dict[str, float]] = []
+        self.jumps: list[dict[str, float]] = []
+
+    def progress(self, monitor: Monitor) -> None:
+        self.fill(monitor, min(int(monitor.spent() * POINTS), POINTS - 1))
+        if self._on_progress is not None:
+            self._on_progress(monitor)
+
+    def fill(self, monitor: Monitor, count: int) -> None:
+        if len(self.points) >= count:
+            return
+        with monitor.paused():
+            engine, distance = monitor.engine, 0.0
+            energies = np.array(monitor.replica_energies())
+            if engine is not None:
+                distance = float((engine.bits() != _best_states(monitor)).mean())
+            point = {
+                "steps": monitor.steps,
+                "seconds": monitor.seconds,
+                "mean_energy": float(energies.mean()),
+                "successes": int(succeeded(energies, self._goal).sum()),
+                "distance_to_best": distance,
+            }
+        self.points += [point] * (count - len(self.points))
+
+
+def _best_states(monitor: Monitor) -> Array:
+    if monitor.engine is None:
+        return monitor.best_x[None]
+    return np.stack([monitor.engine.best_bits(each) for each in range(monitor.engine.replicas)])
+
+
+def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
+    return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
+
+
+def make(case: Case, on_progress: Callable[[Monitor], None] | None = None) -> Run:
+    options, recorder = dict(case.settings), _Recorder(case.goal, on_progress)
+    solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
+    monitor = Monitor(case.problem, case.budget, recorder.progress)
+    monitor.on_jump = recorder.jumps.append
+    result = solvers.run(monitor, solver, case.hardware, case.seed, checkpoint, options)
+    recorder.fill(monitor, POINTS)
+    states = _best_states(monitor)
+    energies = [case.problem.function.energy(x) for x in states]
+    solutions = states[succeeded(np.array(energies), case.goal)]
+    return Run(
+        result.to_dict() | {"replica_energies": energies},
+        monitor.steps,
+        _columns(recorder.points),
+        _columns(recorder.jumps),
+        [np.packbits(x).tobytes().hex() for x in solutions],
+    )

@@ -1,0 +1,81 @@
+"""What the runs of each method come to, over instances."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from qubo_rl.bench import metrics
+from qubo_rl.bench.config import DiversityConfig
+from qubo_rl.bench.diversity import diversity
+from qubo_rl.bench.metrics import Estimate
+from qubo_rl.bench.runs import POINTS, Case, Run
+from qubo_rl.problems.arrays import Array
+
+Done = list[tuple[Case, Run]]
+
+
+@dataclass
+class Summary:
+    """One method. Arrays are [instances, points of the curve], with the seeds pooled."""
+
+    runs: dict[str, list[Run]]
+    residual: Array
+    steps: Array
+    seconds: Array  # for each replica
+    successes: Array
+    trials: Array  # [instances]
+    diversity: Array | None  # [instances]
+    unproved: int  # independent sets that ran out of time
+
+    def tts(self, cost: Array, percentile: float) -> list[Estimate]:
+        """For runs cut off at each point of the curve."""
+        return [
+            metrics.tts_percentile(
+                cost[:, point], self.successes[:, point], self.trials, percentile
+            )
+            for point in range(POINTS)
+        ]
+
+    def best_tts(self, cost: Array, percentile: float) -> Estimate:
+        return min(self.tts(cost, percentile))
+
+
+def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:
+    grouped: dict[str, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    for case, run in done:
+        grouped[case.method][case.instance].append(run)
+    zero = _references(done)
+    radii = np.linspace(config.low, config.high, config.radii)
+    summaries = {}
+    for method, runs in grouped.items():
+        groups = runs.values()
+        replicas = np.array(
+            [[len(run.result["replica_energies"]) for run in each] for each in groups]
+        )
+        steps, seconds, energy, successes = (
+            np.array([[run.curve[column] for run in each] for each in groups])
+            for column in ("steps", "seconds", "mean_energy", "successes")
+        )
+        pooled = [np.concatenate([run.solution_bits() for run in each]) for each in groups]
+        spreads = [diversity(each, radii, config.time_limit) for each in pooled if len(radii)]
+        summaries[method] = Summary(
+            runs,
+            energy.mean(axis=1) - np.array([zero[name] for name in runs])[:, None],
+            steps.mean(axis=1),
+            (seconds / replicas[..., None]).mean(axis=1),
+            successes.sum(axis=1),
+            replicas.sum(axis=1),
+            np.array([value for value, _ in spreads]) if spreads else None,
+            sum(count for _, count in spreads),
+        )
+    return summaries
+
+
+def _references(done: Done) -> dict[str, float]:
+    """Where the residual is 0: the problem's floor, or else the target or a better energy found."""
+    lowest: dict[str, float] = defaultdict(lambda: np.inf)
+    for case, run in done:
+        known = (case.problem.floor, case.goal, run.result["energy"], lowest[case.instance])
+        lowest[case.instance] = min(each for each in known if each is not None)
+    return lowest

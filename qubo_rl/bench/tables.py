@@ -1,0 +1,142 @@
+"""A benchmark's figures, as rows for CSV and as Markdown."""
+
+import csv
+import io
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.bench import metrics
+from qubo_rl.bench.metrics import Estimate
+from qubo_rl.bench.runs import Run
+from qubo_rl.bench.summary import Done, Summary
+
+Row = dict[str, Any]
+_MOST_COLUMNS = 8  # instances, in the table that has a column for each
+
+
+def run_rows(done: Done) -> list[Row]:
+    kept = "solver", "objective", "energy", "feasible", "seconds", "stopped_by"
+    return [
+        {"instance": case.instance, "method": case.method, "seed": case.seed}
+        | {key: run.result[key] for key in kept}
+        | {"steps": run.steps, **run.result["work"]}
+        | {"replicas": len(run.result["replica_energies"]), "successes": len(run.solutions)}
+        | {"mean_energy": run.curve["mean_energy"][-1]}
+        for case, run in done
+    ]
+
+
+def method_rows(summaries: dict[str, Summary]) -> list[Row]:
+    """Values are numbers, estimates, or None where there is no figure."""
+    baseline = next(iter(summaries.values())).residual[:, -1]
+    return [
+        {
+            "method": method,
+            "mean_residual": metrics.mean(each.residual[:, -1]),
+            "below_first": metrics.reduction(each.residual[:, -1], baseline),
+            "median_residual": metrics.median(each.residual[:, -1]),
+            "success_rate": float((each.successes[:, -1] / each.trials).mean()),
+            "seconds_per_replica": float(each.seconds[:, -1].mean()),
+            **{
+                f"tts99_{unit}_p{round(100 * percentile)}": each.best_tts(cost, percentile)
+                for unit, cost in (("steps", each.steps), ("seconds", each.seconds))
+                for percentile in (0.5, 0.8)
+            },
+            "diversity": None if each.diversity is None else metrics.mean(each.diversity),
+            "unproved_sets": each.unproved,
+        }
+        for method, each in summaries.items()
+    ]
+
+
+def pair_rows(summaries: dict[str, Summary]) -> list[Row]:
+    """How far each method's mean residual is below each other's."""
+    final = {method: each.residual[:, -1] for method, each in summaries.items()}
+    return [
+        {"method": one, "against": other, "below": metrics.reduction(final[one], final[other])}
+        for one in final
+        for other in final
+        if one != other
+    ]
+
+
+def flat(row: Row) -> Row:
+    """An estimate takes three columns."""
+    cells: Row = {}
+    for key, value in row.items():
+        if isinstance(value, Estimate):
+            cells |= {key: value.value, f"{key}_low": value.low, f"{key}_high": value.high}
+        else:
+            cells[key] = value
+    return cells
+
+
+def csv_text(rows: list[Row]) -> str:
+    cells, text = [flat(row) for row in rows], io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in cells for key in row)))
+    writer.writeheader()
+    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in cells)
+    return text.getvalue()
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{value}" if risky else value
+
+
+def markdown(rows: list[Row], summaries: dict[str, Summary]) -> str:
+    first = rows[0]["method"]
+    columns = {
+        "mean residual": ("mean_residual", "{:.3f}"),
+        f"below {first}": ("below_first", "{:.0%}"),
+        "solved": ("success_rate", "{:.1%}"),
+        "s a replica": ("seconds_per_replica", "{:.3g}"),
+        "TTS99, steps": ("tts99_steps_p50", "{:.2e}"),
+        "TTS99, s": ("tts99_seconds_p50", "{:.2f}"),
+        "TTS99, s, 80th percentile": ("tts99_seconds_p80", "{:.2f}"),
+        "diversity": ("diversity", "{:.2f}"),
+    }
+    lines = [
+        [row["method"], *(_cell(row[key], form) for key, form in columns.values())] for row in rows
+    ]
+    text = _table(["", *columns], lines)
+    if unproved := sum(row["unproved_sets"] for row in rows):
+        text += f"\n{unproved} independent sets ran out of time, so diversity is a lower bound.\n"
+    names = list(summaries[first].runs)
+    if len(names) <= _MOST_COLUMNS:
+        best = [[name, *map(_best, each.runs.values())] for name, each in summaries.items()]
+        text += "\n" + _table(["best energy", *names], best)
+    return text
+
+
+def _cell(value: Estimate | float | None, form: str) -> str:
+    if not isinstance(value, Estimate):
+        return "" if value is None else form.format(value)
+    if np.isinf(value.value):
+        return "∞"
+    middle, low, high = map(form.format, value)
+    return middle if low == high else f"{middle} ({low} to {high})"
+
+
+def _best(runs: list[Run]) -> str:
+    """The median over the seeds, and their range. * marks an infeasible run."""
+    results = [run.result for run in runs]
+    energies = [result["energy"] for result in results]
+    text: str = f"{statistics.median_low(energies):,}" + "*" * any(
+        not r["feasible"] for r in results
+    )
+    if all(result["stopped_by"] == "target" for result in results):
+        return f"{text} in {statistics.median(result['seconds'] for result in results):.1f} s"
+    return text + f" ({min(energies):,} to {max(energies):,})" * (min(energies) < max(energies))
+
+
+def _table(header: Sequence[str], rows: list[list[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        escaped = (cell.replace("|", "\\|").replace("<", "&lt;") for cell in cells)
+        return "| " + " | ".join(" ".join(cell.split()) for cell in escaped) + " |\n"
+
+    return "".join(map(line, [header, ["---"] * len(header), *rows]))

@@ -1,0 +1,25 @@
+"""Compare solvers on instances. The arguments are Hydra overrides."""
+
+from pathlib import Path
+
+from tqdm import tqdm
+
+from qubo_rl.bench.config import BenchConfig
+from qubo_rl.cli import hydra_app
+
+
+def run(arguments: list[str]) -> int:
+    return hydra_app.run("bench", BenchConfig, _bench, arguments)
+
+
+def _bench(config: BenchConfig, folder: Path) -> None:
+    from qubo_rl.bench.runner import bench
+
+    with tqdm(unit="run", leave=False, disable=None) as bar:
+
+        def on_run(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        text = bench(config, folder, on_run)
+    print(f"{text}\nreports in {folder}", flush=True)

@@ -1,0 +1,75 @@
+"""Running a command whose config Hydra composes, with bad input as one line."""
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from qubo_rl.errors import InputError
+from qubo_rl.options import unknown
+
+# Checked here because Hydra answers an unknown flag with a page of usage.
+_CONFIG_FLAGS = ("--config-dir", "-cd", "--config-name", "-cn", "--config-path", "-cp")
+_FLAGS = (
+    *("--multirun", "-m", "--run", "-r", "--cfg", "-c", "--resolve", "--package", "-p"),
+    *("--help", "-h", "--hydra-help", "--info", "-i", *_CONFIG_FLAGS),
+)
+
+
+class _Refused(BaseException):
+    """Carries bad input past Hydra, which would add lines of its own and go on with a sweep."""
+
+
+def run(command: str, schema: type, work: Callable[[Any, Path], None], arguments: list[str]) -> int:
+    """`work` takes the config and the output folder."""
+    for argument in arguments:
+        if argument.startswith("-") and argument.partition("=")[0] not in _FLAGS:
+            raise unknown("flag", argument, _FLAGS)
+    ConfigStore.instance().store(name=f"{command}_schema", node=schema)
+    program, original = sys.argv[0], sys.argv
+
+    def job(composed: DictConfig) -> None:
+        # Lightning starts the other ranks from sys.argv. They must run this job, not the sweep.
+        overrides = HydraConfig.get().overrides.task
+        sys.argv = [program, command, *_config_flags(arguments), *overrides]
+        try:
+            work(OmegaConf.to_object(composed), Path(HydraConfig.get().runtime.output_dir))
+        except (InputError, OmegaConfBaseException) as error:
+            raise _Refused(_first_lines(error)) from None
+
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, instead of printing a page and exiting with 1
+    sys.argv = [program, *arguments]
+    try:
+        hydra.main("pkg://qubo_rl.conf", command, version_base="1.3")(job)()
+    except (_Refused, HydraException, OmegaConfBaseException) as error:
+        raise InputError(_first_lines(error)) from None
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{error.filename}: cannot write: {error.strerror}") from None
+    finally:
+        sys.argv = original
+    return 0
+
+
+def _config_flags(arguments: list[str]) -> list[str]:
+    pairs = zip(["", *arguments], arguments, strict=False)
+    return [
+        argument
+        for previous, argument in pairs
+        if previous in _CONFIG_FLAGS or argument.partition("=")[0] in _CONFIG_FLAGS
+    ]
+
+
+def _first_lines(error: BaseException) -> str:
+    """Hydra's message and its cause, without their search paths and advice."""
+    noise = r"\n\s*(Config search path|To append|See http|full_key|reference_type|object_type)"
+    parts = [re.split(noise, str(each))[0] for each in (error, error.__cause__) if each is not None]
+    return ": ".join(" ".join(part.split()).rstrip(".") for part in parts)

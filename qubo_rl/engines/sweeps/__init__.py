@@ -1,0 +1,26 @@
+"""The sweeps engine: Metropolis updates of every variable in turn, in many replicas at once."""
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch, is_dense
+from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems.qubo import Qubo
+
+__all__ = ["Sweep", "SweepsEngine", "Watch", "block_size", "make_sweeps"]
+
+
+def make_sweeps(function: Qubo | FactorGraph, replicas: int, hardware: Hardware) -> SweepsEngine:
+    """Imports only the back end that it uses."""
+    if hardware.backend == "torch":
+        from qubo_rl.engines.sweeps.torch_engine import TorchSweeps
+
+        return TorchSweeps(function, replicas, hardware.device, hardware.thread_count)
+    from qubo_rl.engines.sweeps.numba_engine import DenseSweeps, LaneSweeps
+
+    if isinstance(function, Qubo) and is_dense(function):
+        return DenseSweeps(function, replicas, hardware.thread_count)
+    return LaneSweeps(function, replicas, hardware.thread_count)
+
+
+def block_size(function: Qubo | FactorGraph, hardware: Hardware) -> int:
+    """The replicas that keep one thread busy."""
+    return 4 if hardware.backend != "torch" and is_dense(function) else 64

@@ -1,0 +1,148 @@
+"""The interface that both back ends of the sweeps engine share."""
+
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems.qubo import Qubo
+
+# Above every energy that a sum of weights can reach.
+UNSEEN = {"i": 2**62, "f": np.inf}
+# An update whose exponential draw is below this is skipped, and the others count the draw from
+# there. Otherwise flips with Δ = 0 are certain, and a replica on a ring can cycle for ever.
+IDLE = 1 / 64
+# With more neighbours than this, updating fields at each flip beats summing them at each attempt.
+_DENSE_DEGREE = 150
+
+
+def is_dense(function: Qubo | FactorGraph) -> bool:
+    if not isinstance(function, Qubo) or function.is_sparse:
+        return False
+    return bool(np.count_nonzero(function.couplings) > _DENSE_DEGREE * function.num_variables)
+
+
+class Watch(IntEnum):
+    """Which of the states that a replica passes through may become its lowest."""
+
+    NONE = 0
+    SWEEPS = 1  # at least the end of every eighth sweep, and of the last
+    UPDATES = 2  # every one; on torch, that after each colour class
+
+
+class Sweep(NamedTuple):
+    """How to sweep. `frozen` is [replicas, variables]; `shuffle` draws each sweep's order."""
+
+    watch: Watch = Watch.UPDATES
+    shuffle: bool = False
+    frozen: Array | None = None
+
+
+class SweepsEngine(ABC):
+    """A batch of replicas of one function. Bits and masks are [replicas, variables].
+
+    Each replica has a state, which starts at all zeros; the *lowest* state that it was seen in
+    since `forget`; and the *best* ever. Back ends hold energies as multiples of `unit` above the
+    energy of all zeros.
+    """
+
+    # Sweeps in one call that takes some milliseconds, so that a search can stop promptly.
+    sweeps_per_call: int
+
+    def __init__(self, function: Qubo | FactorGraph, replicas: int, unit: Number = 1) -> None:
+        self.function, self.replicas, self.unit = function, replicas, unit
+        self.size = function.num_variables
+        self._origin = function.energy(np.zeros(self.size))
+        self._energy_type = np.dtype(np.int64 if function.is_integer else np.float64)
+        self._best = np.full(replicas, UNSEEN[self._energy_type.kind], dtype=self._energy_type)
+        self._best_bits = np.zeros((replicas, self.size), dtype=np.int8)
+
+    @abstractmethod
+    def seed(self, seed: int) -> None:
+        """Restart the random streams."""
+
+    def reset(self, bits: Array) -> None:
+        """Start from these bits, which become the lowest."""
+        self.forget()
+        self._clear()  # which also drops the rounding errors of real weights
+        self.move_to(bits, lowest=True)
+
+    def forget(self) -> None:
+        """Let the next state that is watched become the lowest, however high it is."""
+        lowest = self._lowest()
+        if (better := lowest < self._best).any():
+            self._best[better], self._best_bits[better] = lowest[better], self.lowest_bits()[better]
+        self._forget()
+
+    def run(self, temperatures: ArrayLike, sweep: Sweep = Sweep()) -> None:  # noqa: B008
+        """One sweep for each row of `temperatures`: [sweeps] or [sweeps, replicas]."""
+        table = np.asarray(temperatures, dtype=np.float64)
+        table = table[:, None] if table.ndim == 1 else table
+        if table.ndim != 2 or table.shape[1] not in (1, self.replicas):
+            raise ValueError(f"temperatures of shape {table.shape} do not fit this run")
+        if self.size:
+            self._run(table / self.unit, sweep)
+
+    def energies(self) -> Array:
+        """Of the current states. With real weights these are running sums, which round."""
+        return self._energies() * self.unit + self._origin
+
+    def leader(self) -> tuple[int, Number]:
+        """The replica with the best energy, and that energy."""
+        best = np.minimum(self._best, self._lowest())
+        return int(best.argmin()), best.min().item() * self.unit + self._origin
+
+    def best_bits(self, replica: int) -> Array:
+        if self._lowest()[replica] < self._best[replica]:
+            return self._lowest_bits_of(replica)
+        return np.array(self._best_bits[replica])
+
+    def best_energies(self) -> list[Number]:
+        """Real weights are summed afresh."""
+        if not self.function.is_integer:
+            return [self.function.energy(self.best_bits(each)) for each in range(self.replicas)]
+        best = np.minimum(self._best, self._lowest()).tolist()
+        return [energy * self.unit + self._origin for energy in best]
+
+    @abstractmethod
+    def move_to(self, bits: Array, *, lowest: bool = False) -> None:
+        """Set the states, unwatched. With `lowest` they also replace the lowest."""
+
+    @abstractmethod
+    def bits(self) -> Array:
+        """The current states."""
+
+    @abstractmethod
+    def lowest_bits(self) -> Array:
+        """The lowest states since `forget`."""
+
+    @abstractmethod
+    def deltas(self, first: int | None = None) -> Array:
+        """The change in energy of each flip, as float64, in all replicas or the first few."""
+
+    @abstractmethod
+    def flips(self) -> int:
+        """The flips that sweeps have accepted, in all replicas."""
+
+    @abstractmethod
+    def _run(self, temperatures: Array, sweep: Sweep) -> None: ...
+
+    @abstractmethod
+    def _clear(self) -> None: ...
+
+    @abstractmethod
+    def _forget(self) -> None: ...
+
+    @abstractmethod
+    def _energies(self) -> Array: ...
+
+    @abstractmethod
+    def _lowest(self) -> Array: ...
+
+    @abstractmethod
+    def _lowest_bits_of(self, replica: int) -> Array: ...

@@ -1,0 +1,78 @@
+"""Sweeps of a dense QUBO. A block is one replica, which keeps all its fields.
+
+An attempt then reads one number, and only an accepted flip adds a row of couplings. Rows and
+fields are padded to whole vectors.
+"""
+
+import numpy as np
+
+from qubo_rl.engines import noise, simd
+from qubo_rl.engines import vectors as v
+from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.sweeps.base import IDLE, Watch
+from qubo_rl.engines.sweeps.state import FORCED, FROZEN, MEASURE, Pass, State, noise_length
+from qubo_rl.problems.arrays import Array
+
+_NONE, _UPDATES = int(Watch.NONE), int(Watch.UPDATES)
+
+
+@inline
+def _add_row(fields: Array, row: Array, subtract: bool) -> None:
+    for at in range(0, len(fields), simd.lanes_of(fields)):
+        old = simd.load(fields, at)
+        change = v.convert(v.load(row, at, old), old)
+        simd.store(fields, at, old - change if subtract else old + change)
+
+
+@inline
+def _copy(target: Array, source: Array) -> None:
+    for at in range(len(target)):
+        target[at] = source[at]
+
+
+@kernel
+def run(
+    state: State, all_fields: Array, rows: Array, unit: float, job: Pass, start: int, stop: int
+) -> None:
+    """Temperatures are multiples of `unit`, which keeps them within float32's range."""
+    size, mode = len(rows), job.mode
+    draws = np.empty(noise_length(size, noise.BATCH), np.float32)
+    for block in range(start, stop):
+        x, mask, order = state.x[block], state.mask[block], state.order[block]
+        fields, energy, lowest = all_fields[block], state.energy[block, 0], state.lowest[block, 0]
+        if mode == MEASURE:
+            for i in range(size):
+                job.deltas[block, i] = -fields[i] if x[i] else fields[i]
+            continue
+        unsaved = False  # the state is the lowest, and is copied only once it is about to rise
+        for heat in job.temperatures:
+            temperature = unit * heat[min(block, len(heat) - 1)]
+            if mode != FORCED:
+                if job.shuffle:
+                    noise.shuffle(order, state.stream[block])
+                noise.exponentials(state.generator[block], draws)
+            for position in range(size):
+                i = order[position]
+                delta = -fields[i] if x[i] else fields[i]
+                if mode == FORCED:
+                    accepted = x[i] != mask[i]
+                else:
+                    draw = draws[position] - IDLE
+                    accepted = (draw >= 0) & (delta <= temperature * draw)
+                    accepted = accepted and not (mode == FROZEN and mask[i])
+                if accepted:
+                    if unsaved and delta >= 0:
+                        _copy(state.lowest_x[block], x)
+                        unsaved = False
+                    _add_row(fields, rows[i], x[i] != 0)
+                    x[i] ^= 1
+                    energy += delta
+                    state.flips[block, 0] += mode != FORCED
+                if energy < lowest and job.watch == _UPDATES:
+                    lowest, unsaved = energy, True
+            if energy < lowest and job.watch != _NONE:
+                lowest, unsaved = energy, True
+            if unsaved:
+                _copy(state.lowest_x[block], x)
+                unsaved = False
+        state.energy[block, 0], state.lowest[block, 0] = energy, lowest

@@ -1,0 +1,225 @@
+"""The sweeps engine on a CPU: owns the arrays, and spreads blocks of replicas over threads."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.engines import noise, vectors
+from qubo_rl.engines.simd import VECTOR_BYTES
+from qubo_rl.engines.sweeps import dense_kernel, lane_kernel, packing
+from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.program import compile_graph, real_unit
+from qubo_rl.engines.sweeps.state import FORCED, FREE, FROZEN, MEASURE, Pass, State
+from qubo_rl.engines.threads import share
+from qubo_rl.problems import arrays
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.problems.factors import FactorGraph, as_graph
+from qubo_rl.problems.qubo import Qubo
+
+_ELEMENTS_PER_CALL = 400_000_000
+_HOTTEST = 1e30  # times any draw, this stays finite in float32
+_ONE_PASS = np.zeros((1, 1))
+
+
+class _Blocks(SweepsEngine):
+    """Each block has its own random stream, so the thread count never changes a result."""
+
+    def __init__(
+        self,
+        function: Qubo | FactorGraph,
+        replicas: int,
+        threads: int,
+        *,
+        unit: Number,
+        lanes: int,
+        row: int,
+        stride: int,
+        delta_type: np.dtype[Any],
+        elements: int,
+    ) -> None:
+        """`elements` is roughly the bytes that one replica's sweep reads."""
+        super().__init__(function, replicas, unit)
+        self._threads, self._lanes, self._stride = threads, lanes, stride
+        self._blocks = blocks = -(-replicas // lanes)
+        self._delta_type, self._row, cells = delta_type, row, self.size * row
+        self._sweep_cost = blocks * lanes * (elements + 1000)
+        self.sweeps_per_call = max(1, _ELEMENTS_PER_CALL // self._sweep_cost)
+        arrays.require_entries(
+            blocks * lanes * self.size // 8, f"{replicas} replicas of this problem"
+        )
+        self._state = State(
+            x=vectors.aligned((blocks, cells * stride + VECTOR_BYTES), np.int8),
+            lowest_x=vectors.aligned((blocks, cells), np.int8),
+            mask=vectors.aligned((blocks, cells), np.int8),
+            energy=np.zeros((blocks, lanes), dtype=self._energy_type),
+            lowest=np.zeros((blocks, lanes), dtype=self._energy_type),
+            flips=np.zeros((blocks, lanes), dtype=np.int64),
+            order=np.zeros((blocks, self.size), dtype=np.uint32),
+            generator=np.zeros((blocks, noise.GENERATOR_WORDS), dtype=np.int32),
+            stream=np.zeros((blocks, 1), dtype=np.uint64),
+        )
+        self.seed(0)
+        self._clear()
+        self._forget()
+        self._pass(FREE, _ONE_PASS[:0])  # compile now, so that no search's clock pays for it
+
+    def seed(self, seed: int) -> None:
+        state, rng = self._state, np.random.default_rng(seed)
+        state.generator[:] = rng.integers(-(2**31), 2**31, state.generator.shape)
+        state.stream[:] = rng.integers(2**64, size=state.stream.shape, dtype=np.uint64)
+        state.order[:] = np.arange(self.size)
+
+    def move_to(self, bits: Array, *, lowest: bool = False) -> None:
+        state = self._state
+        self._set_mask(bits)
+        self._pass(FORCED, _ONE_PASS)
+        if lowest:
+            state.lowest[:], state.lowest_x[:] = state.energy, state.mask
+
+    def bits(self) -> Array:
+        return self._by_replica(self._unpack(self._rows(self._state.x, self._stride)[:, :, 0]))
+
+    def lowest_bits(self) -> Array:
+        return self._by_replica(self._unpack(self._rows(self._state.lowest_x)[:, :, 0]))
+
+    def deltas(self, first: int | None = None) -> Array:
+        out = np.empty((self._blocks, self.size * self._lanes), dtype=self._delta_type)
+        self._pass(MEASURE, _ONE_PASS, deltas=out)
+        rows = self._by_replica(out.reshape(self._blocks, self.size, self._lanes))
+        return rows[:first] * np.float64(self.unit)
+
+    def flips(self) -> int:
+        return int(self._state.flips.reshape(-1)[: self.replicas].sum())
+
+    def _run(self, temperatures: Array, sweep: Sweep) -> None:
+        if temperatures.shape[1] > 1:
+            spare = self._blocks * self._lanes - self.replicas
+            temperatures = np.pad(temperatures, ((0, 0), (0, spare)))
+        if sweep.frozen is not None:
+            self._set_mask(sweep.frozen)
+        self._pass(FREE if sweep.frozen is None else FROZEN, temperatures, sweep)
+
+    def _pass(
+        self,
+        mode: int,
+        temperatures: Array,
+        sweep: Sweep = Sweep(Watch.NONE),  # noqa: B008
+        deltas: Array | None = None,
+    ) -> None:
+        table = np.minimum(temperatures, _HOTTEST).astype(np.float32, order="C")
+        out = np.empty((0, 0), dtype=self._delta_type) if deltas is None else deltas
+        job = Pass(mode, int(sweep.watch), bool(sweep.shuffle), table, out)
+        share(
+            partial(self._kernel, job), self._blocks, self._threads, self._sweep_cost * len(table)
+        )
+
+    @abstractmethod
+    def _kernel(self, job: Pass, start: int, stop: int) -> None: ...
+
+    def _clear(self) -> None:
+        rows = self._rows(self._state.x, self._stride)
+        rows[:, :, :1], rows[:, :, 1:], self._state.energy[:] = 0, packing.TRUE, 0
+
+    def _forget(self) -> None:
+        self._state.lowest[:] = UNSEEN[self._energy_type.kind]
+
+    def _energies(self) -> Array:
+        return self._state.energy.reshape(-1)[: self.replicas]
+
+    def _lowest(self) -> Array:
+        return self._state.lowest.reshape(-1)[: self.replicas]
+
+    def _lowest_bits_of(self, replica: int) -> Array:
+        block, lane = divmod(replica, self._lanes)
+        return np.array(self._unpack(self._rows(self._state.lowest_x)[block, :, 0])[:, lane])
+
+    def _set_mask(self, marked: Array) -> None:
+        rows = np.zeros((self._blocks * self._lanes, self.size), dtype=np.int8)
+        rows[: self.replicas] = marked
+        by_lane = rows.reshape(self._blocks, self._lanes, self.size).transpose(0, 2, 1)
+        self._rows(self._state.mask)[:, :, 0] = self._pack(by_lane)
+
+    def _pack(self, by_lane: Array) -> Array:
+        return by_lane
+
+    def _unpack(self, rows: Array) -> Array:
+        return rows
+
+    def _rows(self, cells: Array, stride: int = 1) -> Array:
+        """A view: [block, variable, literal, byte]."""
+        used = cells[:, : self.size * stride * self._row]
+        return used.reshape(self._blocks, self.size, stride, self._row)
+
+    def _by_replica(self, by_lane: Array) -> Array:
+        rows = by_lane.transpose(0, 2, 1).reshape(self._blocks * self._lanes, self.size)
+        return np.array(rows[: self.replicas], order="C")
+
+
+class LaneSweeps(_Blocks):
+    """For factor graphs and sparse QUBO: a block is 64 replicas."""
+
+    def __init__(self, function: Qubo | FactorGraph, replicas: int, threads: int) -> None:
+        graph = as_graph(function)
+        self._program, unit = compile_graph(graph)
+        self._spins = graph.spins if graph.order > 2 else None
+        delta_type = self._program.weights.dtype
+        reads = int((graph.factors.lengths**2).sum()) + 16 * graph.size
+        super().__init__(
+            function,
+            replicas,
+            threads,
+            unit=unit,
+            lanes=packing.LANES,
+            row=packing.ROW,
+            stride=self._program.stride,
+            delta_type=delta_type,
+            elements=reads * delta_type.itemsize,
+        )
+
+    def _kernel(self, job: Pass, start: int, stop: int) -> None:
+        real = True if self._delta_type == np.float32 else None
+        lane_kernel.run(self._state, self._program, self._spins, real, job, start, stop)
+
+    def _pack(self, by_lane: Array) -> Array:
+        return packing.pack_rows(by_lane)
+
+    def _unpack(self, rows: Array) -> Array:
+        return packing.unpack_rows(rows)
+
+
+class DenseSweeps(_Blocks):
+    def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
+        size, delta_type = qubo.num_variables, np.dtype(np.float64)
+        if qubo.is_integer:
+            delta_type = np.promote_types(arrays.narrowest(qubo.delta_bound), qubo.couplings.dtype)
+        padded = -(-size // VECTOR_BYTES) * VECTOR_BYTES
+        self._couplings = vectors.aligned((size, padded), qubo.couplings.dtype)
+        self._couplings[:, :size] = qubo.couplings
+        self._fields = vectors.aligned((replicas, padded), delta_type)
+        self._linear, self._heat_unit = qubo.linear, real_unit(qubo.delta_bound)
+        super().__init__(
+            qubo,
+            replicas,
+            threads,
+            unit=1,
+            lanes=1,
+            row=1,
+            stride=1,
+            delta_type=delta_type,
+            elements=size * (100 + size * delta_type.itemsize // 8),
+        )
+
+    def _run(self, temperatures: Array, sweep: Sweep) -> None:
+        super()._run(temperatures / self._heat_unit, sweep)
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._fields[:, : self.size] = self._linear
+
+    def _kernel(self, job: Pass, start: int, stop: int) -> None:
+        dense_kernel.run(
+            self._state, self._fields, self._couplings, self._heat_unit, job, start, stop
+        )

@@ -1,0 +1,133 @@
+"""The bits of 64 replicas in 16 bytes, so that one narrow load serves a whole block.
+
+Lane 16·q + b is bit 2·q of byte b. The spare bit above each lets three rows be added at once.
+"""
+
+# mypy: disable-error-code="misc, untyped-decorator"
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from qubo_rl.engines import simd
+from qubo_rl.engines import vectors as v
+from qubo_rl.engines.jit import inline
+from qubo_rl.engines.simd import Vector
+from qubo_rl.problems.arrays import Array
+
+LANES, ROW = 64, 16
+TRUE = 0x55  # a byte of a row that is true in every lane
+_BITS = np.repeat(np.array([1, 4, 16, 64], dtype=np.int8), ROW)
+_ROW_WIDTH = v.width(ROW)
+_I32 = ir.IntType(32)
+
+
+def pack_rows(by_lane: Array) -> Array:
+    """[..., 64] zeros and ones as [..., 16] bytes."""
+    quarters = by_lane.reshape(*by_lane.shape[:-1], 4, ROW)
+    return np.asarray(sum(quarters[..., q, :] << 2 * q for q in range(4)))
+
+
+def unpack_rows(rows: Array) -> Array:
+    return np.concatenate([rows >> 2 * q & 1 for q in range(4)], axis=-1)
+
+
+def _shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    indices = [int(index) for index in order]
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(indices)), indices))
+
+
+@intrinsic
+def _join(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        low, high = (_shuffled(builder, args[at], args[at + 1], range(2 * ROW)) for at in (0, 2))
+        return _shuffled(builder, low, high, range(LANES))
+
+    return Vector(types.int8, LANES)(a, b, c, d), emit
+
+
+@intrinsic
+def _or_of_quarters(_: Any, vector: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value = args[0]
+        for half in (2 * ROW, ROW):
+            parts = (_shuffled(builder, value, value, range(at, at + half)) for at in (0, half))
+            value = builder.or_(*parts)
+        return value
+
+    return Vector(types.int8, ROW)(vector), emit
+
+
+@inline
+def false_row() -> Any:
+    return v.no_lanes(_ROW_WIDTH)
+
+
+@inline
+def load_row(array: Array, at: Any) -> Any:
+    return v.load(array, at, false_row())
+
+
+@inline
+def pack(mask: Any) -> Any:
+    return _or_of_quarters(mask & simd.load(_BITS, 0))
+
+
+@inline
+def unpack(row: Any) -> Any:
+    return (_join(row, row, row, row) & simd.load(_BITS, 0)) > 0
+
+
+@inline
+def tally(nibbles: tuple[Any, Any], three_rows: Any) -> tuple[Any, Any]:
+    """Add a sum of three rows to counters of four bits, which hold five such sums."""
+    return nibbles[0] + (three_rows & 0x33), nibbles[1] + ((three_rows >> 2) & 0x33)
+
+
+@inline
+def counts(nibbles: tuple[Any, Any]) -> Any:
+    """The counters of `tally`, a byte for each lane."""
+    even, odd = nibbles
+    return _join(even & 15, odd & 15, even >> 4, odd >> 4)
+
+
+# Widening a row to float32 is the slow part of real weights. But a word with one bit of the
+# exponent set is already a power of two, so a shift and an AND give a float to multiply by. The
+# sums then have their lanes scrambled and scaled, which `real_sums` undoes once for the whole run.
+_BYTE, _QUARTER, _WORD = np.unravel_index(np.arange(LANES), (4, 4, 4))
+_EXPONENT_BITS = (1 << 24 + 2 * _QUARTER).astype(np.int32)
+_LIFT = 2.0**60  # keeps the products clear of denormal numbers
+_DESCALE = (1 / (_LIFT * _EXPONENT_BITS.view(np.float32).astype(float))).astype(np.float32)
+
+
+def _constant(element: Any, values: Array) -> Any:
+    return ir.Constant(ir.VectorType(element, LANES), values.tolist())
+
+
+@intrinsic
+def add_real(_: Any, sums: Any, row: Any, weight: Any) -> Any:
+    """Add a weight of at most 2 to the float32 `sums` of the lanes in which the row is true."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        words = builder.bitcast(args[1], ir.VectorType(_I32, 4))
+        words = builder.shl(
+            _shuffled(builder, words, words, _WORD), _constant(_I32, 24 - 8 * _BYTE)
+        )
+        powers = builder.bitcast(builder.and_(words, _constant(_I32, _EXPONENT_BITS)), args[0].type)
+        lifted = builder.fmul(args[2], context.get_constant(types.float32, _LIFT))
+        terms = builder.fmul(powers, simd.broadcast(builder, lifted, LANES), flags=("contract",))
+        return builder.fadd(args[0], terms, flags=("contract",))
+
+    return sums(sums, row, types.float32), emit
+
+
+@intrinsic
+def real_sums(_: Any, sums: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        scaled = builder.fmul(args[0], _constant(ir.FloatType(), _DESCALE))
+        return _shuffled(builder, scaled, scaled, np.argsort(ROW * _QUARTER + 4 * _WORD + _BYTE))
+
+    return sums(sums), emit

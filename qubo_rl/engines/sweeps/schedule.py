@@ -1,0 +1,106 @@
+"""Temperatures for annealing, and the scales of an instance that give their defaults."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
+from qubo_rl.options import Options, option
+from qubo_rl.problems.arrays import Array
+
+# Each is linear in this function of the temperature, which is followed by its inverse.
+_SHAPES = {
+    "linear": (np.positive, np.positive),
+    "linear-beta": (np.reciprocal, np.reciprocal),
+    "geometric": (np.log, np.exp),
+}
+_QUENCH_SWEEPS = 8
+_SAMPLE = 20_000  # Δs that the scales are taken from
+# The share of all flips out of a local minimum that go uphill and are accepted. Longer terms
+# freeze at a lower one.
+_HOT_QUADRATIC, _HOT_HIGHER, _COLD = 0.1, 0.03, 1e-4
+_MARKED = 0.03  # the share of variables whose field is above the default threshold
+
+
+@dataclass
+class AnnealOptions(Options):
+    sweeps: int | None = option(None, "in one run; null fits the runs to the budget", low=1)
+    beta_start: float | None = option(None, "the first 1/T; null is from the instance", above=0)
+    beta_end: float | None = option(None, "the last 1/T; null is from the instance", above=0)
+    schedule: str | None = option(
+        None, "linear in T, in 1/T or in log T; null is from the instance", choices=list(_SHAPES)
+    )
+    shuffle: bool = option(False, "visit the variables in a new random order in each sweep")
+
+
+class Scales(NamedTuple):
+    hot: float
+    cold: float
+    shape: str
+    gap: float  # a small uphill step; 1 for unweighted clauses
+    threshold: float  # a field, Δ/2, that few variables have
+
+
+class Schedule(NamedTuple):
+    start: float
+    end: float
+    shape: str
+
+    @classmethod
+    def of(cls, options: AnnealOptions, scales: Scales) -> "Schedule":
+        """A temperature that the user left out never lies on the wrong side of the other."""
+        start, end = (beta and 1 / beta for beta in (options.beta_start, options.beta_end))
+        hot, cold = start or max(scales.hot, end or 0), end or min(scales.cold, start or np.inf)
+        return cls(hot, cold, options.schedule or scales.shape)
+
+    def at(self, progress: ArrayLike) -> Array:
+        """The temperatures at these shares of a run."""
+        forward, back = _SHAPES[self.shape]
+        share = np.asarray(progress, dtype=np.float64)
+        return np.asarray(back((1 - share) * forward(self.start) + share * forward(self.end)))
+
+
+def measure(engine: SweepsEngine) -> Scales:
+    """Quench random states, and read the scales off the Δs of the local minima.
+
+    The engine's own seed plays no part, so an instance has the same scales in every run.
+    """
+    sampled = min(engine.replicas, _SAMPLE // max(engine.size, 1) + 1)
+    bits = np.random.default_rng(0).integers(0, 2, (sampled, engine.size), dtype=np.int8)
+    engine.move_to(np.resize(bits, (engine.replicas, engine.size)))
+    typical = float(np.abs(engine.deltas(sampled)).sum()) / max(bits.size, 1)
+    engine.run(np.zeros(_QUENCH_SWEEPS), Sweep(Watch.NONE))
+    deltas = engine.deltas(sampled).reshape(-1)
+    deltas = deltas[:: len(deltas) // (2 * _SAMPLE) + 1]
+    # Real weights leave rounding errors where a flip should be free.
+    uphill = deltas[deltas > (0 if engine.function.is_integer else 1e-9 * typical)]
+    if not len(uphill):
+        return Scales(typical or 1.0, (typical or 1.0) / 10, "linear", typical or 1.0, np.inf)
+
+    order = max(engine.function.order, 2)
+    hot = _temperature(uphill, len(deltas), _HOT_QUADRATIC if order == 2 else _HOT_HIGHER)
+    cold = _temperature(uphill, len(deltas), _COLD)
+    shape = "linear-beta" if order > 2 and hot < 6 * cold else "linear"
+    # Heavy weights, such as those of hard clauses, freeze long before the rest is thawed.
+    if (heavy := _temperature(uphill, len(deltas), 0.4 / order, least=typical / 4)) > 5 * hot:
+        hot, shape = heavy, "geometric"
+    gap = float(np.quantile(uphill, 0.1, method="lower"))
+    return Scales(hot, cold, shape, gap, max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2)
+
+
+def _temperature(uphill: Array, total: int, acceptance: float, least: float = 0) -> float:
+    """Where this share of `total` flips is accepted, among those with a Δ of at least `least`."""
+    steps = uphill[uphill >= least]
+    if not len(steps):
+        return 0.0
+    wanted = min(acceptance * total, 0.3 * len(steps))
+    low, high = np.log(steps.min() / 30), np.log(steps.max())
+    for _ in range(16):
+        middle = (low + high) / 2
+        if np.exp(np.maximum(-steps / np.exp(middle), -50)).sum() > wanted:
+            high = middle
+        else:
+            low = middle
+    return float(np.exp(low))

@@ -1,0 +1,71 @@
+"""Satisfiability, and weighted and partial MaxSAT."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.errors import InputError
+from qubo_rl.problems import arrays
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Decoded, Number
+from qubo_rl.problems.factors import FactorGraph, Ragged
+
+Clauses = Ragged | Iterable[Iterable[int]]
+
+
+class MaxSat(FactorGraph):
+    """Minimise the weight of the falsified `clauses`, while all of `hard` hold.
+
+    Literals are as in DIMACS: 3 is the third variable, and -3 its negation. A falsified hard
+    clause adds `penalty` to the energy; by default that is more than all soft clauses together.
+    """
+
+    kind = "maxsat"
+
+    def __init__(
+        self,
+        clauses: Clauses,
+        weights: ArrayLike | None = None,
+        hard: Clauses = (),
+        size: int | None = None,
+        penalty: Number | None = None,
+    ) -> None:
+        self.clauses, self.hard = Ragged.of(clauses, "clauses"), Ragged.of(hard, "hard clauses")
+        soft, strict = len(self.clauses.lengths), len(self.hard.lengths)
+        self.costs = arrays.weights(np.ones(soft) if weights is None else weights, "the weights")
+        if self.costs.shape != (soft,) or (self.costs < 0).any():
+            raise InputError(f"expected {soft} weights, none of them negative")
+        if penalty is None:
+            total = self.costs.sum().item()
+            penalty = total + 1 if isinstance(total, int) else 2 * total
+        elif (penalty := arrays.scalar(penalty, "the penalty")) <= 0:
+            raise InputError(f"the penalty must be above 0, not {penalty}")
+        if isinstance(penalty, int):
+            what = "the weights, with a penalty for each hard clause,"
+            arrays.require_exact(arrays.magnitude(self.costs) + strict * penalty, what)
+        lengths, literals = map(np.concatenate, zip(self.clauses, self.hard, strict=True))
+        if (literals == 0).any():
+            raise InputError("literals are counted from 1, so 0 is not one")
+        # A clause is falsified where the product of its literals' opposites is 1.
+        super().__init__(
+            int(np.abs(literals).max(initial=0)) if size is None else size,
+            Ragged(lengths, np.abs(literals) - 1),
+            np.concatenate([self.costs, np.full(strict, penalty)]) if strict else self.costs,
+            negated=literals > 0,
+        )
+
+    @property
+    def floor(self) -> Number:
+        return self.offset
+
+    def decode(self, x: ArrayLike) -> Decoded:
+        bits = arrays.bits(x, self.size)
+        if _falsified(self.hard, bits).any():
+            return Decoded(None)
+        return Decoded(self.costs[_falsified(self.clauses, bits)].sum().item())
+
+
+def _falsified(clauses: Ragged, bits: Array) -> Array:
+    true = bits[np.abs(clauses.values) - 1] == (clauses.values > 0)
+    return np.asarray(clauses.tally(true) == 0)

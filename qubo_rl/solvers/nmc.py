@@ -1,0 +1,68 @@
+"""Nonlocal Monte Carlo, whose backbone is a threshold on the field or a random fraction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qubo_rl.engines.sweeps import SweepsEngine
+from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
+from qubo_rl.errors import InputError
+from qubo_rl.options import option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.solvers.annealing import SweepsOptions, engine_for, run_lengths
+from qubo_rl.solvers.job import Job
+
+_FIRST_RUN = 30  # too short for any jump: it gives an early answer, and the rate of sweeps
+
+
+@dataclass
+class NonlocalOptions(JumpOptions, SweepsOptions):
+    pass
+
+
+@dataclass
+class NmcOptions(NonlocalOptions):
+    threshold: float | None = option(
+        None, "the least field, Δ/2, of the backbone; null is from the instance", low=0
+    )
+    fraction: float | None = option(
+        None, "in place of a threshold, each variable's chance to be in it", low=0, high=1
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.threshold is not None and self.fraction is not None:
+            raise InputError("give a threshold or a fraction, not both")
+
+
+def run(job: Job) -> None:
+    options = NmcOptions.create(job.options)
+
+    def backbone(jumps: Jumps) -> Array:
+        if options.fraction is not None:
+            return jumps.rng.random((jumps.engine.replicas, jumps.engine.size)) < options.fraction
+        least = jumps.scales.threshold if options.threshold is None else options.threshold
+        return jumps.fields() >= least
+
+    search(job, engine_for(job, options), options, backbone)
+
+
+def search(
+    job: Job, engine: SweepsEngine, options: NonlocalOptions, backbone: Callable[[Jumps], Array]
+) -> None:
+    """Anneal and jump until the monitor stops."""
+    monitor = job.monitor
+    with monitor.running():
+        jumps = Jumps(engine, options, monitor, job.problem.floor)
+        jumps.seed(np.random.default_rng(job.seed))
+        if monitor.budget.steps is None and not options.sweeps:
+            jumps.set_length(_FIRST_RUN)
+            jumps.anneal()
+        for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
+            jumps.set_length(length)
+            jumps.start(jumps.anneal())
+            for _ in range(jumps.plan.jumps):
+                if monitor.should_stop():
+                    break
+                jumps.jump(backbone(jumps))

@@ -1,0 +1,42 @@
+"""Nonlocal Monte Carlo whose backbone a trained policy chooses."""
+
+from dataclasses import dataclass
+
+from qubo_rl.engines.sweeps.jumps import Jumps
+from qubo_rl.errors import InputError
+from qubo_rl.options import option
+from qubo_rl.policies import weights
+from qubo_rl.policies.actor import make_actor, sample
+from qubo_rl.policies.neighbourhoods import Neighbourhoods
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import as_graph
+from qubo_rl.solvers.annealing import engine_for
+from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.nmc import NonlocalOptions, search
+from qubo_rl.training.rlnmc import load_weights
+
+
+@dataclass
+class RlnmcOptions(NonlocalOptions):
+    untrained: int | None = option(
+        None, "run the weights that this training seed starts from", low=0
+    )
+
+
+def run(job: Job) -> None:
+    options = RlnmcOptions.create(job.options)
+    if options.untrained is None:
+        policy = load_weights(job.checkpoint)
+    elif job.checkpoint is None:
+        policy = weights.untrained(options.untrained)
+    else:
+        raise InputError("give a checkpoint or untrained, not both")
+    engine = engine_for(job, options)
+    graph = Neighbourhoods.of(as_graph(engine.function))
+    actor = make_actor(policy, graph, engine.replicas, job.hardware)
+
+    def backbone(jumps: Jumps) -> Array:
+        job.monitor.policy_calls += engine.replicas
+        return sample(actor.act(jumps.observe(), jumps.made == 0)[0], jumps.rng)
+
+    search(job, engine, options, backbone)

@@ -1,0 +1,1 @@
+"""RL-driven annealing: its options, rollouts, search and Lightning module."""

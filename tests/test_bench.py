@@ -1,0 +1,160 @@
+"""`qubo-rl bench` and its metrics."""
+
+import csv
+import itertools
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qubo_rl
+from qubo_rl.bench import metrics, runs
+from qubo_rl.bench.diversity import diversity, independent_set
+from tests.helpers import ROOT, all_bits
+
+BENCH = [
+    *("bench", "path=set", "solvers=[sa]", "+methods.random={solver:nmc,fraction:0.2}"),
+    *("+options.sweeps=600", "seeds=2", "output_dir=out"),
+]
+
+
+@pytest.fixture
+def formulas(cli):
+    Path("set").mkdir()
+    for seed, name in enumerate(["a", "b", "c"]):
+        cli("generate", "sat", 50, "--ratio", 8.5, "--seed", seed, "-o", f"set/{name}.cnf")
+
+
+def rows(name):
+    with Path("out", name).open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_tts_is_equation_6_and_is_defined_at_rates_of_0_and_1():
+    found = metrics.tts99(10, [0, 0.5, 0.9, 0.99, 0.995, 1])
+    assert found == pytest.approx([np.inf, 10 * np.log2(100), 20, 10, 10, 10])
+
+
+def test_the_bootstrap_brackets_the_percentile_and_does_not_invent_successes():
+    chances, trials = np.linspace(0.01, 0.5, 101), np.full(101, 10_000)
+    for percentile in (0.5, 0.8):
+        found = metrics.tts_percentile(np.ones(101), chances * trials, trials, percentile)
+        truth = np.quantile(metrics.tts99(1, chances), percentile)
+        assert 0.5 * truth < found.low < truth < found.high < 2 * truth
+    assert metrics.tts_percentile(np.ones(3), np.array([0, 0, 5]), trials[:3], 0.5).value == np.inf
+
+
+def test_a_reduction_is_paired():
+    baseline = np.random.default_rng(0).exponential(size=50)
+    assert metrics.reduction(0.7 * baseline, baseline) == pytest.approx((0.3, 0.3, 0.3))
+    value, low, high = metrics.mean(baseline)
+    assert (high - low) / 2 == pytest.approx(1.96 * baseline.std() / 50**0.5, rel=0.15)
+    assert value == baseline.mean()
+
+
+@given(st.integers(0, 10**6), st.floats(0.1, 0.7))
+def test_independent_sets_are_the_largest(seed, density):
+    edges = np.triu(np.random.default_rng(seed).random((11, 11)) < density, 1)
+    subsets = all_bits(11)
+    independent = subsets[((subsets @ edges) * subsets).sum(axis=1) == 0]
+    near = edges | edges.T | np.eye(11, dtype=bool)
+    assert independent_set(near, 60) == (independent.sum(axis=1).max(), True)
+
+
+def test_diversity_counts_the_solutions_that_are_further_apart_than_the_radius():
+    solutions = np.tri(11, 10, -1, dtype=np.uint8)[[0, 0, 1, 5, 10]]
+    for radius, count in ((0, 4), (0.1, 3), (0.5, 2), (1, 1)):
+        assert diversity(solutions, np.array([radius]), 60) == (count, 0)
+    assert diversity(solutions[:0], np.array([0.1]), 60) == (0, 0)
+
+
+@pytest.mark.usefixtures("formulas")
+def test_a_benchmark_reports_what_solve_gives_to_csv_plots_and_wandb(cli):
+    status, out, err = cli(*BENCH, "logger=wandb", "logger.offline=true")
+    assert status == 0, err
+    direct = np.array(
+        [
+            qubo_rl.solve(
+                qubo_rl.read(path), "nmc", fraction=0.2, sweeps=600, seed=seed
+            ).replica_energies
+            for path, seed in itertools.product(sorted(Path("set").iterdir()), range(2))
+        ]
+    )
+    own = [row for row in rows("runs.csv") if row["method"] == "random"]
+    assert [int(row["successes"]) for row in own] == (direct == 0).sum(axis=1).tolist()
+    summary = rows("methods.csv")[1]
+    assert float(summary["mean_residual"]) == pytest.approx(direct.mean())
+    assert f"| random | {direct.mean():.3f}" in out
+    assert float(summary["diversity"]) > 1
+    assert 0 < float(summary["tts99_seconds_p50"]) < np.inf
+    assert {path.stem for path in Path("out").glob("*.png")} == {
+        "residual",
+        "tts",
+        "distance",
+        "jumps",
+    }
+    traces = [run.jumps for run in map(runs.Run.load, Path("out/runs").iterdir()) if run.jumps]
+    assert np.mean([each["backbone"] for each in traces]) == pytest.approx(0.2, abs=0.01)
+    [record] = Path("out/wandb").glob("offline-run-*/*.wandb")
+    assert b"methods" in record.read_bytes()
+
+
+@pytest.mark.usefixtures("formulas")
+def test_an_interrupted_benchmark_goes_on_and_only_changed_runs_are_repeated(cli, monkeypatch):
+    made, make = [], runs.make
+
+    def counted(case):
+        made.append(case.method)
+        interrupt = lambda _: os.kill(os.getpid(), signal.SIGTERM)  # noqa: E731
+        return make(case, interrupt if len(made) == 4 else None)
+
+    monkeypatch.setattr(runs, "make", counted)
+    assert cli(*BENCH)[0] == 130
+    assert len(rows("runs.csv")) == 3
+    assert (cli(*BENCH)[0], len(made), len(rows("runs.csv"))) == (0, 13, 12)
+    assert cli(*BENCH, "methods.random.fraction=0.3")[0] == 0
+    assert made[13:] == ["random"] * 6
+
+
+def test_flip_solvers_run_on_generated_instances_and_names_stay_text(cli):
+    Path("=1+1").write_text("2 1\n1 2 5\n")
+    instances = "path='=1+1'", "+instances.g={family:maxcut,size:30,target:1}"
+    status, out, err = cli("bench", *instances, "solvers=[greedy,sa]", "steps=50", "output_dir=out")
+    assert status == 0, err
+    assert {row["instance"] for row in rows("runs.csv")} == {"g", "'=1+1"}
+    assert rows("runs.csv")[-1]["energy"] == "-5"
+    assert "| best energy | g | =1+1 |" in out
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "conf/experiment/bench").glob("*.yaml")))
+def test_every_experiment_runs(cli, instances, path, monkeypatch):
+    """Its first instance, for a few steps."""
+    from qubo_rl.bench import cases
+
+    every = cases._instances
+    monkeypatch.setattr(cases, "_instances", lambda config: [next(every(config))])
+    brief = "steps=20", "seeds=1", "diversity.radii=0", f"data='{instances.parent}'"
+    status, out, err = cli("bench", f"experiment=bench/{path.stem}", *brief, "output_dir=out")
+    assert status == 0, err
+    assert out.count("\n| ") > 4
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        (["solvers=[sa]"], "no instances"),
+        (["path=set"], "no solvers"),
+        (["path=set", "solvers=[sa,nmx]"], "did you mean 'nmc'"),
+        (["path=set", "solvers=[sa]", "+options.swoops=3"], "sa on set/a.cnf: unknown option"),
+        (["solvers=[sa]", "+instances.x.pth=set"], "did you mean 'path'"),
+    ],
+)
+@pytest.mark.usefixtures("formulas")
+def test_bad_configs_are_refused_in_one_line(cli, overrides, cause):
+    status, _, err = cli("bench", *overrides)
+    assert (status, err.count("\n")) == (2, 1)
+    assert cause in err

@@ -1,0 +1,147 @@
+"""RLNMC's policy: the torch module, the fused pass and the weights' file."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from qubo_rl import InputError, MaxSat, generate
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.sweeps.jumps import Observation
+from qubo_rl.policies import recurrent, weights
+from qubo_rl.policies.actor import make_actor, sample
+from qubo_rl.policies.neighbourhoods import Neighbourhoods
+from qubo_rl.policies.recurrent import Graph, RecurrentPolicy
+from qubo_rl.problems.factors import as_graph
+
+# Orders 1 to 6, a repeated pair, and variable 8 in no clause.
+MIXED = MaxSat([[1], [1, -2], [1, 2, 3], [2, 4, -5, 6], [1, 3, 4, 5, 6, -7]], size=8)
+
+
+def random_weights(gain=1.0):
+    rng = np.random.default_rng(0)
+    drawn = {name: rng.normal(0, 0.4, part.shape) for name, part in weights.untrained(0).items()}
+    return {
+        name: (part * (gain if "query" in name else 1)).astype("f4") for name, part in drawn.items()
+    }
+
+
+def observations(steps, replicas, size):
+    rng = np.random.default_rng(1)
+    variables = rng.integers(0, [2, 6], (steps, replicas, size, 2)).astype(np.float32)
+    return variables, rng.random((steps, replicas, 2), dtype=np.float32)
+
+
+def act(policy, problem, backend, variables, overall, fresh):
+    graph = Neighbourhoods.of(as_graph(problem.function))
+    actor = make_actor(policy, graph, variables.shape[1], Hardware(backend=backend))
+    outputs = [
+        actor.act(Observation(*seen), new)
+        for *seen, new in zip(variables, overall, fresh, strict=True)
+    ]
+    return [np.stack(column) for column in zip(*outputs, strict=True)]
+
+
+@pytest.mark.parametrize("name", ["sf250", "uf500"])
+def test_the_published_weights_give_the_authors_outputs(instances, backend, name):
+    folder = instances.parent / "rlnmc-published"
+    given = json.loads((folder / "expected.json").read_text())
+    variables = np.stack([given["x"], given["field"]], axis=-1).astype(np.float32)
+    overall = np.stack([given["temperature"], given["scaled_best_energy"]], axis=-1).astype("f4")
+    policy, problem = weights.read(folder / f"{name}_model.json"), MaxSat(given["clauses"])
+    logits, values = act(policy, problem, backend, variables, overall, np.zeros((3, 2), dtype=bool))
+    np.testing.assert_allclose(logits, given[name]["logits"], rtol=0, atol=2e-3)
+    np.testing.assert_allclose(values, given[name]["value"], rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("gain", [1, 300])  # the second overflows a softmax that is careless
+@pytest.mark.parametrize("problem", [MIXED, generate("sat", 30), generate("maxcut", 400)])
+def test_the_fused_pass_equals_the_torch_module(problem, gain):
+    inputs = observations(4, 11, problem.num_variables)
+    fresh = np.random.default_rng(2).random((4, 11)) < 0.3
+    fused, module = (
+        act(random_weights(gain), problem, each, *inputs, fresh) for each in ("numba", "torch")
+    )
+    assert module[0].std() > 0.05
+    for ours, theirs in zip(fused, module, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=2e-5 * gain)
+
+
+@pytest.mark.parametrize("dense_share", [0, 2])
+def test_attention_is_within_each_factor_and_averaged_over_them(monkeypatch, dense_share):
+    monkeypatch.setattr(recurrent, "_DENSE_SHARE", dense_share)
+    net, memory = RecurrentPolicy(random_weights()), torch.linspace(-9, 9, 128).sin().view(1, 8, 16)
+    seats = [[] for _ in range(8)]
+    for factor in [*MIXED.factors.rows(), [7]]:
+        parts = (layer(memory[:, factor]) for layer in (net.query, net.key, net.value))
+        attended = net.out(torch.nn.functional.scaled_dot_product_attention(*parts))[0]
+        for variable, row in zip(factor, attended, strict=True):
+            seats[variable].append(row)
+    expected = torch.stack([torch.stack(rows).mean(dim=0) for rows in seats])
+    found = net._attend(Graph.of(Neighbourhoods.of(MIXED), "cpu"), memory)
+    torch.testing.assert_close(found[0], expected)
+
+
+def test_a_sequence_equals_its_steps_and_memory_resets_with_the_episode(backend):
+    variables, overall = observations(5, 2, 8)
+    variables[3:, 1], overall[3:, 1] = variables[:2, 1], overall[:2, 1]
+    variables[3:, 0], overall[3:, 0] = variables[:2, 0], overall[:2, 0]
+    fresh = np.zeros((5, 2), dtype=bool)
+    fresh[3, 1] = True
+    logits, _ = act(random_weights(), MIXED, backend, variables, overall, fresh)
+    np.testing.assert_allclose(logits[3:, 1], logits[:2, 1], atol=1e-6)
+    assert np.abs(logits[3:, 0] - logits[:2, 0]).max() > 1e-2
+    inputs = map(torch.tensor, (variables, overall, fresh))
+    memory = torch.zeros(2, 8, 16), torch.zeros(2, 8)
+    whole = RecurrentPolicy(random_weights())(
+        Graph.of(Neighbourhoods.of(MIXED), "cpu"), *inputs, memory
+    )
+    np.testing.assert_allclose(whole[0].detach(), logits, atol=2e-5)
+
+
+def test_the_module_runs_on_meta_where_host_reads_and_stray_tensors_raise():
+    inputs = [torch.tensor(part, device="meta") for part in observations(2, 3, 8)]
+    fresh = torch.zeros(2, 3, dtype=torch.bool, device="meta")
+    memory = torch.zeros(3, 8, 16, device="meta"), torch.zeros(3, 8, device="meta")
+    net, graph = (
+        RecurrentPolicy(random_weights()).to("meta"),
+        Graph.of(Neighbourhoods.of(MIXED), "meta"),
+    )
+    assert net(graph, *inputs, fresh, memory)[0].shape == (2, 3, 8)
+
+
+def test_actions_are_bernoulli():
+    logits = np.tile(np.float32([-1e4, -2, 0, 1e4]), (20_000, 1))
+    chances = sample(logits, np.random.default_rng(0)).mean(axis=0)
+    assert chances == pytest.approx([0, 1 / (1 + np.e**2), 0.5, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_weights_read_back_exactly(tmp_path, encoding):
+    (tmp_path / "w").write_text(weights.text_of(random_weights()), encoding=encoding)
+    assert weights.is_json(tmp_path / "w")
+    np.testing.assert_equal(weights.read(tmp_path / "w"), random_weights())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("}}}}", "", "not valid JSON"),
+        ("attention", "a", "attention/query/kernel is not an array"),
+        ('"bias": [', '"bias": [1, ', r"bias must be finite numbers of shape \(48,\)"),
+    ],
+)
+def test_damaged_weights_are_named(tmp_path, old, new, cause):
+    (tmp_path / "w.json").write_text(weights.text_of(random_weights()).replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        weights.read(tmp_path / "w.json")
+
+
+def test_the_shipped_policy_solves_a_formula_by_default_without_torch(cli):
+    cli("generate", "sat", 60, "--ratio", 8, "-o", "f.cnf")
+    code = "import sys; from qubo_rl.cli import main; main(); assert 'torch' not in sys.modules"
+    output = subprocess.check_output([sys.executable, "-c", code, "solve", "f.cnf", "--json"])
+    assert json.loads(output).items() >= {"solver": "rlnmc", "objective": 0}.items()
