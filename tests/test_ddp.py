@@ -12,6 +12,7 @@ import time
 import pytest
 import torch
 
+from qubo_rl.training.rla.options import RlaOptions
 from tests.helpers import COMMAND, ROOT, load_rla
 
 RANK = str(ROOT / "tests" / "ddp_rank.py")
@@ -105,7 +106,7 @@ def test_each_job_of_a_sweep_launches_its_own_ranks(start, tmp_path):
     for job, steps in enumerate((128, 256)):
         solution = json.loads((tmp_path / "run" / str(job) / "solution.json").read_text())
         assert solution["work"]["flips"] == steps * len(solution["replica_energies"])
-        assert len(solution["replica_energies"]) == 2 * checkpoint.RlaOptions().replicas
+        assert len(solution["replica_energies"]) == 2 * RlaOptions().replicas
 
 
 def wait_for_an_update(folder):

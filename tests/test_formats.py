@@ -184,7 +184,7 @@ def test_a_generated_file_reads_back_as_the_same_function(tmp_path, family):
     problem = generate(family, 9, seed=2)
     path = tmp_path / f"p{formats.text_of(problem)[1]}.gz"
     formats.write(problem, path)
-    assert read(path).qubo.fingerprint == problem.qubo.fingerprint
+    assert read(path).function.fingerprint == problem.function.fingerprint
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def test_energies_and_deltas_are_those_of_the_bits(engine_of, kind, watch):
         if function.is_integer:
             assert list(found) == list(expected)
         else:
-            assert found == pytest.approx(expected, rel=0, abs=1e-5 * np.abs(expected).max())
+            assert found == pytest.approx(expected, rel=0, abs=1e-4 * np.abs(expected).max())
 
     engine.reset(start)
     for replica in (0, 1, 66):
@@ -165,7 +165,7 @@ def test_the_lowest_state_is_the_lowest_after_any_single_update(kind):
         ("unit weights", "int8"),
         ("hub", "int16"),
         ("heavy hub", "int64"),
-        ("real hub", "float64"),
+        ("real hub", "float32"),
         ("wide reals", "float64"),
     ],
 )

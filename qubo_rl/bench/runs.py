@@ -13,6 +13,7 @@ from qubo_rl import files, solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
+from qubo_rl.policies.weights import SHIPPED
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
@@ -42,7 +43,8 @@ class Case:
     def file_name(self) -> str:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
         settings = dict(self.settings)
-        if (path := settings.pop("checkpoint", None)) is not None:
+        shipped = SHIPPED if settings["solver"] in ("auto", "rlnmc") else None
+        if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
         key = [self.problem.function.fingerprint, self.goal, settings, self.seed, where]

@@ -14,6 +14,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array
 
 LOCAL, GLOBAL, HIDDEN = 16, 8, 8  # the widths of the two memories, and of the output's layer
+_USUAL_INPUTS = np.array([0.5, 1.5])  # a bit, and a field
 SHIPPED = Path(__file__).with_name("rlnmc.json")
 
 Weights = dict[str, Array]
@@ -51,12 +52,22 @@ def _shape(name: str, stored: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def untrained(seed: int) -> Weights:
-    """LeCun-normal matrices and no biases. Every variable starts with a chance near a half."""
+    """Random matrices, which give every variable a chance near a half.
+
+    With those alone, attention averages a variable away among its neighbours, and training moves
+    all logits together long before it tells them apart. So a variable starts out attending to its
+    like, with centred inputs and with memories of many lengths.
+    """
     rng, weights = np.random.default_rng(seed), {}
     for name, (_, stored) in _LAYOUT.items():
         values = rng.standard_normal(stored).reshape(_shape(name, stored))
         gain = 0 if name.endswith("bias") else 0.1 if name == "logit.weight" else 1
         weights[name] = (gain * values / len(values) ** 0.5).astype(np.float32)
+    for name in ("query.weight", "key.weight"):
+        weights[name] = 3 * np.eye(LOCAL, dtype=np.float32)
+    weights["local.inputs.weight"][1] /= 2  # fields spread further than bits
+    weights["local.inputs.bias"] -= _USUAL_INPUTS @ weights["local.inputs.weight"]
+    weights["local.inputs.bias"][LOCAL : 2 * LOCAL] += np.linspace(-2, 2, LOCAL)
     return weights
 
 

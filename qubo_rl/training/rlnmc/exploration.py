@@ -6,14 +6,14 @@ variables", and keeps that tilt to its end. The policy gradient then points alon
 did well. The policy never sees these features, and they play no part in a solve.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy.special import expit
 
 from qubo_rl.engines.sweeps.jumps import Observation
 from qubo_rl.problems.arrays import Array
 
 _DIRECTIONS = 6
+_SIZE_SHARE = 0.6
 _DECAY = 0.8
 
 
@@ -30,8 +30,18 @@ class Tilts:
             (3, replicas, len(degrees)), dtype=np.float32
         )
 
-    def offsets(self, observation: Observation, fresh: Array, rng: np.random.Generator) -> Array:
-        """[replicas, variables], with a unit normal weight on each direction."""
+    def tilted(
+        self,
+        logits: Array,
+        spread: float,
+        observation: Observation,
+        fresh: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Two directions change the backbone's size, and four only who is in it.
+
+        Were those to change the size too, its spread would push the policy to a timid one.
+        """
         bits, going = observation.variables[..., 0], ~fresh[:, None]
         self._tilt[:, fresh, 0] = rng.standard_normal((_DIRECTIONS, fresh.sum()))
         field = _standardised(np.log1p(observation.variables[..., 1]))
@@ -40,5 +50,14 @@ class Tilts:
         self._bits, self._elapsed = bits, going * (self._elapsed + 1)
         progress = 12**0.5 * (self._elapsed / self._jumps - 0.5)
         history = map(_standardised, (self._stiffness, self._restlessness))
-        directions: list[Any] = [1, progress, self._degree, field, *history]
-        return np.asarray(sum(z * each for z, each in zip(self._tilt, directions, strict=True)))
+        tilt = spread * self._tilt
+        logits = logits + _SIZE_SHARE * (tilt[0] + tilt[1] * progress)
+        size = expit(logits).sum(axis=1, keepdims=True)
+        for weight, direction in zip(tilt[2:], (self._degree, field, *history), strict=True):
+            logits = logits + weight * direction
+        for _ in range(2):  # Newton's method, on the logarithm of the size
+            chances = expit(logits)
+            total = chances.sum(axis=1, keepdims=True) + 1e-6
+            slope = (chances * (1 - chances)).sum(axis=1, keepdims=True) / total
+            logits = logits + np.log((size + 1e-6) / total) / np.maximum(slope, 0.1)
+        return logits

@@ -12,7 +12,7 @@ from qubo_rl.training.options import PpoOptions
 class RlnmcTraining(PpoOptions, NmcEnvOptions):
     """The defaults are tuned for two cores; the `rlnmc_paper_*` experiments have the paper's."""
 
-    learning_rate: float = redefault(PpoOptions, "learning_rate", 1.2e-3)
+    learning_rate: float = redefault(PpoOptions, "learning_rate", 1e-3)
     final_learning_rate: float = option(1e-4, "reached in a line as the budget is spent", above=0)
     epochs: int = redefault(PpoOptions, "epochs", 1)
     minibatches: int = redefault(PpoOptions, "minibatches", 2)
@@ -26,7 +26,7 @@ class RlnmcTraining(PpoOptions, NmcEnvOptions):
     rollout: int | None = option(None, "jumps between updates; null is one episode", low=1)
     sequence: int | None = option(3, "jumps that a gradient flows through; null is all", low=1)
     sequences: int | None = option(1, "trained on, of each replica's rollout; null is all", low=1)
-    exploration: float = option(0.5, "the spread of an episode's tilt of the logits", low=0)
+    exploration: float = option(0.7, "the spread of an episode's tilt of the logits", low=0)
     ratio: str = option(
         "variable",
         "clip each variable's probability, or their product",

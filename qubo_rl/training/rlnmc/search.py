@@ -76,8 +76,10 @@ class Arena:
                 memories.append(actor.memory())
             seen, fresh = self._observation, self._fresh
             logits, values = actor.act(seen, fresh)
-            tilt = options.exploration and self._tilts.offsets(seen, fresh, rng)
-            actions = sample(logits + options.exploration * tilt, rng)
+            tilted = logits
+            if options.exploration:
+                tilted = self._tilts.tilted(logits, options.exploration, seen, fresh, rng)
+            actions = sample(tilted, rng)
             observation, rewards, self._fresh, _, info = self._env.step(actions)
             self._observation = Observation(**observation)
             self._monitor.policy_calls += options.replicas
