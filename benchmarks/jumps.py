@@ -40,9 +40,15 @@ def times(problem: qubo_rl.Problem) -> tuple[float, float, float]:
         calls.append(time.perf_counter() - start)
         jumps.jump(backbone)
         start = time.perf_counter()
-        engine.run([0.2] * options.cycles * CYCLE_SWEEPS)  # the sweeps alone, with no jump's overhead
+        engine.run(
+            [0.2] * options.cycles * CYCLE_SWEEPS
+        )  # the sweeps alone, with no jump's overhead
         sweeps.append(time.perf_counter() - start)
-    return run.seconds / REPLICAS, statistics.mean(sweeps) / REPLICAS, statistics.mean(calls) / REPLICAS
+    return (
+        run.seconds / REPLICAS,
+        statistics.mean(sweeps) / REPLICAS,
+        statistics.mean(calls) / REPLICAS,
+    )
 
 
 def peak_megabytes(size: int, replicas: int) -> float:
@@ -72,7 +78,9 @@ def main() -> None:
     base = in_new_process(50, 64)
     print(f"peak memory above the {base:.0f} MB of a tiny problem:")
     for size in (2000, 20_000):
-        peaks = [f"{in_new_process(size, each) - base:.0f} MB with {each}" for each in (64, 256, 1024)]
+        peaks = [
+            f"{in_new_process(size, each) - base:.0f} MB with {each}" for each in (64, 256, 1024)
+        ]
         print(f"N = {size}: {', '.join(peaks)} replicas", flush=True)
 
 

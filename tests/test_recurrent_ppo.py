@@ -10,7 +10,7 @@ import torch
 
 from qubo_rl.policies import weights
 from qubo_rl.training import checkpoint
-from qubo_rl.training.rlnmc.module import against_siblings
+from qubo_rl.training.rlnmc.module import against_twins
 from tests.helpers import ROOT, metrics
 
 SMALL = [
@@ -33,20 +33,20 @@ def column(folder, name):
     return [float(row[name]) for row in metrics(Path(folder)) if row.get(name)]
 
 
-def test_siblings_are_each_others_baseline():
-    assert against_siblings(torch.tensor([1.0, 3, 10, 10]), 2).tolist() == [-1, 1, 0, 0]
+def test_twins_are_each_others_baseline():
+    assert against_twins(torch.tensor([1.0, 3, 10, 10])).tolist() == [-2, 2, 0, 0]
 
 
 def test_it_learns_to_excite_fewer_variables_and_does_better_for_it(cli):
     """With so few sweeps to recover in, exciting half of the variables loses the state."""
-    harder = "problem.size=60", "solver.replicas=64", "solver.learning_rate=4e-3"
+    harder = "problem.size=60", "solver.replicas=64", "solver.learning_rate=0.5"
     train(cli, *SMALL, *harder, "solver.anneal_share=0.1", "steps=3000", "output_dir=run")
     backbone, reward = column("run", "policy/backbone"), column("run", "policy/reward")
     assert backbone[0] > 0.4 > 0.3 > np.mean(backbone[-10:])
     assert np.mean(reward[-15:]) > np.mean(reward[:5])
     rates = column("run", "ppo/learning_rate")
     assert rates == sorted(rates, reverse=True)
-    assert rates[-1] < 2e-4
+    assert rates[-1] < 0.03
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
@@ -63,7 +63,7 @@ def test_the_papers_update_sees_what_the_rollout_saw_through_restarts(cli, backe
 
 def test_validation_picks_the_policy_that_solves_and_resuming_repeats(cli):
     same = [*SMALL, "validation.instances=2", "validation.every=1"]
-    same += ["solver.learning_rate=0.05", "solver.final_learning_rate=0.05"]
+    same += ["solver.learning_rate=9", "solver.final_learning_rate=9"]
     chosen = {}
     for count in range(1, 6):
         resume = ["resume=parts/last.ckpt"] * (count > 1)
@@ -94,7 +94,7 @@ def test_fine_tuning_starts_from_the_given_weights_on_a_folder_with_wandb(cli):
     where = "problem.path=set", "validation.instances=1", "logger=wandb", "logger.offline=true"
     train(cli, *SMALL, *where, "init=start.json", f"steps={2 * ITERATION}", "output_dir=run")
     moved = np.abs(load("run").weights()["query.weight"] - weights.untrained(7)["query.weight"])
-    assert moved.max() < 0.01
+    assert 0 < moved.max() < 0.01
     assert math.isfinite(load("run").progress.learner["score"])
     [record] = Path("run/wandb").glob("offline-run-*/*.wandb")
     assert b"validation/score" in record.read_bytes()
@@ -103,7 +103,7 @@ def test_fine_tuning_starts_from_the_given_weights_on_a_folder_with_wandb(cli):
 @pytest.mark.parametrize(
     ("overrides", "cause"),
     [
-        (["solver.branches=5"], "a multiple of it"),
+        (["solver.branches=5"], "a multiple of them"),
         (["solver.hold=5"], "hold"),
         (["init=shipped", "resume=x"], "give one of them"),
         ([f"resume={ROOT}/tests/data/rla-v1.ckpt"], "is for rla, not for rlnmc"),

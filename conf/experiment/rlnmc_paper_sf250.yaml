@@ -31,6 +31,7 @@ solver:
   shuffle: true
   restart: true
   # Plain recurrent PPO.
+  optimizer: adam
   branches: 1
   exploration: 0
   ratio: joint

@@ -8,7 +8,7 @@ problem:
   size: 250
 validation:
   instances: 12
-  every: 100
+  every: 150
 steps: 12000000
 save_every: 60
 trainer:

@@ -13,6 +13,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.training import ppo
 from qubo_rl.training.options import PpoOptions
+from qubo_rl.training.whitened import Whitened
 
 
 class Search(Protocol):
@@ -47,8 +48,12 @@ class Learner(LightningModule, ABC):
     def restore_extra_state(self, state: dict[str, Tensor]) -> None: ...
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        rate = self.options.learning_rate
-        optimizer = torch.optim.Adam(self.policy.parameters(), rate, eps=1e-5, fused=True)
+        parameters, rate = self.policy.parameters(), self.options.learning_rate
+        optimizer: torch.optim.Optimizer
+        if self.options.optimizer == "whitened":
+            optimizer = Whitened(parameters, rate)
+        else:
+            optimizer = torch.optim.Adam(parameters, rate, eps=1e-5, fused=True)
         if self.optimizer_state is not None:
             optimizer.load_state_dict(optimizer.state_dict() | {"state": self.optimizer_state})
         return optimizer

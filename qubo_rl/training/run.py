@@ -81,6 +81,8 @@ def _resume(saved: Checkpoint, module: Learner, monitor: Monitor) -> None:
     problem, progress = monitor.problem, saved.progress
     if progress.problem != (None if problem is None else problem.function.fingerprint):
         raise InputError(f"{saved.path}: it is of another problem; repeat that run's overrides")
+    if saved.options.optimizer != module.options.optimizer:
+        raise InputError(f"{saved.path}: it was trained with optimizer = {saved.options.optimizer}")
     module.iteration, module.optimizer_state = progress.iteration, progress.optimizer
     module.restore_extra_state(progress.learner)
     work = progress.steps, progress.flips, progress.updates, progress.policy_calls

@@ -3,6 +3,7 @@
 # `data` holds instances/sat/, and the authors' weights in rlnmc-published/.
 
 threads: 1
+seeds: 2
 instances:
   sat: { path: instances/sat/sf250/test }
 options: { sweeps: 31950, replicas: 64, schedule: linear-beta, beta_start: 2, beta_end: 8 }
@@ -13,3 +14,6 @@ methods:
   untrained: { <<: *run, solver: rlnmc, untrained: 0 }
   shipped: { <<: *run, solver: rlnmc }
   published: { <<: *run, solver: rlnmc, checkpoint: "${data}/rlnmc-published/sf250_model.json" }
+  # The control again, with sweeps for the time that a policy takes.
+  random, equal time: { <<: *run, solver: nmc, fraction: 0.2, sweeps: 47925, cycle_sweeps: 150 }
+  SA, equal time: { solver: sa, sweeps: 47925 }

@@ -96,18 +96,21 @@ class RecurrentPpo(Learner):
             rewards, steps.values, next_values, steps.done, options.gamma, options.gae_lambda
         )
         returns = advantages + steps.values
-        if options.branches > 1:
-            advantages = against_siblings(rewards.sum(dim=0), options.branches).expand_as(rewards)
+        if options.exploration:
+            advantages = against_twins(rewards.sum(dim=0)).expand_as(rewards)
         return ppo.standardised(advantages), returns
 
     def _tensor(self, array: Array) -> Any:
         return torch.as_tensor(array, device=self.device)
 
 
-def against_siblings(totals: Tensor, branches: int) -> Tensor:
-    """Each episode's total reward, less the mean of those that shared its start."""
-    groups = totals.unflatten(0, (-1, branches))
-    return torch.flatten(groups - groups.mean(dim=1, keepdim=True))
+def against_twins(totals: Tensor) -> Tensor:
+    """Each episode's total reward less its twin's.
+
+    Against a larger group, both would be blamed for being tilted at all, and the policy would
+    learn to saturate so that tilts change nothing.
+    """
+    return totals - totals.unflatten(0, (-1, 2)).flip(1).flatten()
 
 
 def sequences(rollout: Rollout, each: int | None, rng: np.random.Generator) -> tuple[Array, Array]:

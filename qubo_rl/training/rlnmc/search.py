@@ -15,7 +15,7 @@ from qubo_rl.policies.weights import Weights, untrained
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import as_graph
-from qubo_rl.training.rlnmc.exploration import Tilts
+from qubo_rl.training.rlnmc.exploration import draw_tilts, offsets
 from qubo_rl.training.rlnmc.options import RlnmcTraining
 from qubo_rl.training.streams import Instances
 
@@ -54,7 +54,6 @@ class Arena:
         self.jumps = options.plan(options.usual_sweeps(problem.num_variables)).jumps
         self._graph = Neighbourhoods.of(as_graph(problem.function))
         self._actor = make_actor(untrained(0), self._graph, options.replicas, hardware)
-        self._tilts = Tilts(np.diff(self._graph.first_seats), options.replicas, self.jumps)
         self._observation: Observation | None = None
         self._fresh = np.ones(options.replicas, dtype=bool)
         self.made = 0
@@ -68,6 +67,9 @@ class Arena:
             self._observation = Observation(**self._env.reset(seed=int(rng.integers(2**63)))[0])
         actor.load(weights)
         sequence = min(options.sequence or length, length)
+        tilts = None
+        if options.exploration:
+            tilts = options.exploration * draw_tilts(options.replicas, rng)
         rows, memories, final_infos = [], [], []
         for time in range(length):
             if stopped():
@@ -76,10 +78,8 @@ class Arena:
                 memories.append(actor.memory())
             seen, fresh = self._observation, self._fresh
             logits, values = actor.act(seen, fresh)
-            tilted = logits
-            if options.exploration:
-                tilted = self._tilts.tilted(logits, options.exploration, seen, fresh, rng)
-            actions = sample(tilted, rng)
+            tilt = 0 if tilts is None else offsets(tilts, seen.variables, time / length)
+            actions = sample(logits + tilt, rng)
             observation, rewards, self._fresh, _, info = self._env.step(actions)
             self._observation = Observation(**observation)
             self._monitor.policy_calls += options.replicas
