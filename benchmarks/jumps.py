@@ -78,9 +78,7 @@ def main() -> None:
     base = in_new_process(50, 64)
     print(f"peak memory above the {base:.0f} MB of a tiny problem:")
     for size in (2000, 20_000):
-        peaks = [
-            f"{in_new_process(size, each) - base:.0f} MB with {each}" for each in (64, 256, 1024)
-        ]
+        peaks = [f"{in_new_process(size, each) - base:.0f} MB with {each}" for each in (64, 256)]
         print(f"N = {size}: {', '.join(peaks)} replicas", flush=True)
 
 

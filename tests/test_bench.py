@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qubo_rl
-from qubo_rl.bench import metrics, runs
+from qubo_rl.bench import cases, metrics, plots, runs
 from qubo_rl.bench.diversity import diversity, independent_set
 from tests.helpers import ROOT, all_bits
 
@@ -29,6 +29,11 @@ def formulas(cli):
         cli("generate", "sat", 50, "--ratio", 8.5, "--seed", seed, "-o", f"set/{name}.cnf")
 
 
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr(plots, "plot", lambda *_: [])
+
+
 def rows(name):
     with Path("out", name).open() as file:
         return list(csv.DictReader(file))
@@ -41,11 +46,12 @@ def test_tts_is_equation_6_and_is_defined_at_rates_of_0_and_1():
 
 def test_the_bootstrap_brackets_the_percentile_and_does_not_invent_successes():
     chances, trials = np.linspace(0.01, 0.5, 101), np.full(101, 10_000)
-    for percentile in (0.5, 0.8):
-        found = metrics.tts_percentile(np.ones(101), chances * trials, trials, percentile)
+    [estimates] = metrics.tts_percentiles(np.ones((1, 101)), chances * trials, trials)
+    for percentile, found in zip((0.5, 0.8), estimates, strict=True):
         truth = np.quantile(metrics.tts99(1, chances), percentile)
         assert 0.5 * truth < found.low < truth < found.high < 2 * truth
-    assert metrics.tts_percentile(np.ones(3), np.array([0, 0, 5]), trials[:3], 0.5).value == np.inf
+    [(typical, hard)] = metrics.tts_percentiles(np.ones((1, 3)), np.array([0, 5, 5]), trials[:3])
+    assert typical.value < hard.value == np.inf
 
 
 def test_a_reduction_is_paired():
@@ -103,14 +109,18 @@ def test_a_benchmark_reports_what_solve_gives_to_csv_plots_and_wandb(cli):
     assert b"methods" in record.read_bytes()
 
 
-@pytest.mark.usefixtures("formulas")
+@pytest.mark.usefixtures("formulas", "no_plots")
 def test_an_interrupted_benchmark_goes_on_and_only_changed_runs_are_repeated(cli, monkeypatch):
     made, make = [], runs.make
 
     def counted(case):
         made.append(case.method)
-        interrupt = lambda _: os.kill(os.getpid(), signal.SIGTERM)  # noqa: E731
-        return make(case, interrupt if len(made) == 4 else None)
+        with monkeypatch.context() as patch:
+            if len(made) == 4:
+                patch.setattr(
+                    runs._Recorder, "progress", lambda *_: os.kill(os.getpid(), signal.SIGTERM)
+                )
+            return make(case)
 
     monkeypatch.setattr(runs, "make", counted)
     assert cli(*BENCH)[0] == 130
@@ -131,13 +141,18 @@ def test_flip_solvers_run_on_generated_instances_and_names_stay_text(cli):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf/experiment/bench").glob("*.yaml")))
+@pytest.mark.usefixtures("no_plots")
 def test_every_experiment_runs(cli, instances, path, monkeypatch):
     """Its first instance, for a few steps."""
-    from qubo_rl.bench import cases
-
     every = cases._instances
     monkeypatch.setattr(cases, "_instances", lambda config: [next(every(config))])
-    brief = "steps=20", "seeds=1", "diversity.radii=0", f"data='{instances.parent}'"
+    brief = (
+        "+instances.last={size:9}",
+        "steps=20",
+        "seeds=1",
+        "diversity.radii=0",
+        f"data='{instances.parent}'",
+    )
     status, out, err = cli("bench", f"experiment=bench/{path.stem}", *brief, "output_dir=out")
     assert status == 0, err
     assert out.count("\n| ") > 4

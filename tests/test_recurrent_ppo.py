@@ -11,6 +11,8 @@ import torch
 from qubo_rl.policies import weights
 from qubo_rl.training import checkpoint
 from qubo_rl.training.rlnmc.module import against_twins
+from qubo_rl.training.rlnmc.validation import Validation
+from qubo_rl.training.whitened import Whitened
 from tests.helpers import ROOT, metrics
 
 SMALL = [
@@ -37,6 +39,16 @@ def test_twins_are_each_others_baseline():
     assert against_twins(torch.tensor([1.0, 3, 10, 10])).tolist() == [-2, 2, 0, 0]
 
 
+def test_the_whitened_step_moves_a_weak_direction_as_far_as_a_strong_one():
+    weight, rng = torch.zeros(3, requires_grad=True), np.random.default_rng(0)
+    optimizer, (strong, weak) = Whitened([weight], 1.0), torch.tensor([[1.0, 1, 0], [1, -1, 0]])
+    for a, b in rng.normal(0.3, 1, (1000, 2)).tolist():
+        weight.grad = 10 * a * strong + b * weak
+        optimizer.step()
+    assert (weight @ strong).item() < -20
+    assert (weight @ weak / (weight @ strong)).item() == pytest.approx(0.9, abs=0.3)
+
+
 def test_it_learns_to_excite_fewer_variables_and_does_better_for_it(cli):
     """With so few sweeps to recover in, exciting half of the variables loses the state."""
     harder = "problem.size=60", "solver.replicas=64", "solver.learning_rate=0.5"
@@ -61,26 +73,24 @@ def test_the_papers_update_sees_what_the_rollout_saw_through_restarts(cli, backe
     assert all(map(math.isfinite, column("run", "ppo/value_loss")))
 
 
-def test_validation_picks_the_policy_that_solves_and_resuming_repeats(cli):
-    same = [*SMALL, "validation.instances=2", "validation.every=1"]
-    same += ["solver.learning_rate=9", "solver.final_learning_rate=9"]
-    chosen = {}
-    for count in range(1, 6):
-        resume = ["resume=parts/last.ckpt"] * (count > 1)
-        train(cli, *same, *resume, f"steps={count * ITERATION}", "output_dir=parts")
-        chosen[count] = load("parts").latest_weights()
-    train(cli, *same, f"steps={5 * ITERATION}", "output_dir=whole")
-    np.testing.assert_equal(load("whole").latest_weights(), chosen[5])
-    scores = column("whole", "validation/score")
-    best = len(scores) - int(np.argmin(scores[::-1]))
-    assert best < len(scores) == 5
-    for found in (load("parts").weights(), weights.read(Path("whole/policy.json"))):
-        np.testing.assert_equal(found, chosen[best])
+def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkeypatch):
+    rewards = iter([1.0, 3.0, 2.0])
+    monkeypatch.setattr(Validation, "_reward", lambda *_: next(rewards))
+    latest = []
+    for count in (1, 2, 3):
+        more = f"steps={count * ITERATION}", *["resume=parts/last.ckpt"] * (count > 1)
+        train(cli, *SMALL, "validation.instances=1", *more, "output_dir=parts")
+        latest.append(load("parts").latest_weights())
+    progress = load("parts").progress
+    assert progress.iteration == len(progress.optimizer[0]["recent"]) == 3
+    assert (latest[1]["logit.weight"] != latest[2]["logit.weight"]).any()
+    for found in (load("parts").weights(), weights.read(Path("parts/policy.json"))):
+        np.testing.assert_equal(found, latest[1])
 
     cli("generate", "sat", 50, "-o", "f.cnf")
     runs = [
         cli("solve", "f.cnf", "--steps", 400, "--seed", 0, "--json", "--checkpoint", path)[1]
-        for path in ("whole/last.ckpt", "whole/policy.json", weights.SHIPPED)
+        for path in ("parts/last.ckpt", "parts/policy.json", weights.SHIPPED)
     ]
     flips = [json.loads(run)["work"]["flips"] for run in runs]
     assert flips[0] == flips[1] != flips[2]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from qubo_rl.problems.arrays import Array
 
+PERCENTILES = (0.5, 0.8)
 _RESAMPLES = 2000
 _CONFIDENCE = 0.99
 
@@ -37,20 +38,24 @@ def _resamples(instances: int) -> Array:
     return np.random.default_rng(0).integers(instances, size=(_RESAMPLES, instances))
 
 
-def tts_percentile(cost: Array, successes: Array, trials: Array, percentile: float) -> Estimate:
-    """Over instances. Each one's chance is drawn from Beta(successes + ½, failures + ½).
+def tts_percentiles(costs: Array, successes: Array, trials: Array) -> list[list[Estimate]]:
+    """For each row of [kinds, instances] costs, TTS99 at each of PERCENTILES of the instances.
 
-    Where the percentile falls on instances that were never solved, the prior alone would give
-    the figure, so it is infinite instead.
+    An instance's chance is drawn from Beta(successes + ½, failures + ½). Where a percentile falls
+    on instances that were never solved, the prior alone would give the figure, so it is infinite.
     """
-    if np.mean(successes > 0) < percentile:
-        return Estimate(np.inf, np.inf, np.inf)
-    chosen = _resamples(len(cost))
-    chances = np.random.default_rng(1).beta(
-        successes[chosen] + 0.5, (trials - successes)[chosen] + 0.5
-    )
-    resampled = np.quantile(tts99(cost[chosen], chances), percentile, axis=1)
-    return Estimate.of(np.median(resampled), resampled)
+    chosen, never = _resamples(len(trials)), Estimate(np.inf, np.inf, np.inf)
+    failures = trials - successes
+    chances = np.random.default_rng(1).beta(successes[chosen] + 0.5, failures[chosen] + 0.5)
+    return [
+        [
+            Estimate.of(np.median(row), row) if np.mean(successes > 0) >= percentile else never
+            for percentile, row in zip(PERCENTILES, resampled, strict=True)
+        ]
+        for resampled in np.quantile(
+            tts99(costs[:, chosen], chances), PERCENTILES, axis=2
+        ).swapaxes(0, 1)
+    ]
 
 
 def mean(values: Array) -> Estimate:

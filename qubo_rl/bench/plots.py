@@ -26,7 +26,7 @@ def _residual(cost: str) -> Line:
 
 
 def _tts(cost: str) -> Line:
-    return lambda each: (each.steps.mean(axis=0), each.tts(getattr(each, cost), 0.5))
+    return lambda each: (each.steps.mean(axis=0), each.tts[cost, 0.5])
 
 
 def _distance(each: Summary) -> tuple[Array, Any]:

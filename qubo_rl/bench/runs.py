@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +47,7 @@ class Case:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
         key = [self.problem.function.fingerprint, self.goal, settings, self.seed, where]
-        text = json.dumps([*key, dataclasses.asdict(self.budget)], sort_keys=True)
+        text = json.dumps([*key, vars(self.budget)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20] + ".json"
 
 
@@ -92,15 +91,13 @@ def succeeded(energies: Array, goal: Number | None) -> Array:
 class _Recorder:
     """Takes a run's traces. The monitor's clock stands still meanwhile."""
 
-    def __init__(self, goal: Number | None, on_progress: Callable[[Monitor], None] | None) -> None:
-        self._goal, self._on_progress = goal, on_progress
+    def __init__(self, goal: Number | None) -> None:
+        self._goal = goal
         self.points: list[dict[str, float]] = []
         self.jumps: list[dict[str, float]] = []
 
     def progress(self, monitor: Monitor) -> None:
         self.fill(monitor, min(int(monitor.spent() * POINTS), POINTS - 1))
-        if self._on_progress is not None:
-            self._on_progress(monitor)
 
     def fill(self, monitor: Monitor, count: int) -> None:
         if len(self.points) >= count:
@@ -130,8 +127,8 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
     return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
 
 
-def make(case: Case, on_progress: Callable[[Monitor], None] | None = None) -> Run:
-    options, recorder = dict(case.settings), _Recorder(case.goal, on_progress)
+def make(case: Case) -> Run:
+    options, recorder = dict(case.settings), _Recorder(case.goal)
     solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
     monitor = Monitor(case.problem, case.budget, recorder.progress)
     monitor.on_jump = recorder.jumps.append

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,17 +29,19 @@ class Summary:
     diversity: Array | None  # [instances]
     unproved: int  # independent sets that ran out of time
 
-    def tts(self, cost: Array, percentile: float) -> list[Estimate]:
-        """For runs cut off at each point of the curve."""
-        return [
-            metrics.tts_percentile(
-                cost[:, point], self.successes[:, point], self.trials, percentile
-            )
+    @cached_property
+    def tts(self) -> dict[tuple[str, float], list[Estimate]]:
+        """By the unit of cost and the percentile, for runs cut off at each point of the curve."""
+        costs = np.stack([self.steps, self.seconds])
+        points = [
+            metrics.tts_percentiles(costs[..., point], self.successes[:, point], self.trials)
             for point in range(POINTS)
         ]
-
-    def best_tts(self, cost: Array, percentile: float) -> Estimate:
-        return min(self.tts(cost, percentile))
+        return {
+            (unit, percentile): [point[row][column] for point in points]
+            for row, unit in enumerate(("steps", "seconds"))
+            for column, percentile in enumerate(metrics.PERCENTILES)
+        }
 
 
 def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:

@@ -41,9 +41,8 @@ def method_rows(summaries: dict[str, Summary]) -> list[Row]:
             "success_rate": float((each.successes[:, -1] / each.trials).mean()),
             "seconds_per_replica": float(each.seconds[:, -1].mean()),
             **{
-                f"tts99_{unit}_p{round(100 * percentile)}": each.best_tts(cost, percentile)
-                for unit, cost in (("steps", each.steps), ("seconds", each.seconds))
-                for percentile in (0.5, 0.8)
+                f"tts99_{unit}_p{round(100 * percentile)}": min(curve)
+                for (unit, percentile), curve in each.tts.items()
             },
             "diversity": None if each.diversity is None else metrics.mean(each.diversity),
             "unproved_sets": each.unproved,

@@ -249,6 +249,10 @@ class Monitor:
         """The best solution, scored afresh from its bits and the problem's own data."""
         problem = self.problem
         assert problem is not None
+        energies = self.replica_energies()
+        if self.engine is not None:  # with real weights, the running sums may have misjudged
+            leader = energies.index(min(energies))
+            self.offer(self.engine.best_bits(leader), energies[leader])
         decoded, energy = problem.decode(self.best_x), problem.function.energy(self.best_x)
         return Result(
             problem=problem.kind,
@@ -259,7 +263,7 @@ class Monitor:
             x=self.best_x,
             tour=decoded.tour,
             permutation=decoded.permutation,
-            replica_energies=self.replica_energies(),
+            replica_energies=energies,
             solver=solver,
             seed=seed,
             seconds=self.seconds,

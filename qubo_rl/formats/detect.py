@@ -27,7 +27,8 @@ def detect(source: Source) -> str:
         return "matrix"
     if re.search(r"^\s*p\s+qubo\b", source.text[:_HEAD], re.I | re.M):
         return "qbsolv"
-    if found := re.search(rf"^\s*p\s+({'|'.join(dimacs.NAMES)})\b", source.text, re.I | re.M):
+    first = next((text for _, text in source.lines() if text[0] not in "cC"), "")
+    if found := re.match(rf"p\s+({'|'.join(dimacs.NAMES)})\b", first, re.I):
         return found[1].lower()
     if re.search(r"^\s*h(\s+-?\d+)*\s+0\s*$", source.text[:_HEAD], re.M):
         return "wcnf"

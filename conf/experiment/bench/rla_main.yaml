@@ -2,7 +2,7 @@
 # RLA beside its untrained start and the threshold rules, at equal time. `data` holds instances/.
 # The penalties are the RLA paper's.
 defaults:
-  - rla_baselines
+  - bench/rla_baselines
   - _self_
 
 seeds: 3

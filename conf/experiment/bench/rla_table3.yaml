@@ -2,7 +2,7 @@
 # The rest of the RLA paper's Table 3. Its random instances are not public, so these are of their
 # class, with the best energy that any method has found as the target.
 defaults:
-  - rla_baselines
+  - bench/rla_baselines
   - _self_
 
 instances:

@@ -1,7 +1,7 @@
 # @package _global_
 # Four times the variables and the sweeps, with the same policies and the same jumps.
 defaults:
-  - rlnmc_uf500
+  - bench/rlnmc_uf500
   - _self_
 
 target: 4

@@ -17,6 +17,7 @@ from qubo_rl.problems.factors import FactorGraph, as_graph
 from qubo_rl.problems.qubo import Qubo
 
 _CPU_ELEMENTS_PER_CALL = 2_000_000
+_WORTH_THREADS = 200_000  # elements in a class
 _MOST_CLASSES_PER_CALL = 100  # launching a class's operations takes about 0.2 ms on any device
 
 
@@ -109,7 +110,10 @@ class TorchSweeps(SweepsEngine):
             self._terms = _Dense(function, replicas, self._device)
         else:
             self._terms = _Factors(as_graph(function), replicas, self._device)
-        most = _MOST_CLASSES_PER_CALL // max(len(self._terms.variables), 1)
+        classes = max(len(self._terms.variables), 1)
+        if self._terms.elements * replicas < _WORTH_THREADS * classes:
+            self._threads = 1
+        most = _MOST_CLASSES_PER_CALL // classes
         if device == "cpu":
             most = min(most, _CPU_ELEMENTS_PER_CALL // max(self._terms.elements * replicas, 1))
         self.sweeps_per_call = max(1, most)

@@ -17,7 +17,7 @@ _BANDS = len(_EDGES) + 1
 
 
 def draw_tilts(replicas: int, rng: np.random.Generator) -> Array:
-    """A unit normal weight for each band, the bit and the time. Replicas 2k and 2k + 1 are twins."""
+    """Unit normal weights for each band, the bit and the time. Replicas 2k, 2k + 1 are twins."""
     tilts = rng.standard_normal((replicas // 2, 1, _BANDS + 2), dtype=np.float32)
     return np.concatenate([tilts, -tilts], axis=1).reshape(replicas, -1)
 
