@@ -3,7 +3,6 @@
 # `data` holds instances/sat/, and the authors' weights in rlnmc-published/.
 
 threads: 1
-seeds: 2
 instances:
   sat: { path: instances/sat/sf250/test }
 options: { sweeps: 31950, replicas: 64, schedule: linear-beta, beta_start: 2, beta_end: 8 }
