@@ -10,9 +10,9 @@ options: { sweeps: 50600, replicas: 64, schedule: linear-beta, beta_start: 3, be
 methods:
   SA: { solver: sa }
   NMC: { <<: &run { anneal_share: 0.4, jumps: 51, cycle_sweeps: 200 }, solver: nmc, threshold: 3 }
-  random: { <<: *run, solver: nmc, fraction: 0.2 }
+  random: { <<: *run, solver: nmc, fraction: 0.1 }
   untrained: { <<: *run, solver: rlnmc, untrained: 0 }
   shipped: { <<: *run, solver: rlnmc }
   published: { <<: *run, solver: rlnmc, checkpoint: "${data}/rlnmc-published/uf500_model.json" }
   # The control again, with sweeps for the time that a policy takes.
-  random, equal time: { <<: *run, solver: nmc, fraction: 0.2, sweeps: 63250, cycle_sweeps: 250 }
+  random, equal time: { <<: *run, solver: nmc, fraction: 0.1, sweeps: 63250, cycle_sweeps: 250 }

@@ -19,7 +19,7 @@ from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import FactorGraph, as_graph
 from qubo_rl.problems.qubo import Qubo
 
-_ELEMENTS_PER_CALL = 400_000_000
+_ELEMENTS_PER_CALL = 1_000_000_000
 _HOTTEST = 1e30  # times any draw, this stays finite in float32
 _ONE_PASS = np.zeros((1, 1))
 
@@ -132,10 +132,6 @@ class _Blocks(SweepsEngine):
     def _lowest(self) -> Array:
         return self._state.lowest.reshape(-1)[: self.replicas]
 
-    def _lowest_bits_of(self, replica: int) -> Array:
-        block, lane = divmod(replica, self._lanes)
-        return np.array(self._unpack(self._rows(self._state.lowest_x)[block, :, 0])[:, lane])
-
     def _set_mask(self, marked: Array) -> None:
         rows = np.zeros((self._blocks * self._lanes, self.size), dtype=np.int8)
         rows[: self.replicas] = marked
@@ -189,6 +185,10 @@ class LaneSweeps(_Blocks):
     def _unpack(self, rows: Array) -> Array:
         return packing.unpack_rows(rows)
 
+    def _lowest_bits_of(self, replica: int) -> Array:
+        block, lane = divmod(replica, self._lanes)
+        return packing.unpack_lane(self._rows(self._state.lowest_x)[block, :, 0], lane)
+
 
 class DenseSweeps(_Blocks):
     def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
@@ -214,6 +214,9 @@ class DenseSweeps(_Blocks):
 
     def _run(self, temperatures: Array, sweep: Sweep) -> None:
         super()._run(temperatures / self._heat_unit, sweep)
+
+    def _lowest_bits_of(self, replica: int) -> Array:
+        return np.array(self._state.lowest_x[replica])
 
     def _clear(self) -> None:
         super()._clear()

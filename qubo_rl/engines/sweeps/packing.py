@@ -31,6 +31,11 @@ def pack_rows(by_lane: Array) -> Array:
     return np.asarray(sum(quarters[..., q, :] << 2 * q for q in range(4)))
 
 
+def unpack_lane(rows: Array, lane: int) -> Array:
+    quarter, byte = divmod(lane, ROW)
+    return np.asarray(rows[..., byte] >> 2 * quarter & 1)
+
+
 def unpack_rows(rows: Array) -> Array:
     return np.concatenate([rows >> 2 * q & 1 for q in range(4)], axis=-1)
 
@@ -95,39 +100,32 @@ def counts(nibbles: tuple[Any, Any]) -> Any:
 
 
 # Widening a row to float32 is the slow part of real weights. But a word with one bit of the
-# exponent set is already a power of two, so a shift and an AND give a float to multiply by. The
-# sums then have their lanes scrambled and scaled, which `real_sums` undoes once for the whole run.
-_BYTE, _QUARTER, _WORD = np.unravel_index(np.arange(LANES), (4, 4, 4))
-_EXPONENT_BITS = (1 << 24 + 2 * _QUARTER).astype(np.int32)
+# exponent set is already a power of two, so a shuffle and an AND give a float to multiply by.
+# Each quarter of the sums then has its own scale, which `real_sums` undoes once for the whole run.
+_EXPONENT_BITS = _BITS.astype(np.int32) << 24
 _LIFT = 2.0**60  # keeps the products clear of denormal numbers
 _DESCALE = (1 / (_LIFT * _EXPONENT_BITS.view(np.float32).astype(float))).astype(np.float32)
 
 
-def _constant(element: Any, values: Array) -> Any:
-    return ir.Constant(ir.VectorType(element, LANES), values.tolist())
-
-
 @intrinsic
-def add_real(_: Any, sums: Any, row: Any, weight: Any) -> Any:
-    """Add a weight of at most 2 to the float32 `sums` of the lanes in which the row is true."""
+def _words(_: Any, row: Any) -> Any:
+    """For each lane, a 32-bit word of four copies of its byte."""
+    words = Vector(types.int32, LANES)
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        words = builder.bitcast(args[1], ir.VectorType(_I32, 4))
-        words = builder.shl(
-            _shuffled(builder, words, words, _WORD), _constant(_I32, 24 - 8 * _BYTE)
-        )
-        powers = builder.bitcast(builder.and_(words, _constant(_I32, _EXPONENT_BITS)), args[0].type)
-        lifted = builder.fmul(args[2], context.get_constant(types.float32, _LIFT))
-        terms = builder.fmul(powers, simd.broadcast(builder, lifted, LANES), flags=("contract",))
-        return builder.fadd(args[0], terms, flags=("contract",))
+        copies = _shuffled(builder, args[0], args[0], np.arange(4 * LANES) // 4 % ROW)
+        return builder.bitcast(copies, context.get_value_type(words))
 
-    return sums(sums, row, types.float32), emit
+    return words(row), emit
 
 
-@intrinsic
-def real_sums(_: Any, sums: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        scaled = builder.fmul(args[0], _constant(ir.FloatType(), _DESCALE))
-        return _shuffled(builder, scaled, scaled, np.argsort(ROW * _QUARTER + 4 * _WORD + _BYTE))
+@inline
+def add_real(sums: Any, row: Any, weight: Any) -> Any:
+    """Add a weight of at most 2 to the float32 `sums` of the lanes in which the row is true."""
+    powers = v.reinterpret(_words(row) & v.load(_EXPONENT_BITS, 0, sums))
+    return sums + powers * (weight * np.float32(_LIFT))
 
-    return sums(sums), emit
+
+@inline
+def real_sums(sums: Any) -> Any:
+    return sums * v.load(_DESCALE, 0, sums)
