@@ -130,7 +130,8 @@ def _best(runs: list[Run]) -> str:
     )
     if all(result["stopped_by"] == "target" for result in results):
         return f"{text} in {statistics.median(result['seconds'] for result in results):.1f} s"
-    return text + f" ({min(energies):,} to {max(energies):,})" * (min(energies) < max(energies))
+    low, high = min(energies), max(energies)
+    return text if low == high else f"{text} ({low:,} to {high:,})"
 
 
 def _table(header: Sequence[str], rows: list[list[str]]) -> str:

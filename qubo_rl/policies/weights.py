@@ -72,9 +72,10 @@ def untrained(seed: int) -> Weights:
 
 
 def is_json(path: Path) -> bool:
-    """Told by the content, in any of JSON's encodings."""
+    """Told by the name, or by the content in any of JSON's encodings."""
     head = files.read_bytes(path)[:64]
-    return head.decode(json.detect_encoding(head), errors="ignore").lstrip().startswith("{")
+    text = head.decode(json.detect_encoding(head), errors="ignore")
+    return path.suffix.lower() == ".json" or text.lstrip().startswith("{")
 
 
 def read(path: Path) -> Weights:

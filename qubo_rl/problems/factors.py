@@ -60,7 +60,7 @@ class Ragged(NamedTuple):
 def ramps(lengths: Array) -> Array:
     """range(n) for each length n, end to end."""
     starts = np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return np.arange(len(starts)) - starts
+    return np.asarray(np.arange(len(starts)) - starts)
 
 
 class FactorGraph(Problem):

@@ -110,7 +110,7 @@ def against_twins(totals: Tensor) -> Tensor:
     Against a larger group, both would be blamed for being tilted at all, and the policy would
     learn to saturate so that tilts change nothing.
     """
-    return totals - totals.unflatten(0, (-1, 2)).flip(1).flatten()
+    return totals - totals.view(-1, 2).flip(1).flatten()
 
 
 def sequences(rollout: Rollout, each: int | None, rng: np.random.Generator) -> tuple[Array, Array]:
