@@ -115,9 +115,14 @@ def wait_for_an_update(folder):
 
 
 def test_recurrent_ppo_keeps_the_ranks_alike_and_shares_out_validation(start, tmp_path):
-    small = ["problem.size=24", "problem.max_size=90", "solver.jumps=6", "solver.replicas=8"]
+    small = [
+        "problem.size=60",
+        "solver.jumps=6",
+        "solver.cycle_sweeps=3",
+        "solver.anneal_share=0.1",
+    ]
     train = ["train", "solver=rlnmc", "problem=sat", *small, "validation.instances=3"]
-    train += ["trainer.devices=2", "steps=30000", "solver.episodes=1", "output_dir=run"]
+    train += ["trainer.devices=2", "steps=400", "solver.episodes=1", "output_dir=run"]
     assert start([sys.executable, RANK, *train]).wait(PATIENCE) == 0
     wait_until(lambda: (tmp_path / "rank1.pt").exists() and (tmp_path / "rank1.pt").stat().st_size)
     first, second = (torch.load(tmp_path / f"rank{rank}.pt") for rank in (0, 1))

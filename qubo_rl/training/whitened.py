@@ -30,7 +30,7 @@ class Whitened(torch.optim.Optimizer):
         u, s, v = torch.linalg.svd(state["recent"], full_matrices=False)
         direction = (u[-1] * s / (s + _FLOOR * s[0] + 1e-30)) @ v
         # A short window makes every gradient look like a direction of its own.
-        rate = group["lr"] * len(s) / _WINDOW
+        rate = group["lr"] * len(u) / _WINDOW
         for each, part in zip(
             parameters, direction.split([p.numel() for p in parameters]), strict=True
         ):
