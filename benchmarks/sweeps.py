@@ -47,7 +47,7 @@ def compare(name: str, graph: qubo_rl.MaxCut) -> str:
         f"{np.mean(each):,.1f} ± {np.std(each, ddof=1) / len(each) ** 0.5:.1f}"
         for each in (our_cuts, their_cuts)
     ]
-    times = f"{statistics.median(ours):.2f} | {statistics.median(theirs):.1f} | {ratio:.0f}"
+    times = f"{statistics.median(ours):.2f} | {statistics.median(theirs):.1f} | {ratio:.1f}"
     return f"| {name} | {times} | {' | '.join(cuts)} |"
 
 
