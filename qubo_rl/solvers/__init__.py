@@ -21,6 +21,7 @@ from qubo_rl.solvers.job import Job
 # Each module has a `run(job)`, and is imported only when it is used.
 SOLVERS = ("auto", "rla", "rlnmc", "sa", "nmc", "maxmin", "posmin", "greedy")
 _LEARNED = ("rla", "rlnmc")
+_MOST_FOR_SHIPPED = 500  # variables; on larger formulas, annealing beats the packaged policy
 
 
 @dataclass
@@ -64,7 +65,7 @@ def run(
     assert problem is not None
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    name = _automatic(problem) if solver == "auto" else solver
+    name = _automatic(problem, checkpoint is not None) if solver == "auto" else solver
     if checkpoint is not None and name not in _LEARNED:
         raise InputError(f"the solver {name} has no policy, so it takes no checkpoint")
     seed = secrets.randbits(32) if seed is None else _Seed(seed).seed
@@ -75,5 +76,8 @@ def run(
     return monitor.result(name, seed)
 
 
-def _automatic(problem: Problem) -> str:
-    return "rlnmc" if isinstance(problem, FactorGraph) else "rla"
+def _automatic(problem: Problem, has_checkpoint: bool) -> str:
+    if not isinstance(problem, FactorGraph):
+        return "rla"
+    familiar = problem.kind == "maxsat" and problem.num_variables <= _MOST_FOR_SHIPPED
+    return "rlnmc" if familiar or has_checkpoint else "sa"
