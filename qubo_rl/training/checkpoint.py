@@ -4,6 +4,7 @@ docs/training.md gives the layout. A change to it takes a new VERSION and a migr
 """
 
 import dataclasses
+import io
 import pickle
 import warnings
 from abc import ABC, abstractmethod
@@ -153,12 +154,9 @@ def load(path: Path, kind: type[Kind]) -> Kind:
 
 
 def _unpickle(path: Path) -> object:
+    file = io.BytesIO(files.read_bytes(path))
     try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    try:
-        with file, warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"):
             return torch.load(file, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         cause = "it holds something other than tensors and plain data"
