@@ -9,7 +9,7 @@ import statistics
 import time
 
 import qubo_rl
-from qubo_rl.engines.flips import FlipsEngine, Move, Rule, kernels, make_flips
+from qubo_rl.engines.flips import FlipsEngine, Move, Rule, make_flips, threshold_kernel
 from qubo_rl.engines.hardware import Hardware
 
 TEMPERATURE = 0.15  # where annealing spends its time on Max-Cut
@@ -25,7 +25,7 @@ def rate(engine: FlipsEngine, seconds: float) -> float:
 
 def vector_instructions() -> str:
     """The x86 minimum, maximum and compare instructions on wide registers in the flip kernel."""
-    run = vars(kernels)["run"]
+    run = vars(threshold_kernel)["run"]
     if run.stats.cache_hits:
         return "unknown for cached code; set NUMBA_CACHE_DIR to an empty folder"
     assembly = "".join(run.inspect_asm().values())

@@ -7,6 +7,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.formats import read
 from qubo_rl.problems import (
     Ising,
+    Lhz,
     MaxCut,
     MaxSat,
     NQueens,
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Ising",
+    "Lhz",
     "MaxCut",
     "MaxSat",
     "NQueens",

@@ -26,6 +26,7 @@ class Result:
     seconds: float
     stopped_by: str | None
     work: dict[str, int]
+    details: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self) | {"x": self.x.tolist()}

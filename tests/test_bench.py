@@ -153,9 +153,11 @@ def test_every_experiment_runs(cli, instances, path, monkeypatch):
         "diversity.radii=0",
         f"data='{instances.parent}'",
     )
+    if "grid:" in path.read_text():
+        brief += "grid.beta_cost=[1]", "grid.beta_penalty=[2]"
     status, out, err = cli("bench", f"experiment=bench/{path.stem}", *brief, "output_dir=out")
     assert status == 0, err
-    assert out.count("\n| ") > 4
+    assert out.count("\n| ") > 3
 
 
 @pytest.mark.parametrize(

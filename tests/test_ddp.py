@@ -131,3 +131,29 @@ def test_recurrent_ppo_keeps_the_ranks_alike_and_shares_out_validation(start, tm
         torch.testing.assert_close(first[part], second[part], rtol=0, atol=0)
     assert first["learner"]["score"].isfinite()
     assert first["policy"]["logit.bias"] != 0
+
+
+def test_abs_ranks_exchange_their_best_and_stop_together(start, tmp_path):
+    """Only rank 1 can search: rank 0's single window of one bit ignores the energy."""
+    script = """if True:
+        import json, os, qubo_rl
+        rank = int(os.environ["RANK"])
+        problem = qubo_rl.generate("spin-glass", 200)
+        results = [
+            qubo_rl.solve(problem, "abs", windows=[1 + 15 * rank] * 2, replicas=2, seed=0, **more)
+            for more in ({"steps": 20000}, {"time_limit": 1e6, "target": 950})
+        ]
+        with open(f"rank{rank}.json", "w") as file:
+            json.dump([each.to_dict() for each in results], file)
+    """
+    (tmp_path / "job.py").write_text(script)
+    torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+    torchrun += ["--master-addr=127.0.0.1", f"--master-port={free_port()}"]
+    assert start([*torchrun, "job.py"]).wait(PATIENCE) == 0
+    first, second = (json.loads((tmp_path / f"rank{n}.json").read_text()) for n in (0, 1))
+    for blind, seeing, reason in zip(first, second, ("steps", "target"), strict=True):
+        assert blind["energy"] == seeing["energy"] <= -950
+        assert blind["stopped_by"] == seeing["stopped_by"] == reason
+        assert (blind["details"]["rank"], blind["details"]["ranks"]) == (0, 2)
+    assert first[0]["work"]["flips"] == 4 * 20000
+    assert min(first[0]["replica_energies"]) <= -950  # its workers went to the other's solution

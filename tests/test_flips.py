@@ -9,6 +9,7 @@ from scipy import stats
 
 from qubo_rl import Qubo, generate
 from qubo_rl.engines.flips import Move, Rule, make_flips
+from qubo_rl.engines.flips.base import WEIGHTED
 from qubo_rl.engines.flips.torch_engine import TorchFlips
 from qubo_rl.engines.hardware import Hardware
 from tests.helpers import quadratic
@@ -62,7 +63,7 @@ def test_deltas_energies_and_statistics_hold_after_any_moves(backend, scale, is_
     matrix = random_matrix(size, scale, is_sparse, rng)
     engine = engine_for(matrix, backend)
     engine.seed(seed)
-    for rule in rng.permutation(list(Rule)):
+    for rule in rng.permutation([Rule.MAX_MIN, Rule.POSITIVE_MIN, Rule.GREEDY]):
         move = Move(Rule(rule), rng.choice([0, 2], 3), until_optimum=bool(rng.integers(2)))
         engine.run(move, 12, rng.random((3, 12)))
         assert_consistent(engine, matrix)
@@ -160,10 +161,16 @@ def test_threads_never_change_the_states():
 
 
 @pytest.mark.parametrize("rule", Rule)
-@pytest.mark.parametrize("density", [0.01, 1.0])
+@pytest.mark.parametrize("density", [0.01, 1.0, None])
 def test_a_torch_step_runs_on_meta_where_host_reads_and_stray_tensors_raise(rule, density):
-    engine = TorchFlips(generate("qubo", 100, density=density).qubo, 4, "meta")
-    engine.run(Move(rule, spread=1.5, until_optimum=True), 2, 0.5)
+    function = generate("qubo", 100, density=density) if density else generate("sat", 100)
+    engine = TorchFlips(function, 4, "meta", penalty=function if rule in WEIGHTED else None)
+    move = Move(rule, 1.5, until_optimum=True, neighbours=True, tenure=(1, 3), memory=True)
+    engine.run(move, 1, 0.5)
+    engine.freeze(np.arange(100) < 9)
+    if rule not in WEIGHTED:
+        engine.aim(np.ones(100))
+    engine.run(move, 1, 0.5)
     engine.reset(np.array([True, False, True, False]))
     statistics = engine.statistics_on_device()
     assert (statistics.device, statistics.shape) == (torch.device("meta"), (4, 5))

@@ -16,8 +16,9 @@ from qubo_rl.training import ppo
 from qubo_rl.training.rla.options import RlaOptions
 from tests.helpers import minimum, quadratic
 
+RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
 SWEEPING = ["sa", "nmc", "rlnmc"]
-every_solver = pytest.mark.parametrize("solver", ["rla", "maxmin", "posmin", "greedy", *SWEEPING])
+every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS[1:])
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 
 
@@ -34,7 +35,7 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
     if solver in SWEEPING:
         assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
     else:
-        assert result.work["flips"] == most or (solver == "greedy" and result.work["flips"] < most)
+        assert result.work["flips"] == most or (solver in RESTING and result.work["flips"] < most)
 
 
 @every_solver

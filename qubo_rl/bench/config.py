@@ -30,6 +30,7 @@ class BenchConfig(Hardware):
     solvers: list[str] = option([], "solvers with no options of their own, besides `methods`")
     methods: dict[str, Any] = field(default_factory=dict)  # label: solver, checkpoint, options
     options: dict[str, Any] = field(default_factory=dict)  # for every method
+    grid: dict[str, Any] = field(default_factory=dict)  # two options: their values, for landscapes
     seeds: int = option(1, "runs of each method on each instance", low=1)
     time_limit: float | None = option(None, "as --time-limit", above=0)
     steps: int | None = option(None, "as --steps", low=1)

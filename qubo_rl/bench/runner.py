@@ -11,51 +11,52 @@ from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
+from qubo_rl.bench.landscape import landscape
 from qubo_rl.bench.summary import Done, summarise
-from qubo_rl.errors import InputError
 from qubo_rl.training.wandb_run import wandb_run
 
+OnRun = Callable[[int, int], None]
+Report = tuple[str, dict[str, list[tables.Row]], list[Path]]  # Markdown, named tables, pictures
 
-def bench(config: BenchConfig, folder: Path, on_run: Callable[[int, int], None]) -> str:
+
+def bench(config: BenchConfig, folder: Path, on_run: OnRun) -> str:
     """Make the runs that `folder` lacks, write the reports, and return their tables."""
     wanted, settings = cases(config), dataclasses.asdict(config)
-    store = folder / "runs"
-    store.mkdir(exist_ok=True)
-    paths = [store / case.file_name() for case in wanted]
     files.write_text(folder / "bench.yaml", OmegaConf.to_yaml(settings))
     tracked = config.logger.kind == "wandb"
     with wandb_run(config.logger, settings, folder) if tracked else contextlib.nullcontext() as log:
-        done: Done = []
-        try:
-            for case, path in zip(wanted, paths, strict=True):
-                on_run(len(done), len(wanted))
-                if not path.exists():
-                    _make(case).save(path)
-                done.append((case, runs.Run.load(path)))
-        finally:
-            if done:
-                files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))
-
-        summaries = summarise(done, config.diversity)
-        rows = tables.method_rows(summaries)
-        text = tables.markdown(rows, summaries)
-        files.write_text(folder / "methods.csv", tables.csv_text(rows))
-        files.write_text(folder / "pairs.csv", tables.csv_text(tables.pair_rows(summaries)))
+        if grid := {key: values for key, values in config.grid.items() if values is not None}:
+            text, rows, pictures = landscape(wanted, grid, folder, on_run)
+            named = {"landscape": rows}
+        else:
+            text, named, pictures = _compare(wanted, config, folder, on_run)
         files.write_text(folder / "summary.md", text)
-        pictures = plots.plot(summaries, folder)
         if log is not None:
-            log.log(_for_wandb({"runs": tables.run_rows(done), "methods": rows}, pictures))
+            log.log(_for_wandb(named, pictures))
     return text
 
 
-def _make(case: runs.Case) -> runs.Run:
+def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun) -> Report:
+    store = folder / "runs"
+    store.mkdir(exist_ok=True)
+    paths = [store / case.file_name() for case in wanted]
+    done: Done = []
     try:
-        run = runs.make(case)
-    except InputError as error:
-        raise InputError(f"{case.method} on {case.instance}: {error}") from None
-    if run.result["stopped_by"] == "interrupt":
-        raise KeyboardInterrupt  # half a run must not be taken up as a whole one
-    return run
+        for case, path in zip(wanted, paths, strict=True):
+            on_run(len(done), len(wanted))
+            if not path.exists():
+                runs.make(case).save(path)
+            done.append((case, runs.Run.load(path)))
+    finally:
+        if done:
+            files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))
+
+    summaries = summarise(done, config.diversity)
+    rows = tables.method_rows(summaries)
+    files.write_text(folder / "methods.csv", tables.csv_text(rows))
+    files.write_text(folder / "pairs.csv", tables.csv_text(tables.pair_rows(summaries)))
+    named = {"runs": tables.run_rows(done), "methods": rows}
+    return tables.markdown(rows, summaries), named, plots.plot(summaries, folder)
 
 
 def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict[str, object]:

@@ -3,8 +3,9 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from qubo_rl.policies.weights import SHIPPED
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
+from qubo_rl.result import Result
+
+Loaded = TypeVar("Loaded")
 
 VERSION = 1
 POINTS = 40  # on a curve, at equal shares of the budget
@@ -38,6 +42,17 @@ class Case:
     def goal(self) -> Number | None:
         """The energy at which a replica has succeeded."""
         return self.problem.floor if self.target is None else self.problem.energy_at(self.target)
+
+    def solve(self, monitor: Monitor) -> Result:
+        options = dict(self.settings)
+        solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
+        try:
+            result = solvers.run(monitor, solver, self.hardware, self.seed, checkpoint, options)
+        except InputError as error:
+            raise InputError(f"{self.method} on {self.instance}: {error}") from None
+        if result.stopped_by == "interrupt":
+            raise KeyboardInterrupt  # half a run must not be taken up as a whole one
+        return result
 
     def file_name(self) -> str:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
@@ -72,13 +87,18 @@ class Run:
 
     @classmethod
     def load(cls, path: Path) -> "Run":
-        try:
-            content = json.loads(files.read_bytes(path))
-            if content.pop("version") != VERSION:
-                raise InputError(f"{path}: a later qubo-rl wrote this run; upgrade qubo-rl")
-            return cls(**content)
-        except (AttributeError, KeyError, TypeError, UnicodeError, json.JSONDecodeError):
-            raise InputError(f"{path}: this run is damaged; delete it to make it again") from None
+        return load(path, cls)
+
+
+def load(path: Path, build: Callable[..., Loaded]) -> Loaded:
+    """What `build` makes of the keys of a saved run."""
+    try:
+        content = json.loads(files.read_bytes(path))
+        if content.pop("version") != VERSION:
+            raise InputError(f"{path}: a later qubo-rl wrote this run; upgrade qubo-rl")
+        return build(**content)
+    except (AttributeError, KeyError, TypeError, UnicodeError, json.JSONDecodeError):
+        raise InputError(f"{path}: this run is damaged; delete it to make it again") from None
 
 
 def succeeded(energies: Array, goal: Number | None) -> Array:
@@ -106,7 +126,7 @@ class _Recorder:
             engine, distance = monitor.engine, 0.0
             energies = np.array(monitor.replica_energies())
             if engine is not None:
-                distance = float((engine.bits() != _best_states(monitor)).mean())
+                distance = float((engine.bits() != best_states(monitor)).mean())
             point = {
                 "steps": monitor.steps,
                 "seconds": monitor.seconds,
@@ -117,7 +137,7 @@ class _Recorder:
         self.points += [point] * (count - len(self.points))
 
 
-def _best_states(monitor: Monitor) -> Array:
+def best_states(monitor: Monitor) -> Array:
     if monitor.engine is None:
         return monitor.best_x[None]
     return np.stack([monitor.engine.best_bits(each) for each in range(monitor.engine.replicas)])
@@ -128,13 +148,12 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
 
 
 def make(case: Case) -> Run:
-    options, recorder = dict(case.settings), _Recorder(case.goal)
-    solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
+    recorder = _Recorder(case.goal)
     monitor = Monitor(case.problem, case.budget, recorder.progress)
     monitor.on_jump = recorder.jumps.append
-    result = solvers.run(monitor, solver, case.hardware, case.seed, checkpoint, options)
+    result = case.solve(monitor)
     recorder.fill(monitor, POINTS)
-    states = _best_states(monitor)
+    states = best_states(monitor)
     energies = [case.problem.function.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
     return Run(

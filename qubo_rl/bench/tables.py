@@ -25,6 +25,7 @@ def run_rows(done: Done) -> list[Row]:
         | {"steps": run.steps, **run.result["work"]}
         | {"replicas": len(run.result["replica_energies"]), "successes": len(run.solutions)}
         | {"mean_energy": run.curve["mean_energy"][-1]}
+        | run.result.get("details", {})
         for case, run in done
     ]
 
@@ -102,13 +103,13 @@ def markdown(rows: list[Row], summaries: dict[str, Summary]) -> str:
     lines = [
         [row["method"], *(_cell(row[key], form) for key, form in columns.values())] for row in rows
     ]
-    text = _table(["", *columns], lines)
+    text = table(["", *columns], lines)
     if unproved := sum(row["unproved_sets"] for row in rows):
         text += f"\n{unproved} independent sets ran out of time, so diversity is a lower bound.\n"
     names = list(summaries[first].runs)
     if len(names) <= _MOST_COLUMNS:
         best = [[name, *map(_best, each.runs.values())] for name, each in summaries.items()]
-        text += "\n" + _table(["best energy", *names], best)
+        text += "\n" + table(["best energy", *names], best)
     return text
 
 
@@ -128,13 +129,15 @@ def _best(runs: list[Run]) -> str:
     text: str = f"{statistics.median_low(energies):,}" + "*" * any(
         not r["feasible"] for r in results
     )
-    if all(result["stopped_by"] == "target" for result in results):
-        return f"{text} in {statistics.median(result['seconds'] for result in results):.1f} s"
+    times = [result["seconds"] for result in results if result["stopped_by"] == "target"]
+    if len(times) == len(results):
+        return f"{text} in {statistics.median(times):.3g} s"
     low, high = min(energies), max(energies)
-    return text if low == high else f"{text} ({low:,} to {high:,})"
+    text += "" if low == high else f" ({low:,} to {high:,})"
+    return text + (f"; {len(times)} of {len(results)} on target" if times else "")
 
 
-def _table(header: Sequence[str], rows: list[list[str]]) -> str:
+def table(header: Sequence[str], rows: list[list[str]]) -> str:
     def line(cells: Sequence[str]) -> str:
         escaped = (cell.replace("|", "\\|").replace("<", "&lt;") for cell in cells)
         return "| " + " | ".join(" ".join(cell.split()) for cell in escaped) + " |\n"

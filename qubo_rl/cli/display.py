@@ -64,4 +64,9 @@ def summary(result: Result) -> str:
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
+    if result.details:
+        rows["details"] = ", ".join(
+            f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
+            for key, value in result.details.items()
+        )
     return "\n".join(f"{name:<12} {value}" for name, value in rows.items())

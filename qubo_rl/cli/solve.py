@@ -9,6 +9,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.formats.tsplib import tour_text
+from qubo_rl.problems import Lhz
 
 
 def number(text: str) -> float:
@@ -21,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", type=Path, help="plain, or compressed with gzip or xz")
     add("--format", metavar="F", help=f"{', '.join(formats.FORMATS)} (detected)")
     add("--maximize", action="store_true", help="maximise a QUBO")
-    add("--penalty", metavar="P", type=number, help="for TSP, QAP and hard clauses (a sound one)")
+    add("--penalty", metavar="P", type=number, help="for constraints (a sound one)")
+    add("--lhz", action="store_true", help="solve a quadratic problem in its LHZ embedding")
     add("--solver", metavar="NAME", default="auto", help=", ".join(solvers.SOLVERS))
     add("--checkpoint", metavar="PATH", help="run this trained policy")
     add("--time-limit", metavar="SECONDS", type=float, help="of search (10, without --steps)")
@@ -46,7 +48,10 @@ def _options(settings: list[str]) -> dict[str, str]:
 def run(args: argparse.Namespace) -> int:
     budget = Budget(args.time_limit, args.steps, args.target)
     hardware, options = Hardware(args.device, args.backend, args.threads), _options(args.set)
-    problem = formats.read(args.file, args.format, maximize=args.maximize, penalty=args.penalty)
+    penalty = None if args.lhz else args.penalty
+    problem = formats.read(args.file, args.format, maximize=args.maximize, penalty=penalty)
+    if args.lhz:
+        problem = Lhz(problem, args.penalty)
     as_tour = args.output is not None and args.output.suffix.lower() == ".tour"
     if args.output is not None:
         files.require_writable(args.output)
@@ -59,6 +64,8 @@ def run(args: argparse.Namespace) -> int:
     with progress_bar() as on_progress:
         monitor = Monitor(problem, budget, on_progress)
         result = solvers.run(monitor, args.solver, hardware, args.seed, args.checkpoint, options)
+    if result.details.get("rank"):  # the ranks of a job share one answer, which the first reports
+        return 0
     try:
         if as_tour and result.tour:
             files.write_text(args.output, tour_text(result.tour))

@@ -7,19 +7,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.engines.flips import FlipsEngine, Move
+from qubo_rl.engines.flips import FlipsEngine, Move, Status
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.factors import Function
 from qubo_rl.result import Result
 
 DEFAULT_SECONDS = 10.0
+# Where ranks stop for different reasons, the first of these is reported.
+REASONS = ("interrupt", "target", "steps", "time", "finished")
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Replicas(Protocol):
     """What the monitor asks of any engine."""
 
     replicas: int
+    size: int
 
     def bits(self) -> Array: ...
 
@@ -76,7 +80,10 @@ class Monitor:
         self.best_x = np.zeros(problem.num_variables if problem else 0, dtype=np.int8)
         self.best_energy: Number = problem.function.energy(self.best_x) if problem else math.inf
         self.engine: Replicas | None = None
-        self._leading: Number = math.inf
+        self.details: dict[str, Any] = {}  # what a solver has to say about its run
+        self._leading: tuple[float, Number] = math.inf, math.inf
+        self._violation: Function | None = None
+        self._best_violation: Number = 0
         self._earlier_seconds = 0.0
         self._started: float | None = None
 
@@ -151,28 +158,41 @@ class Monitor:
         return max(left, 0)
 
     def advance(
-        self, engine: FlipsEngine, move: Move, steps: int, temperature: ArrayLike = 0.0
-    ) -> None:
+        self, engine: FlipsEngine, move: Move, steps: int, level: ArrayLike = 0.0
+    ) -> Status:
         """`engine.run`, cut short where the search must stop."""
-        table = np.array(temperature, ndmin=2)
+        table = np.array(level, ndmin=2)
         if self.budget.steps is not None:
             steps = min(steps, self.budget.steps - self.steps)
         status = engine.status()
-        for start in range(0, steps, engine.steps_per_call):
+        length = engine.call_length(move.rule)
+        for start in range(0, steps, length):
             if self.should_stop():
                 break
-            count = min(engine.steps_per_call, steps - start)
-            part = table if table.shape[1] == 1 else table[:, start : start + count]
-            engine.run(move, count, part)
+            count = min(length, steps - start)
+            engine.run(
+                move, count, table if table.shape[1] == 1 else table[:, start : start + count]
+            )
             before, status = status, engine.status()
-            made = status.flips - before.flips
+            made = status.updates - before.updates
             self.steps += int(made.max())
-            self.flips += int(made.sum())
-            self.updates += int(made.sum())  # no step of this engine is rejected
-            leader = int(status.best.argmin())
-            self._observe(engine, leader, status.best[leader].item() + engine.qubo.offset)
-            if move.until_optimum and status.at_optimum.all():
+            self.updates += int(made.sum())
+            self.flips += int((status.flips - before.flips).sum())
+            self._observe_flips(engine, status)
+            if made.max() < count or (move.until_optimum and status.at_optimum.all()):
                 break
+        return status
+
+    def record(self, engine: FlipsEngine, status: Status) -> None:
+        """Take in all that an engine has done on another thread."""
+        self.flips += int(status.flips.sum())
+        self.updates += int(status.updates.sum())
+        self._observe_flips(engine, status)
+
+    def _observe_flips(self, engine: FlipsEngine, status: Status) -> None:
+        leader = status.leader()
+        energy = status.best[leader].item() + engine.offset
+        self._observe(engine, leader, energy, int(status.best_violation[leader]))
 
     def sweep(self, engine: SweepsEngine, temperatures: Array, sweep: Sweep) -> None:
         """`engine.run`, cut short where the search must stop."""
@@ -210,22 +230,31 @@ class Monitor:
             self.updates += sweeps * engine.replicas * engine.size
         self._observe(engine, *engine.leader())
 
-    def _observe(self, engine: Replicas, leader: int, energy: Number) -> None:
-        if self.problem is not None:
+    def _observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
+        # An engine of another size is tuning on a smaller instance.
+        if self.problem is not None and engine.size == self.problem.num_variables:
             self.engine = engine
-            if energy < self._leading:
-                self._leading, x = energy, engine.best_bits(leader)
-                # A running sum of real weights drifts.
-                self.offer(
-                    x, energy if isinstance(energy, int) else self.problem.function.energy(x)
-                )
+            if (violation, energy) < self._leading:
+                self._leading = violation, energy
+                self.offer_sum(engine.best_bits(leader), energy)
         if self.on_progress is not None:
             self.on_progress(self)
 
+    def put_feasible_first(self, violation: Function) -> None:
+        """Rank states by this function before their energy. Engines then report costs."""
+        self._violation, self._best_violation = violation, violation.energy(self.best_x)
+
+    def offer_sum(self, x: Array, energy: Number) -> None:
+        """`offer`, with an engine's running sum: real weights drift, and a cost is no energy."""
+        assert self.problem is not None
+        exact = isinstance(energy, int) and self._violation is None
+        self.offer(x, energy if exact else self.problem.function.energy(x))
+
     def offer(self, x: Array, energy: Number) -> None:
         """Keep these bits if they are the best so far."""
-        if energy < self.best_energy:
-            self.best_x, self.best_energy = x, energy
+        violation = 0 if self._violation is None else self._violation.energy(x)
+        if (violation, energy) < (self._best_violation, self.best_energy):
+            self.best_x, self.best_energy, self._best_violation = x, energy, violation
             self._check_target()
 
     def _check_target(self) -> None:
@@ -243,7 +272,12 @@ class Monitor:
             self.stop("target")
 
     def replica_energies(self) -> list[Number]:
-        return [self.best_energy] if self.engine is None else self.engine.best_energies()
+        engine, problem = self.engine, self.problem
+        if engine is None:
+            return [self.best_energy]
+        if self._violation is None or problem is None:
+            return engine.best_energies()
+        return [problem.function.energy(engine.best_bits(each)) for each in range(engine.replicas)]
 
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""
@@ -269,4 +303,5 @@ class Monitor:
             seconds=self.seconds,
             stopped_by=self.stopped_by,
             work={"flips": self.flips, "updates": self.updates, "policy_calls": self.policy_calls},
+            details=self.details,
         )

@@ -7,9 +7,9 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import VECTOR_BYTES, Array
 
-BATCH = simd.VECTOR_BYTES // 4  # exponential draws made at once
+BATCH = VECTOR_BYTES // 4  # exponential draws made at once
 GENERATOR_WORDS = 4 * BATCH
 _LOG_2 = float(np.log(2))
 _ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
@@ -26,9 +26,21 @@ def random_word(stream: Array) -> Any:
 
 
 @inline
+def uniform(stream: Array) -> Any:
+    """In [0, 1)."""
+    return np.int64(random_word(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def below(count: int, stream: Array) -> int:
+    """A uniform whole number from 0 to count - 1."""
+    return int(np.int64((random_word(stream) >> np.uint64(32)) * np.uint64(count) >> np.uint64(32)))
+
+
+@inline
 def shuffle(order: Array, stream: Array) -> None:
     for last in range(len(order) - 1, 0, -1):
-        other = ((random_word(stream) >> np.uint64(32)) * np.uint64(last + 1)) >> np.uint64(32)
+        other = np.uint64(below(last + 1, stream))
         order[last], order[other] = order[other], order[last]
 
 

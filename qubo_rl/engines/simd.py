@@ -15,7 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-VECTOR_BYTES = 64
+from qubo_rl.problems.arrays import VECTOR_BYTES
+
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -97,10 +98,11 @@ def splat(_: Any, array: Any, value: Any) -> Any:
 
 
 @intrinsic
-def add_signed(_: Any, vector: Any, values: Any, signs: Any, at: Any, sign: Any) -> Any:
-    """vector + values[at:], with each value negated where signs[at:] ^ sign is -1, not 0.
+def signed(_: Any, vector: Any, values: Any, signs: Any, at: Any, sign: Any) -> Any:
+    """values[at:] in the vector's type, each negated where signs[at:] ^ sign is -1, not 0.
 
-    Negation happens in the values' own narrow type, which fits more lanes in a register.
+    Bytes are negated before they are widened, which fits more lanes in a register. Other types
+    are widened first, so that they may hold their most negative value.
     """
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -108,14 +110,17 @@ def add_signed(_: Any, vector: Any, values: Any, signs: Any, at: Any, sign: Any)
         mask = _load(context, builder, signs, args[2], args[3], vector.lanes)
         flip = context.cast(builder, args[4], sign, signs.dtype)
         mask = builder.xor(mask, broadcast(builder, flip, vector.lanes))
-        whole = ir.VectorType(ir.IntType(values.dtype.bitwidth), vector.lanes)
-        mask = builder.sext(mask, whole)
         if vector.is_float:
-            sign_bits = builder.shl(mask, ir.Constant(whole, [63] * vector.lanes))
-            flipped = builder.xor(builder.bitcast(terms, whole), sign_bits)
-            return builder.fadd(args[0], builder.bitcast(flipped, terms.type))
-        terms = builder.sub(builder.xor(terms, mask), mask)
-        return builder.add(args[0], builder.sext(terms, args[0].type))
+            whole = ir.VectorType(_I64, vector.lanes)
+            sign_bits = builder.shl(
+                builder.sext(mask, whole), ir.Constant(whole, [63] * vector.lanes)
+            )
+            return builder.bitcast(
+                builder.xor(builder.bitcast(terms, whole), sign_bits), terms.type
+            )
+        if values.dtype.bitwidth > 8:
+            terms, mask = builder.sext(terms, args[0].type), builder.sext(mask, args[0].type)
+        return builder.sext(builder.sub(builder.xor(terms, mask), mask), args[0].type)
 
     return vector(vector, values, signs, types.intp, sign), emit
 

@@ -11,22 +11,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from qubo_rl.engines.simd import VECTOR_BYTES, Vector, address, broadcast, compare
-from qubo_rl.problems.arrays import Array
-
-
-def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line."""
-    length = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
-    start = -raw.ctypes.data % VECTOR_BYTES
-    zeros: Array = raw[start : start + length].view(dtype)
-    return zeros.reshape(shape)
+from qubo_rl.engines.simd import Vector, address, broadcast, compare
 
 
 def width(lanes: int) -> tuple[bool, ...]:

@@ -67,6 +67,8 @@ class _Episodes(Episodes):
         self.hold = self.options.hold
         qubo = as_problem(problem).qubo
         self.engine = make_flips(qubo, count, hardware)
+        self.engine.run(Move(Rule.GREEDY), 0)  # compile now, so that no search's clock pays for it
+        self.engine.statistics()
         self.elapsed = np.zeros(count, dtype=np.int64)
         self._monitor = monitor
         self._energy = self.engine.status().energy
@@ -118,7 +120,7 @@ class _Episodes(Episodes):
         return rewards, terminated
 
     def info(self) -> Info:
-        status, offset = self.engine.status(), self.engine.qubo.offset
+        status, offset = self.engine.status(), self.engine.offset
         return {"energy": status.energy + offset, "lowest_energy": status.lowest + offset}
 
     def best(self) -> Array:

@@ -122,7 +122,7 @@ def text_of(problem: MaxSat | Polynomial) -> tuple[str, str]:
     """The text, and the name of its format."""
     records: list[list[Number]]
     if isinstance(problem, Polynomial):
-        name, top = problem.kind, ""
+        name, top = "pspin" if problem.spins else "pubo", ""
         terms = Ragged(problem.factors.lengths, problem.factors.values + 1).rows()
         records = [[w, *term] for w, term in zip(problem.weights.tolist(), terms, strict=True)]
         records += [[problem.offset]] if problem.offset else []

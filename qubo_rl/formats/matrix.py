@@ -1,6 +1,7 @@
 """A square matrix Q, to minimise x'Qx as given: NumPy, SciPy, Matrix Market or a text table."""
 
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,13 @@ def read(source: Source) -> Qubo:
 def _numpy(source: Source) -> Any:
     if not source.data.startswith(_NUMPY_MAGIC):
         raise ValueError("it does not begin as one")
-    loaded = np.load(io.BytesIO(source.data), allow_pickle=False)
+    stream = io.BytesIO(source.data)
+    if source.data.startswith(_NUMPY_MAGIC[0] + b"\x01"):  # a view, as np.load would copy
+        np.lib.format.read_magic(stream)
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+        values = np.frombuffer(source.data, dtype, math.prod(shape), stream.tell())
+        return values.reshape(shape, order="F" if fortran else "C")
+    loaded = np.load(stream, allow_pickle=False)
     if isinstance(loaded, np.ndarray):
         return loaded
     if "format" in loaded and "data" in loaded:

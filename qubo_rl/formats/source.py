@@ -41,7 +41,7 @@ class Source:
                 self.data = lzma.decompress(self.data)
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise self.error(None, f"the compressed data is damaged: {error}") from None
-        if not self.data.strip():
+        if not self.data or self.data.isspace():
             raise self.error(None, "the file is empty")
 
     def error(self, line: int | None, cause: str) -> LocatedError:

@@ -4,12 +4,11 @@ import numpy as np
 
 from qubo_rl.engines.sweeps.jumps import Observation
 from qubo_rl.engines.threads import share
-from qubo_rl.engines.vectors import aligned
 from qubo_rl.policies.actor import Actor, Memory
 from qubo_rl.policies.fused_kernel import LANES, Batch, Folded, Layer, forward
 from qubo_rl.policies.neighbourhoods import Neighbourhoods
 from qubo_rl.policies.weights import GLOBAL, HIDDEN, LOCAL, Weights
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import Array, aligned
 
 
 def _in_lanes(values: Array) -> Array:

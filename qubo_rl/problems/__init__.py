@@ -3,6 +3,7 @@
 from qubo_rl.problems.base import Decoded, Problem
 from qubo_rl.problems.generators import generate
 from qubo_rl.problems.ising import Ising
+from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.maxsat import MaxSat
 from qubo_rl.problems.polynomials import PSpin, Pubo
@@ -14,6 +15,7 @@ from qubo_rl.problems.tsp import Tsp
 __all__ = [
     "Decoded",
     "Ising",
+    "Lhz",
     "MaxCut",
     "MaxSat",
     "Maximized",

@@ -16,6 +16,7 @@ Matrix: TypeAlias = Any
 
 # A quarter of int64's range: an energy, a difference of two, and their sum all fit.
 EXACT_LIMIT = 2**61
+VECTOR_BYTES = 64  # in kernels, and in a cache line
 _BYTES_PER_ENTRY = 64  # at the peak of building a sparse matrix
 _FLOAT_LIMIT = 1e150  # squares of fields stay finite
 
@@ -80,14 +81,19 @@ def require_entries(entries: int, what: str) -> None:
             )
 
 
-def square(matrix: Any, what: str) -> Matrix:
-    """A checked square matrix; a sparse one stays sparse, with repeated entries added."""
+def square(matrix: Any, what: str, *, widen: bool = True) -> Matrix:
+    """A checked square matrix; a sparse one stays sparse, with repeated entries added.
+
+    Without `widen`, a dense array of narrow integers is returned as it is.
+    """
     if is_sparse(matrix):
         entries = sparse.coo_array(matrix)
         _require_square(entries.shape, what)
         data = weights(entries.data, what)
         return sparse.csr_array((data, entries.coords), shape=entries.shape)
-    array = weights(matrix, what)
+    is_narrow = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biu"
+    is_narrow = is_narrow and matrix.size * 256**matrix.dtype.itemsize < EXACT_LIMIT
+    array = np.asarray(matrix) if is_narrow and not widen else weights(matrix, what)
     if array.shape == (0,):
         array = array.reshape(0, 0)
     _require_square(array.shape, what)
@@ -107,11 +113,8 @@ def from_triples(size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLi
 
 
 def symmetrised(matrix: Matrix) -> Matrix:
-    """M + M' with a zero diagonal: the weight of each pair, however it was listed."""
+    """Sparse M + M' with a zero diagonal: the weight of each pair, however it was listed."""
     pairs = matrix + matrix.T
-    if not is_sparse(pairs):
-        np.fill_diagonal(pairs, 0)
-        return pairs
     pairs = (pairs - sparse.diags_array(pairs.diagonal(), dtype=pairs.dtype)).tocsr()
     pairs.eliminate_zeros()
     return pairs
@@ -133,6 +136,20 @@ def narrowest(bound: Number) -> np.dtype[Any]:
         for kind in (np.int8, np.int16, np.int32, np.int64)
         if bound <= np.iinfo(kind).max
     )
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line."""
+    length = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    zeros: Array = raw[start : start + length].view(dtype)
+    return zeros.reshape(shape)
+
+
+def padded(rows: int, columns: int, dtype: Any) -> Array:
+    """Zeroed rows that start on a cache line and end with at least a vector to spare."""
+    return aligned((rows, (-(-columns // VECTOR_BYTES) + 1) * VECTOR_BYTES), dtype)
 
 
 def bits(x: ArrayLike, size: int) -> Array:

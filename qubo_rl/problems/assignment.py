@@ -10,7 +10,7 @@ from scipy import sparse
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array, Matrix
-from qubo_rl.problems.base import Decoded, Number, Problem
+from qubo_rl.problems.base import Decoded, Number, Parts, Problem
 from qubo_rl.problems.qubo import Qubo
 
 
@@ -55,12 +55,24 @@ class Assignment(Problem):
         if self.size == 0:
             return Qubo([], self._decode(np.zeros(0, dtype=np.int64)).objective or 0)
         costs, offset = self._costs()
-        same = np.eye(self.size, dtype=np.int64)
-        later = np.triu(1 - same)
-        unit = kron(same, later) + kron(later, same) - kron(same, same)
+        unit = self._one_hot()
         if isinstance(self.penalty, int):
             arrays.require_exact(self.penalty * unit.nnz, "the penalties")
         return Qubo(costs + self.penalty * unit, offset)
+
+    def _one_hot(self) -> Matrix:
+        """-1 for each set bit, and 1 for each pair in conflict."""
+        same = np.eye(self.size, dtype=np.int64)
+        later = np.triu(1 - same)
+        return kron(same, later) + kron(later, same) - kron(same, same)
+
+    def parts(self, remove_bias: bool) -> Parts | None:
+        """The violation is the sum of (bits set - 1)² over the rows and the columns."""
+        if self.size == 0:
+            return None
+        costs, offset = self._costs()
+        violation = Qubo(2 * self._one_hot(), 2 * self.size)
+        return Parts(Qubo(costs, offset), violation, float(costs.max()) or 1.0)
 
     def decode(self, x: ArrayLike) -> Decoded:
         grid = arrays.bits(x, self.num_variables).reshape(self.size, self.size)

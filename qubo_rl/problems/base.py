@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
@@ -26,6 +27,14 @@ class Decoded:
     @property
     def feasible(self) -> bool:
         return self.objective is not None
+
+
+class Parts(NamedTuple):
+    """A constrained problem's two functions. Among feasible states, `cost` ranks as the energy."""
+
+    cost: Qubo | FactorGraph
+    violation: Qubo | FactorGraph  # 0 where the bits are feasible, and otherwise a whole number
+    scale: float  # the largest coefficient of the cost
 
 
 class Problem(ABC):
@@ -62,6 +71,14 @@ class Problem(ABC):
     def energy_at(self, objective: Number) -> Number:
         """The energy of a feasible solution with this objective."""
         return objective if self.sense == "min" else -objective
+
+    def parts(self, remove_bias: bool) -> Parts | None:
+        """Cost and constraints apart, where there are constraints."""
+        return None
+
+    def smaller(self, share: float, rng: np.random.Generator) -> Problem | None:
+        """An instance made of a random share of this one's items, where that has a meaning."""
+        return None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.num_variables} variables>"

@@ -124,12 +124,49 @@ class FactorGraph(Problem):
         energy: Number = (self.weights * values).sum().item() + self.offset
         return energy
 
+    def deltas(self, x: Array) -> Array:
+        """The change in energy of each flip from these bits."""
+        owners, false = self.factors.owners, x[self.factors.values] == self.negated
+        count, weights = self.factors.tally(false)[owners], self.weights[owners]
+        if self.spins:
+            return self._by_variable(weights * (4 * (count % 2) - 2))
+        return self._by_variable(np.where(false, weights, -weights) * (count == false))
+
+    @cached_property
+    def linear(self) -> Array:
+        """The Δs at all zeros."""
+        return self.deltas(np.zeros(self.size))
+
+    def incidence(self) -> tuple[Array, Array]:
+        """Where each variable's factors start, and those factors end to end."""
+        members = self.factors.values
+        starts = np.append(0, np.cumsum(np.bincount(members, minlength=self.size)))
+        return starts, self.factors.owners[np.argsort(members, kind="stable")]
+
+    @cached_property
+    def delta_bound(self) -> Number:
+        """No flip has a larger |Δ|."""
+        sums = self._by_variable(np.abs(self.weights)[self.factors.owners])
+        bound: Number = sums.max(initial=0).item()
+        return bound * (2 if self.spins else 1)
+
+    @cached_property
+    def typical_field(self) -> float:
+        """The root mean square of Δ in a random state, or 1 where that is 0."""
+        deltas = self.deltas(np.random.default_rng(0).integers(0, 2, self.size)).astype(np.float64)
+        return float(deltas @ deltas / max(self.size, 1)) ** 0.5 or 1.0
+
+    def _by_variable(self, values: Array) -> Array:
+        sums = np.zeros(self.size, dtype=self.weights.dtype)
+        np.add.at(sums, self.factors.values, values)
+        return sums
+
     @cached_property
     def qubo(self) -> Qubo:
         if self.order > 2:
             raise InputError(
                 f"this {self.kind} has terms of order {self.order}, and a QUBO has at most 2; "
-                "use the solver sa, nmc or rlnmc"
+                "use another solver, such as sa"
             )
         # Each literal is constant + slope * x. A lone one is paired with the constant 1.
         first, pair = self.factors.starts, self.factors.lengths == 2
@@ -151,7 +188,10 @@ class FactorGraph(Problem):
         return digest.hexdigest()
 
 
-def as_graph(function: Qubo | FactorGraph) -> FactorGraph:
+Function = Qubo | FactorGraph
+
+
+def as_graph(function: Function) -> FactorGraph:
     """A QUBO has a factor for each coupling and each linear term."""
     if isinstance(function, FactorGraph):
         return function

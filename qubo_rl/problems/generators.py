@@ -14,6 +14,8 @@ from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Ragged
+from qubo_rl.problems.ising import Ising
+from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.maxsat import MaxSat
 from qubo_rl.problems.polynomials import PSpin
@@ -69,6 +71,12 @@ def _qap(size: int, rng: Rng, density: float = 0.7) -> Problem:
     flows[pairs[:, 0], pairs[:, 1]] = rng.integers(1, 10, len(pairs))
     places = np.column_stack(np.divmod(np.arange(size), math.isqrt(size)))
     return Qap(flows + flows.T, cdist(places, places, "cityblock"))
+
+
+def _lhz(size: int, rng: Rng) -> Problem:
+    """The LHZ embedding of a spin glass whose couplings and fields are uniform in [-1, 1]."""
+    arrays.require_entries(size**2, f"an instance of size {size}")
+    return Lhz(Ising(rng.uniform(-1, 1, size), np.triu(rng.uniform(-1, 1, (size, size)), 1)))
 
 
 def _queens(size: int, _: Rng) -> Problem:
@@ -136,6 +144,7 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "tsp": _tsp,
     "qap": _qap,
     "queens": _queens,
+    "lhz": _lhz,
     "sat": _sat,
     "scale-free-sat": _scale_free_sat,
     "hypergraph-cut": _hypergraph_cut,

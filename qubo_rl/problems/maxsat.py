@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Decoded, Number
+from qubo_rl.problems.base import Decoded, Number, Parts
 from qubo_rl.problems.factors import FactorGraph, Ragged
 
 Clauses = Ragged | Iterable[Iterable[int]]
@@ -58,6 +58,13 @@ class MaxSat(FactorGraph):
     @property
     def floor(self) -> Number:
         return self.offset
+
+    def parts(self, remove_bias: bool) -> Parts | None:
+        if not len(self.hard.lengths):
+            return None
+        cost = MaxSat(self.clauses, self.costs, size=self.size)
+        scale = float(self.costs.max(initial=0)) or 1.0
+        return Parts(cost, MaxSat(self.hard, size=self.size), scale)
 
     def decode(self, x: ArrayLike) -> Decoded:
         bits = arrays.bits(x, self.size)

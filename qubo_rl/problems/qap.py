@@ -33,6 +33,12 @@ class Qap(Assignment):
                 arrays.require_exact(total, "the products of flows and distances")
         super().__init__(len(self.flows), penalty)
 
+    def smaller(self, share: float, rng: np.random.Generator) -> "Qap":
+        items, places = (
+            rng.permutation(self.size)[: int(np.ceil(share * self.size))] for _ in "ab"
+        )
+        return Qap(self.flows[np.ix_(items, items)], self.distances[np.ix_(places, places)])
+
     def _insertion_bound(self) -> Number:
         flows, distances = self._shifted
         bounds = np.outer(flows.diagonal(), distances.diagonal())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,9 +16,10 @@ from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.storage import Storage
 
-# Above this share of non-zero couplings, one vectorised row beats a scatter over neighbours.
-_DENSE_SHARE = 0.04
+# Max-Cut has a bias of 0 and a random QUBO about 0.7; a one-hot square of side n about √(2n).
+_PENALTY_BIAS = 2
 
 
 class Qubo(Problem):
@@ -33,9 +35,9 @@ class Qubo(Problem):
     def __init__(self, matrix: Any, offset: Number = 0) -> None:
         if isinstance(matrix, Mapping):
             matrix = _from_mapping(matrix)
-        matrix = arrays.square(matrix, "the matrix")
-        self.linear: Array = matrix.diagonal().copy()
-        self.couplings: Matrix = _compact(arrays.symmetrised(matrix))
+        matrix = arrays.square(matrix, "the matrix", widen=False)
+        self.linear: Array = matrix.diagonal().astype(np.promote_types(matrix.dtype, np.int64))
+        self.storage = Storage.of(matrix)
         self.offset = arrays.scalar(offset, "the offset")
 
     @property
@@ -47,8 +49,17 @@ class Qubo(Problem):
         return self
 
     @property
+    def couplings(self) -> Matrix:
+        """A dense result may be a fresh copy."""
+        values, unit, _ = self.storage
+        if values.dtype.kind == "f":
+            return values if unit == 1 else values * unit
+        dtype = arrays.narrowest(self.largest_coupling)
+        return values if unit == 1 and dtype == values.dtype else values.astype(dtype) * unit
+
+    @property
     def is_sparse(self) -> bool:
-        return arrays.is_sparse(self.couplings)
+        return self.storage.rows is None
 
     @property
     def is_integer(self) -> bool:
@@ -61,14 +72,22 @@ class Qubo(Problem):
     def energy(self, x: ArrayLike) -> Number:
         """The energy of the bits, exact for integer weights."""
         bits = arrays.bits(x, self.num_variables).astype(self.linear.dtype)
-        if self.is_sparse:
-            fields = self.couplings @ bits
-        else:  # unlike a product, einsum widens narrow integers without copying the matrix
-            fields = np.einsum("ij,j->i", self.couplings, bits)
-        twice = (fields @ bits).item()
+        twice = (self.storage.times(bits) @ bits).item()
         pairs = twice // 2 if self.is_integer else twice / 2
         energy: Number = (self.linear @ bits).item() + pairs + self.offset
         return energy
+
+    def deltas(self, x: Array) -> Array:
+        """The change in energy of each flip from these bits."""
+        bits = x.astype(self.linear.dtype)
+        return np.asarray((self.linear + self.storage.times(bits)) * (1 - 2 * bits))
+
+    def negated(self) -> Qubo:
+        other = copy.copy(self)  # what is cached holds for both, but for the fingerprint
+        vars(other).pop("fingerprint", None)
+        other.linear, other.offset = 0 - self.linear, 0 - self.offset
+        other.storage = self.storage.negated()
+        return other
 
     def upper_triangle(self) -> Matrix:
         """The same function, less its offset, as a sparse upper-triangular Q."""
@@ -78,29 +97,42 @@ class Qubo(Problem):
     @cached_property
     def delta_bound(self) -> Number:
         """The largest |Δ| of any flip in any state."""
-        total, absolute = arrays.row_sums(self.couplings), arrays.row_sums(abs(self.couplings))
-        twice = np.abs(2 * self.linear + total) + absolute
+        absolute = [arrays.row_sums(abs(block)) for block in self.storage.blocks()]
+        twice = np.abs(self._twice_mean_fields()) + np.concatenate([self.linear[:0], *absolute])
         bound: Number = twice.max(initial=0).item()
         return bound // 2 if self.is_integer else bound / 2
+
+    def _twice_mean_fields(self) -> Array:
+        return np.asarray(2 * self.linear + self.storage.times(np.ones_like(self.linear)))
+
+    @cached_property
+    def largest_coupling(self) -> Number:
+        values = arrays.stored(self.storage.values)
+        largest: Number = max(values.max(initial=0).item(), -values.min(initial=0).item())
+        return largest * abs(self.storage.unit)
 
     @cached_property
     def absmax(self) -> float:
         """The largest |entry| of the symmetric Q, or 1 where all are zero."""
-        largest_pair = float(np.abs(arrays.stored(self.couplings)).max(initial=0))
-        return max(float(np.abs(self.linear).max(initial=0)), largest_pair / 2) or 1.0
+        return max(float(np.abs(self.linear).max(initial=0)), self.largest_coupling / 2) or 1.0
 
     @cached_property
     def typical_field(self) -> float:
         """The root mean square of the change in Δ that random neighbours cause, or `absmax`."""
-        values = arrays.stored(self.couplings).reshape(-1)
-        squares = float(np.einsum("i,i", values, values, dtype=np.float64))
+        values = np.atleast_2d(arrays.stored(self.storage.values))
+        squares = float(np.einsum("ij,ij", values, values, dtype=np.float64)) * self.storage.unit**2
         return (squares / max(self.num_variables, 1)) ** 0.5 / 2 or self.absmax
 
     @cached_property
     def bias(self) -> float:
         """How hard a random state pushes the median bit one way, in typical fields."""
-        pushes = np.abs(self.linear + arrays.row_sums(self.couplings) / 2)
+        pushes = np.abs(self._twice_mean_fields()) / 2
         return float(np.median(pushes)) / self.typical_field if len(pushes) else 0.0
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether penalties seem to dominate, as in an encoding of constraints."""
+        return self.bias > _PENALTY_BIAS
 
     @cached_property
     def fingerprint(self) -> str:
@@ -120,7 +152,7 @@ class Maximized(Problem):
     sense = "max"
 
     def __init__(self, objective: Qubo) -> None:
-        self._negated = Qubo(-objective.upper_triangle(), -objective.offset)
+        self._negated = objective.negated()
 
     @property
     def num_variables(self) -> int:
@@ -144,14 +176,3 @@ def _from_mapping(terms: Mapping[Any, Number]) -> Matrix:
     ends = np.array(list(terms), dtype=np.int64).reshape(-1, 2)
     size = int(ends.max(initial=-1)) + 1
     return arrays.from_triples(size, ends[:, 0], ends[:, 1], list(terms.values()))
-
-
-def _compact(couplings: Matrix) -> Matrix:
-    """The faster of dense and sparse storage, in the narrowest exact type."""
-    values = arrays.stored(couplings)
-    dense = np.count_nonzero(values) >= _DENSE_SHARE * couplings.shape[0] ** 2
-    if values.dtype.kind == "i":
-        couplings = couplings.astype(arrays.narrowest(np.abs(values).max(initial=0)))
-    if not dense:
-        return sparse.csr_array(couplings)
-    return couplings.toarray() if arrays.is_sparse(couplings) else np.ascontiguousarray(couplings)

@@ -7,7 +7,7 @@ from scipy import sparse
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.assignment import Assignment, dense_square, kron, off_diagonal
-from qubo_rl.problems.base import Decoded, Number
+from qubo_rl.problems.base import Decoded, Number, Parts
 
 
 class Tsp(Assignment):
@@ -40,6 +40,25 @@ class Tsp(Assignment):
             raise InputError(f"a tour visits each of cities 1 to {len(self.distances)} once")
         length: Number = self.distances[cities, np.roll(cities, -1)].sum().item()
         return length
+
+    def reduced(self) -> tuple[Array, Number]:
+        """The distances less each row's least and then each column's, and the sum of those.
+
+        Every tour leaves and enters each city once, so it is shorter by that bias.
+        """
+        legs, bias = self.distances, 0
+        others = ~np.eye(len(legs), dtype=bool)
+        for axis in (1, 0) if self.size else ():
+            least = legs.min(axis=axis, keepdims=True, where=others, initial=legs.max())
+            legs, bias = off_diagonal(legs - least), bias + least.sum().item()
+        return legs, bias
+
+    def parts(self, remove_bias: bool) -> Parts | None:
+        return Tsp(self.reduced()[0]).parts(False) if remove_bias else super().parts(False)
+
+    def smaller(self, share: float, rng: np.random.Generator) -> "Tsp":
+        kept = rng.permutation(self.size + 1)[: 1 + int(np.ceil(share * self.size))]
+        return Tsp(self.distances[np.ix_(kept, kept)])
 
     def _insertion_bound(self) -> Number:
         legs = off_diagonal(self.distances - self._shift)

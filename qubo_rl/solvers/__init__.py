@@ -19,7 +19,10 @@ from qubo_rl.result import Result
 from qubo_rl.solvers.job import Job
 
 # Each module has a `run(job)`, and is imported only when it is used.
-SOLVERS = ("auto", "rla", "rlnmc", "sa", "nmc", "maxmin", "posmin", "greedy")
+SOLVERS = (
+    *("auto", "rla", "rlnmc", "sa", "nmc", "maxmin", "posmin", "greedy"),
+    *("tabu", "cyclic-min", "rfmc", "abs", "bvf"),
+)
 _LEARNED = ("rla", "rlnmc")
 _MOST_FOR_SHIPPED = 500  # variables; on larger formulas, annealing beats the packaged policy
 
@@ -72,7 +75,8 @@ def run(
     if problem.num_variables == 0:
         monitor.stop("finished")
     path = None if checkpoint is None else Path(checkpoint)
-    import_module(f"{__name__}.{name}").run(Job(problem, monitor, hardware, seed, options, path))
+    module = import_module(f"{__name__}.{name.replace('-', '_')}")
+    module.run(Job(problem, monitor, hardware, seed, options, path))
     return monitor.result(name, seed)
 
 

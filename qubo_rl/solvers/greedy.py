@@ -9,7 +9,8 @@ from qubo_rl.solvers.job import FlipsOptions, Job
 
 
 def run(job: Job) -> None:
-    engine, monitor = job.flips_engine(FlipsOptions.create(job.options)), job.monitor
+    move, monitor = Move(Rule.GREEDY, until_optimum=True), job.monitor
+    engine = job.flips_engine(FlipsOptions.create(job.options), move)
     rng = np.random.default_rng(job.seed)
 
     def restart() -> None:
@@ -18,6 +19,6 @@ def run(job: Job) -> None:
     restart()
     with monitor.running():
         while not monitor.should_stop():
-            monitor.advance(engine, Move(Rule.GREEDY, until_optimum=True), sys.maxsize)
+            monitor.advance(engine, move, sys.maxsize)
             if not monitor.should_stop():
                 restart()

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qubo_rl.engines.flips import FlipsEngine, make_flips
+from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.options import Options, option
 from qubo_rl.problems.base import Problem
+from qubo_rl.problems.factors import Function
 
 _REPLICAS = 8
 
@@ -32,10 +33,22 @@ class Job:
     options: Mapping[str, Any]
     checkpoint: Path | None
 
-    def flips_engine(self, options: FlipsOptions) -> FlipsEngine:
+    @property
+    def function(self) -> Function:
+        """As a QUBO where it is one."""
+        function = self.problem.function
+        return function.qubo if function.order <= 2 else function
+
+    def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
         # A run bounded by steps must repeat with any number of threads.
         threads = 1 if self.monitor.budget.steps else self.hardware.thread_count
-        replicas = options.replicas or max(_REPLICAS, threads)
-        engine = make_flips(self.problem.qubo, replicas, self.hardware)
+        return options.replicas or max(least, threads)
+
+    def flips_engine(
+        self, options: FlipsOptions, *moves: Move, least: int = _REPLICAS
+    ) -> FlipsEngine:
+        """Seeded, and compiled for these moves."""
+        engine = make_flips(self.function, self.replicas(options, least), self.hardware)
+        engine.prepare(*moves)
         engine.seed(self.seed)
         return engine

@@ -42,8 +42,8 @@ def _run_length(options: MaxMinOptions) -> float:
 
 def run(job: Job) -> None:
     options, monitor = MaxMinOptions.create(job.options), job.monitor
-    engine, length = job.flips_engine(options), _run_length(options)
     move, step = Move(Rule.MAX_MIN), 0
+    engine, length = job.flips_engine(options, move), _run_length(options)
     with monitor.running():
         while not monitor.should_stop():
             if step == length:

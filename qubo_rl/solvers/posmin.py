@@ -16,8 +16,9 @@ class PositiveMinOptions(FlipsOptions):
 
 def run(job: Job) -> None:
     options, monitor = PositiveMinOptions.create(job.options), job.monitor
-    engine = job.flips_engine(options)
-    move, steps = Move(Rule.POSITIVE_MIN, options.spread), options.length or engine.steps_per_call
+    move = Move(Rule.POSITIVE_MIN, options.spread)
+    engine = job.flips_engine(options, move)
+    steps = options.length or engine.steps_per_call
     with monitor.running():
         while not monitor.should_stop():
             monitor.advance(engine, move, steps, options.temperature)

@@ -12,11 +12,9 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
 from qubo_rl.engines.hardware import torch_threads
+from qubo_rl.engines.monitor import REASONS
 from qubo_rl.training.learner import Learner, Search
 from qubo_rl.training.streams import stream
-
-# Where ranks stop for different reasons, the first of these is reported.
-_REASONS = ("interrupt", "target", "steps", "time", "finished")
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:
@@ -50,7 +48,7 @@ class _Monitoring(Callback):
             monitor.offer(x, energy)
         if reasons := {reason for *_, reason in ranks if reason}:
             trainer.should_stop = True
-            monitor.stopped_by = min(reasons, key=_REASONS.index)
+            monitor.stopped_by = min(reasons, key=REASONS.index)
 
 
 class _Release(Callback):

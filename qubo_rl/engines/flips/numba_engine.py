@@ -1,109 +1,131 @@
 """The flips engine on a CPU: owns the arrays, and spreads the kernels over threads."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines.flips import kernels
-from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule, Status
+from qubo_rl.engines.flips import cyclic_kernel, threshold_kernel, updates, weighted_kernel
+from qubo_rl.engines.flips.base import STATISTICS, WEIGHTED, FlipsEngine, Move, Rule, Status
+from qubo_rl.engines.flips.state import Links, Penalty, new_deltas, new_state
 from qubo_rl.engines.flips.statistics import statistics
-from qubo_rl.engines.simd import VECTOR_BYTES
 from qubo_rl.engines.threads import share
-from qubo_rl.engines.vectors import aligned
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.factors import FactorGraph, Function
 
 _ELEMENTS_PER_CALL = 100_000_000
 _FLIP_OVERHEAD = 500  # what a flip costs beyond its pass over Δ, in elements
-
-
-class State(NamedTuple):
-    """One row or entry a replica."""
-
-    delta: Array
-    signs: Array
-    best_signs: Array
-    cells: Array
-    energy: Array
-    lowest: Array
-    best: Array
-    flips: Array
-    moved: Array
-    at_optimum: Array
-    streams: Array
-
-
-def _padded(rows: int, columns: int, dtype: Any) -> Array:
-    """Zeroed rows that start on a cache line and end with at least a vector to spare."""
-    width = (-(-columns // VECTOR_BYTES) + 1) * VECTOR_BYTES
-    return aligned((rows, width), dtype)
+_RULE_COSTS = {Rule.REJECTION_FREE: 15, Rule.METROPOLIS: 0.3}
+_MEMBER_COST = 60  # of a factor's member, which is read alone
 
 
 class NumbaFlips(FlipsEngine):
     """Each replica has its own random stream, so the thread count never changes a result."""
 
-    def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
-        super().__init__(qubo, replicas)
+    def __init__(
+        self, function: Function, replicas: int, threads: int, penalty: Function | None = None
+    ) -> None:
+        super().__init__(function, replicas, penalty)
         self._threads = threads
-        self._step_cost = replicas * (self.size + _FLIP_OVERHEAD)
+        self._step_cost = replicas * sum(_flip_cost(each) for each in (function, penalty) if each)
         self.steps_per_call = max(1, _ELEMENTS_PER_CALL // self._step_cost)
-        couplings = qubo.couplings
-        self._couplings: tuple[Array | None, kernels.Csr | None]
-        if qubo.is_sparse:
-            # Unsigned indices spare Numba's check for negative ones.
-            starts, neighbours = couplings.indptr, couplings.indices
-            csr = starts.astype(np.uint64), neighbours.astype(np.uint32), couplings.data
-            self._couplings = None, csr
-        else:
-            rows = _padded(self.size, self.size, couplings.dtype)
-            rows[:, : self.size] = couplings
-            self._couplings = rows, None
-        delta = _padded(replicas, self.size, self.delta_type)
-        delta[:] = np.iinfo(self.delta_type).max if qubo.is_integer else np.inf
-        self._state = State(
-            delta=delta,
-            signs=_padded(replicas, self.size, np.int8),
-            best_signs=_padded(replicas, self.size, np.int8),
-            cells=_padded(replicas, self.size // kernels.DEPTH + 1, self.delta_type),
-            energy=np.zeros(replicas, dtype=qubo.linear.dtype),
-            lowest=np.zeros(replicas, dtype=qubo.linear.dtype),
-            best=np.zeros(replicas, dtype=qubo.linear.dtype),
-            flips=np.zeros(replicas, dtype=np.int64),
-            moved=np.zeros(replicas, dtype=np.bool_),
-            at_optimum=np.zeros(replicas, dtype=np.bool_),
-            streams=np.zeros(replicas, dtype=np.uint64),
-        )
+        self._links, self._state = Links.of(function), new_state(function, replicas)
+        self._penalty = None
+        if penalty is not None:
+            self._penalty = Penalty(new_deltas(penalty, replicas), Links.of(penalty))
+        self._state.best_violation[:] = self._first_violation
+        self._has_frozen = self._has_tabu = False
         self.seed(0)
         self.reset()
-        # Compile now, so that no search's clock pays for it.
-        self.run(Move(Rule.GREEDY), 0)
-        self.statistics()
+
+    def call_length(self, rule: Rule) -> int:
+        return max(1, int(self.steps_per_call / _RULE_COSTS.get(rule, 1)))
 
     def seed(self, seed: int) -> None:
         self._state.streams[:] = np.random.SeedSequence(seed).generate_state(
             self.replicas, np.uint64
         )
 
-    def reset(self, which: Array | None = None, bits: Array | None = None) -> None:
+    def _reset(self, which: Array, bits: Array | None) -> None:
         state = self._state
-        which = np.ones(self.replicas, dtype=np.bool_) if which is None else which.astype(np.bool_)
-        state.delta[which, : self.size] = self.qubo.linear
-        state.signs[which] = state.energy[which] = state.moved[which] = 0
+        state.delta[which, : self.size] = self.function.linear
+        if self._penalty is not None and self.penalty is not None:
+            self._penalty.delta[which, : self.size] = self.penalty.linear
+        state.violation[which] = self._first_violation
+        for field in (state.signs, state.energy, state.moved, state.distance, state.last):
+            field[which] = 0
+        self._clear_tabu(which)
         if bits is not None:
-            rows = np.broadcast_to(bits, (self.replicas, self.size)).astype(np.int8, order="C")
-            task = partial(kernels.set_bits, state, *self._couplings, self.size, which, rows)
+            task = partial(updates.set_bits, state, self._links, self._penalty, which, bits)
             share(task, self.replicas, self._threads, self._step_cost * self.size)
-        state.lowest[which] = state.energy[which]
-        state.at_optimum[which] = (state.delta[which, : self.size] >= 0).all(axis=1)
-        better = state.energy < state.best
+        self._forget(which)
+        self._find_optima()
+        tied = state.violation == state.best_violation
+        better = np.where(tied, state.energy < state.best, state.violation < state.best_violation)
         state.best[better], state.best_signs[better] = state.energy[better], state.signs[better]
+        state.best_violation[better] = state.violation[better]
 
-    def _run(self, move: Move, steps: int, temperature: Array) -> None:
-        plain = int(move.rule), np.asarray(move.spread), move.until_optimum
-        rows, csr = self._couplings
-        task = partial(kernels.run, self._state, rows, csr, self.size, plain, steps, temperature)
+    def _forget(self, which: Array) -> None:
+        state = self._state
+        state.lowest[which], state.lowest_signs[which] = state.energy[which], state.signs[which]
+        state.lowest_violation[which] = state.violation[which]
+
+    def _freeze(self, mask: Array) -> None:
+        state, self._has_frozen = self._state, True
+        np.negative(mask.view(np.int8), out=state.frozen[:, : self.size])
+        self._clear_tabu(slice(None))
+        if (travelling := state.distance > 0).any():
+            self._settle(travelling, state.settled[travelling, : self.size] != 0)
+        self._find_optima()
+
+    def _aim(self, which: Array, targets: Array) -> None:
+        self._settle(which, (self._state.signs[which, : self.size] != 0) == targets[which])
+
+    def _settle(self, which: Array, arrived: Array) -> None:
+        state = self._state
+        settled = -arrived.view(np.int8) | state.frozen[which, : self.size]
+        state.settled[which, : self.size] = settled
+        state.distance[which] = self.size + settled.sum(axis=1, dtype=np.int32)
+
+    def _clear_tabu(self, which: Array | slice) -> None:
+        if self._has_tabu:
+            self._state.barred[which], self._state.due[which] = self._state.frozen[which], 0
+
+    def _find_optima(self) -> None:
+        state = self._state
+        state.at_optimum[:] = ((state.delta >= 0) | (state.frozen < 0)).all(axis=1)
+
+    def _run(self, move: Move, steps: int, level: Array) -> None:
+        self._state.left[:] = steps
+        kernels = [self._kernel(move, level)]
+        if move.rule != Rule.STRAIGHT and self._state.distance.any():
+            straight = move._replace(rule=Rule.STRAIGHT, until_optimum=False)
+            kernels.insert(0, self._kernel(straight, level))
+
+        def task(first: int, last: int) -> None:
+            for kernel in kernels:
+                kernel(first, last)
+
         share(task, self.replicas, self._threads, self._step_cost * steps)
+
+    def _kernel(self, move: Move, level: Array) -> Callable[[int, int], None]:
+        state, links, size, rule = self._state, self._links, self.size, move.rule
+        if rule == Rule.CYCLIC_MIN:
+            return partial(cyclic_kernel.run, state, links, size, move.neighbours, level)
+        if rule in WEIGHTED:
+            betas = np.asarray(move.beta_cost), np.asarray(move.beta_penalty)
+            weighted = rule == Rule.REJECTION_FREE, move.memory, *betas
+            return partial(weighted_kernel.run, state, links, self._penalty, size, weighted)
+        masks = state.frozen if self._has_frozen else None
+        if rule == Rule.STRAIGHT:
+            masks = state.settled
+        elif rule == Rule.TABU:
+            if not self._has_tabu:
+                state.barred[:], self._has_tabu = state.frozen, True
+            masks = state.barred
+        spread = np.asarray(move.spread)
+        plain = int(rule), spread, move.until_optimum, move.neighbours, *move.tenure
+        return partial(threshold_kernel.run, state, links, masks, size, plain, level)
 
     def status(self) -> Status:
         return Status(*(getattr(self._state, name).copy() for name in Status._fields))
@@ -119,7 +141,18 @@ class NumbaFlips(FlipsEngine):
         return -self._state.signs[:, : self.size]
 
     def deltas(self) -> Array:
-        return self._state.delta[:, : self.size].copy()
+        return np.array(self._state.delta[:, : self.size])
+
+    def lowest_bits(self, replica: int) -> Array:
+        return -self._state.lowest_signs[replica, : self.size]
 
     def best_bits(self, replica: int) -> Array:
         return -self._state.best_signs[replica, : self.size]
+
+
+def _flip_cost(function: Function) -> int:
+    cost = function.num_variables + _FLIP_OVERHEAD
+    if isinstance(function, FactorGraph):
+        members = int((function.factors.lengths**2).sum())
+        cost += _MEMBER_COST * members // max(function.size, 1)
+    return cost

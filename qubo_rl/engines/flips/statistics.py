@@ -1,4 +1,4 @@
-"""The Numba kernel for RLA's five statistics. The layout is that of `kernels`."""
+"""The Numba kernel for RLA's five statistics. state.py has the layout."""
 
 from typing import Any
 

@@ -24,7 +24,7 @@ _DENSE_DEGREE = 150
 def is_dense(function: Qubo | FactorGraph) -> bool:
     if not isinstance(function, Qubo) or function.is_sparse:
         return False
-    return bool(np.count_nonzero(function.couplings) > _DENSE_DEGREE * function.num_variables)
+    return bool(np.count_nonzero(function.storage.values) > _DENSE_DEGREE * function.num_variables)
 
 
 class Watch(IntEnum):

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.engines import noise, vectors
-from qubo_rl.engines.simd import VECTOR_BYTES
+from qubo_rl.engines import noise
 from qubo_rl.engines.sweeps import dense_kernel, lane_kernel, packing
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.program import compile_graph, real_unit
 from qubo_rl.engines.sweeps.state import FORCED, FREE, FROZEN, MEASURE, Pass, State
 from qubo_rl.engines.threads import share
 from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import VECTOR_BYTES, Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import FactorGraph, as_graph
 from qubo_rl.problems.qubo import Qubo
@@ -51,9 +50,9 @@ class _Blocks(SweepsEngine):
             blocks * lanes * self.size // 8, f"{replicas} replicas of this problem"
         )
         self._state = State(
-            x=vectors.aligned((blocks, cells * stride + VECTOR_BYTES), np.int8),
-            lowest_x=vectors.aligned((blocks, cells), np.int8),
-            mask=vectors.aligned((blocks, cells), np.int8),
+            x=arrays.aligned((blocks, cells * stride + VECTOR_BYTES), np.int8),
+            lowest_x=arrays.aligned((blocks, cells), np.int8),
+            mask=arrays.aligned((blocks, cells), np.int8),
             energy=np.zeros((blocks, lanes), dtype=self._energy_type),
             lowest=np.zeros((blocks, lanes), dtype=self._energy_type),
             flips=np.zeros((blocks, lanes), dtype=np.int64),
@@ -193,12 +192,13 @@ class LaneSweeps(_Blocks):
 class DenseSweeps(_Blocks):
     def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
         size, delta_type = qubo.num_variables, np.dtype(np.float64)
+        couplings = qubo.couplings
         if qubo.is_integer:
-            delta_type = np.promote_types(arrays.narrowest(qubo.delta_bound), qubo.couplings.dtype)
+            delta_type = np.promote_types(arrays.narrowest(qubo.delta_bound), couplings.dtype)
         padded = -(-size // VECTOR_BYTES) * VECTOR_BYTES
-        self._couplings = vectors.aligned((size, padded), qubo.couplings.dtype)
-        self._couplings[:, :size] = qubo.couplings
-        self._fields = vectors.aligned((replicas, padded), delta_type)
+        self._couplings = arrays.aligned((size, padded), couplings.dtype)
+        self._couplings[:, :size] = couplings
+        self._fields = arrays.aligned((replicas, padded), delta_type)
         self._linear, self._heat_unit = qubo.linear, real_unit(qubo.delta_bound)
         super().__init__(
             qubo,

@@ -9,8 +9,6 @@ from qubo_rl.options import option, redefault
 from qubo_rl.problems.base import Problem
 from qubo_rl.training.options import PpoOptions
 
-# Max-Cut has a bias of 0 and a random QUBO about 0.7; a one-hot square of side n about √(2n).
-_PENALTY_BIAS = 2
 _SPREADS = {"maxmin": 4.0, "posmin": 2.0}
 
 
@@ -55,7 +53,7 @@ class RlaOptions(PpoOptions, RlaEnvOptions):
 
     def for_problem(self, problem: Problem) -> "RlaOptions":
         """Fill in a null rule and spread. `posmin` crosses penalties best; `maxmin` anneals."""
-        rule = self.rule or ("posmin" if problem.qubo.bias > _PENALTY_BIAS else "maxmin")
+        rule = self.rule or ("posmin" if problem.qubo.is_penalised else "maxmin")
         return replace(
             self, rule=rule, spread=_SPREADS[rule] if self.spread is None else self.spread
         )

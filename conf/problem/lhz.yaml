@@ -1,0 +1,2 @@
+family: lhz
+size: 10

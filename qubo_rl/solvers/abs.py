@@ -1,0 +1,167 @@
+"""Adaptive Bulk Search (Yasudo et al., 2020): a genetic pool that feeds local searches.
+
+A worker is a replica. It goes straight to a target, runs cyclic-min from there, hands in the
+best neighbour that it saw, and takes the next target. No worker waits for another to finish.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qubo_rl.engines.flips import Move, Rule, Status, make_flips
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.errors import InputError
+from qubo_rl.options import option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.solvers import ranks, rules
+from qubo_rl.solvers.job import FlipsOptions, Job
+from qubo_rl.solvers.pool import Pool
+
+_MOVE = Move(Rule.CYCLIC_MIN, neighbours=True)
+_WORKERS = 16
+_LEAST_LENGTH = 2000
+
+
+@dataclass
+class AbsOptions(FlipsOptions):
+    pool: int = option(64, "distinct solutions that are kept", low=1)
+    length: int | None = option(None, "flips in a local search; null is from the size", low=1)
+    windows: list[int] = option(
+        [], "the narrowest and the widest; empty is from the problem", low=1
+    )
+    mutation: float = option(0.4, "the chance that a target is a mutation", low=0, high=1)
+    crossover: float = option(0.4, "the chance of a crossover; the rest are copies", low=0, high=1)
+    mutated: float = option(0.1, "the share of the bits that a mutation draws", low=0, high=1)
+    patience: int | None = option(
+        500, "searches without a new leader before the pool is emptied; null for never", low=1
+    )
+    exchange: bool = option(True, "under torchrun, share the best solutions between ranks")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mutation + self.crossover > 1:
+            raise InputError("mutation and crossover must add up to at most 1")
+        if len(self.windows) not in (0, 2):
+            raise InputError("windows must be two numbers, the narrowest and the widest")
+
+
+def ladder(low: float, high: float, workers: int) -> Array:
+    """Geometric windows, pushed apart where rounding would make two alike."""
+    steps = np.arange(workers)
+    rungs = np.geomspace(low, high, workers) if workers > 1 else np.sqrt([low * high])
+    apart = np.maximum.accumulate(rungs.round() - steps) + steps
+    return np.asarray(apart if apart[-1] <= high else rungs.round())
+
+
+class _Crew:
+    """The workers of one engine. They take turns, a fixed number of flips each."""
+
+    def __init__(self, job: Job, options: AbsOptions, pool: Pool, windows: Array, index: int):
+        self.engine = make_flips(job.function, len(windows), job.hardware)
+        self._options, self._pool, self.windows = options, pool, windows[:, None]
+        self._rng = np.random.default_rng([job.seed, index])
+        self.engine.prepare(Move(Rule.STRAIGHT), _MOVE)
+        self.engine.seed(int(self._rng.integers(2**63)))
+        self._length = options.length or max(4 * self.engine.size, _LEAST_LENGTH)
+        self.turn = min(self._length // 2 + 1, 8 * self.engine.steps_per_call)
+        self._ends = np.zeros(len(windows), dtype=np.int64)
+        # A search passes through the last one's end, so it belongs to that one's era.
+        self._eras = np.zeros((len(windows), 2), dtype=np.int64)
+        self._targets = np.zeros((len(windows), self.engine.size), dtype=np.int8)
+
+    def serve(self, status: Status) -> None:
+        """Pool the results of the workers that are done, and give them new targets."""
+        engine, options, done = self.engine, self._options, status.flips >= self._ends
+        if not done.any():
+            return
+        for worker in np.flatnonzero(done):
+            eras = self._eras[worker]
+            self._pool.insert(engine.lowest_bits(worker), status.lowest[worker].item(), eras[0])
+            eras[:] = eras[1], self._pool.era
+            chances = options.mutation, options.crossover
+            self._targets[worker] = self._pool.target(*chances, options.mutated, self._rng)
+        engine.forget(done)
+        engine.aim(self._targets, done)
+        self._ends[done] = (status.flips + engine.status().distance + self._length)[done]
+
+    def work(self, monitor: Monitor) -> None:
+        """On a thread of its own, which only reads the monitor."""
+        while monitor.stopped_by is None:
+            self.serve(self.engine.status())
+            self.engine.run(_MOVE, min(self.turn, self.engine.steps_per_call), self.windows)
+
+
+class _Workers:
+    """All crews' workers, as the monitor's replicas."""
+
+    def __init__(self, crews: list[_Crew]) -> None:
+        self._engines = [crew.engine for crew in crews]
+        self._places = [(each, row) for each in self._engines for row in range(each.replicas)]
+        self.replicas, self.size = len(self._places), crews[0].engine.size
+
+    def bits(self) -> Array:
+        return np.concatenate([engine.bits() for engine in self._engines])
+
+    def best_bits(self, replica: int) -> Array:
+        engine, row = self._places[replica]
+        return engine.best_bits(row)
+
+    def best_energies(self) -> list[Number]:
+        return [energy for engine in self._engines for energy in engine.best_energies()]
+
+
+def run(job: Job) -> None:
+    options = AbsOptions.create(job.options)
+    if not job.problem.num_variables:
+        return
+    if options.exchange and ranks.under_torchrun():
+        with ranks.joined(job) as others:
+            _search(others.job, options, others)
+    else:
+        _search(job, options, None)
+    monitor = job.monitor
+    # As in the paper, a flip evaluates every neighbour.
+    monitor.details["search_rate"] = monitor.flips * job.problem.num_variables / monitor.seconds
+
+
+def _search(job: Job, options: AbsOptions, others: ranks.Ranks | None) -> None:
+    monitor, pool = (
+        job.monitor,
+        Pool(job.problem.num_variables, options.pool, options.patience or math.inf),
+    )
+    low, high = sorted(options.windows) or rules.window_range(job.function)
+    windows = ladder(low, high, job.replicas(options, _WORKERS))
+    # A run bounded by steps keeps its threads in step, to be repeatable.
+    in_step, count = monitor.budget.steps is not None, 1
+    if not in_step and job.hardware.backend != "torch":
+        count = min(job.hardware.thread_count, len(windows))
+        job = replace(job, hardware=replace(job.hardware, threads=1))
+    crews = [_Crew(job, options, pool, windows[each::count], each) for each in range(count)]
+    own, status = crews[0], crews[0].engine.status()
+    offered: Number = 0
+    if others is not None:
+        others.start()
+    with monitor.running():
+        with ThreadPoolExecutor(count) as threads:
+            helpers = [threads.submit(crew.work, monitor) for crew in crews[1:]]
+            try:
+                own.serve(status)
+                while not monitor.should_stop() and not any(each.done() for each in helpers):
+                    own.serve(monitor.advance(own.engine, _MOVE, own.turn, own.windows))
+                    for solution in others.exchange(*pool.best, in_step) if others else ():
+                        if solution[1] < pool.best[1]:
+                            pool.insert(*solution, pool.era)
+                    if pool.best[1] < offered:
+                        x, offered = pool.best
+                        monitor.offer_sum(x, offered + own.engine.offset)
+            finally:
+                monitor.stop("interrupt")  # after an error, this ends the helpers
+        for helper, crew in zip(helpers, crews[1:], strict=True):
+            helper.result()
+            monitor.record(crew.engine, crew.engine.status())
+        monitor.engine = _Workers(crews)
+        if others is not None:
+            others.finish(*pool.best)

@@ -1,0 +1,101 @@
+"""Bandit-based variable fixing (Yasudo, 2023), around any flip rule.
+
+A machine is "fix bit i to value j". Each replica is one of the paper's blocks, and plays the
+machines of every `replicas`-th bit.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from qubo_rl.engines.flips import FlipsEngine, Move, Rule
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.options import option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.solvers import rules
+from qubo_rl.solvers.job import Job
+
+_STRAIGHT = Move(Rule.STRAIGHT)
+
+
+@dataclass
+class BvfOptions(rules.TabuOptions, rules.WindowOptions):
+    rule: str = option("tabu", "what a play runs; greedy is hill climbing", choices=rules.RULES)
+    fixing: str = option("multi", "none runs the rule alone", choices=("multi", "basic", "none"))
+    choice: str = option("ucb", "random is the control", choices=("ucb", "random"))
+    length: int | None = option(None, "flips in a play; null is one for each variable", low=1)
+    hold: int = option(100, "rounds until a bit is released; at most an eighth of the bits", low=1)
+
+
+class Bandit:
+    """UCB1. Fixing a bit to 0 and to 1 are complementary, so they share their trials."""
+
+    def __init__(self, size: int) -> None:
+        self.trials = np.ones(size)
+        self.reward_of_one = np.full(size, 0.5)
+
+    def scores(self) -> tuple[Array, Array]:
+        """The score of each bit's better machine, and how far 1 leads 0 in mean reward."""
+        lead = 2 * self.reward_of_one / self.trials - 1
+        plays = self.trials.sum() + len(self.trials)  # a play, and each machine's first
+        return (1 + np.abs(lead)) / 2 + np.sqrt(2 * np.log(plays) / self.trials), lead
+
+    def update(self, bits: Array, values: Array, rewards: Array) -> None:
+        """A reward is 1 for a lower energy, ½ for the same, and 0 for a higher one."""
+        self.trials[bits] += 1
+        self.reward_of_one[bits] += np.where(values, rewards, 1 - rewards)
+
+
+def _select(scores: Array, blocks: int, rng: np.random.Generator) -> Array:
+    """Each block's best bit, with ties drawn at random; -1 where all its scores are -∞."""
+    table = np.full((-(-len(scores) // blocks), blocks), -np.inf)
+    table.reshape(-1)[: len(scores)] = scores + 1e-9 * rng.random(len(scores))
+    bits = table.argmax(axis=0) * blocks + np.arange(blocks)
+    return np.where(table.max(axis=0) > -np.inf, bits, -1)
+
+
+def _fix(monitor: Monitor, engine: FlipsEngine, wanted: Array) -> None:
+    """Flip the bits to their values in `wanted`, where those are not -1, and freeze them."""
+    engine.freeze(wanted < 0)
+    engine.aim(wanted)
+    monitor.advance(engine, _STRAIGHT, engine.size)
+    engine.freeze(wanted >= 0)
+    engine.forget()
+
+
+def run(job: Job) -> None:
+    options, monitor = BvfOptions.create(job.options), job.monitor
+    plan = rules.plan(options.rule, job.function, options.tenure, options.window)
+    engine, rng = job.flips_engine(options), np.random.default_rng(job.seed)
+    size, length = engine.size, options.length or engine.size
+    if options.fixing == "none":
+        engine.prepare(plan.move)
+        with monitor.running():
+            while not monitor.should_stop():
+                plan.follow(monitor, engine, length)
+        return
+
+    fixed = np.full(size, -1, dtype=np.int8)  # the paper's Y and Z: -1, or the bit's value
+    held: deque[int] = deque()
+    hold = min(options.hold, size // 8) if options.fixing == "multi" else 0
+    bandit, energies = Bandit(size), engine.status().energy
+    engine.freeze(False)
+    engine.prepare(_STRAIGHT, plan.move)
+    with monitor.running():
+        while not monitor.should_stop():
+            scores, lead = bandit.scores() if options.choice == "ucb" else np.zeros((2, size))
+            bits = _select(np.where(fixed < 0, scores, -np.inf), engine.replicas, rng)
+            blocks = np.flatnonzero(bits >= 0)
+            bits = bits[blocks]
+            values = lead[bits] + 1e-9 * (rng.random(len(bits)) - 0.5) > 0
+            wanted = np.tile(fixed, (engine.replicas, 1))
+            wanted[blocks, bits] = values
+            _fix(monitor, engine, wanted)
+            lowest = plan.follow(monitor, engine, length).lowest
+            bandit.update(bits, values, (np.sign(energies - lowest)[blocks] + 1) / 2)
+            energies, winner = lowest, lowest[blocks].argmin()
+            fixed[bits[winner]] = values[winner]
+            held.append(bits[winner])
+            if len(held) > hold:
+                fixed[held.popleft()] = -1

@@ -1,0 +1,35 @@
+"""Tabu search with aspiration. A replica that has stalled restarts near its best state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qubo_rl.options import option
+from qubo_rl.solvers import rules
+from qubo_rl.solvers.job import Job
+
+_PATIENCE, _LEAST_PATIENCE = 10, 1000  # flips for each variable, and in all
+_KICKS = 0.1, 0.5  # the share of its bits that a restart flips
+
+
+@dataclass
+class RestartOptions(rules.TabuOptions):
+    patience: int | None = option(
+        None, "flips without a new low before a restart; null is 10 for each variable", low=1
+    )
+
+
+def run(job: Job) -> None:
+    options, monitor = RestartOptions.create(job.options), job.monitor
+    move, rng = rules.tabu(job.function, options.tenure).move, np.random.default_rng(job.seed)
+    engine = job.flips_engine(options, move, least=2)
+    patience = options.patience or max(_PATIENCE * engine.size, _LEAST_PATIENCE)
+    engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size)))
+    with monitor.running():
+        while not monitor.should_stop():
+            before = engine.status().lowest
+            stalled = monitor.advance(engine, move, patience).lowest >= before
+            if stalled.any() and not monitor.should_stop():
+                best = np.array([engine.best_bits(each) for each in range(engine.replicas)])
+                shares = rng.uniform(*_KICKS, (engine.replicas, 1))
+                engine.reset(stalled, best ^ (rng.random(best.shape) < shares))

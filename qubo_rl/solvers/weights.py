@@ -1,0 +1,131 @@
+"""Monte Carlo chains with weights (βc, βp), and the RFMC paper's strategy for finding those.
+
+All of the tuning is search: it counts against the budget, and what it finds is kept.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import rankdata
+
+from qubo_rl.engines.flips import Move, Rule, Status, make_flips
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Parts
+from qubo_rl.solvers.job import Job
+
+_LADDER = np.geomspace(1, 128, 8)  # of βc
+_RISE = np.geomspace(0.5, 300, 36)  # of βp, in the search for the boundary
+_MARGINS = 1.0, 1.3, 1.7  # βp over its value at the boundary
+_SMALLER = 0.6
+_TRIALS = 2
+_SHARES = 0.1, 0.25  # of the budget, by which steps 1 and 2 have ended
+_NOISE = 0.3  # in log β
+
+
+class Chains:
+    """An engine in the paper's units: βc weighs the cost over its largest coefficient."""
+
+    def __init__(self, job: Job, parts: Parts | None, move: Move, replicas: int) -> None:
+        cost, violation, self._scale = parts or (job.function, None, 1.0)
+        self.engine = make_flips(cost, replicas, job.hardware, violation)
+        self.engine.prepare(move)
+        self.engine.seed(job.seed)
+        self.move, self.rng, self._monitor = move, np.random.default_rng(job.seed), job.monitor
+        # Metropolis needs about a sweep to make the flip that a rejection-free step makes.
+        self.sweep = self.engine.size * (1 if move.rule == Rule.REJECTION_FREE else 30)
+
+    def restart(self) -> None:
+        shape = self.engine.replicas, self.engine.size
+        self.engine.reset(bits=self.rng.integers(0, 2, shape, dtype=np.int8))
+
+    def run(self, beta_cost: ArrayLike, beta_penalty: ArrayLike, steps: int) -> Status:
+        move = self.move._replace(
+            beta_cost=np.divide(beta_cost, self._scale), beta_penalty=beta_penalty
+        )
+        return self._monitor.advance(self.engine, move, steps)
+
+    def report(self, beta_cost: float, beta_penalty: float) -> None:
+        self._monitor.details["beta_cost"] = float(beta_cost)
+        if self.engine.penalty is not None:
+            self._monitor.details["beta_penalty"] = float(beta_penalty)
+
+    def batches(self, count: int) -> list[Array]:
+        """range(count) in batches of one a replica; the last is filled from the start."""
+        replicas = self.engine.replicas
+        return list(np.arange(-(-count // replicas) * replicas).reshape(-1, replicas) % count)
+
+
+def _ranks(violations: Array, costs: Array) -> Array:
+    """Feasible first."""
+    return np.asarray(rankdata(rankdata(violations) * (len(costs) + 1) + rankdata(costs)))
+
+
+def find_boundary(job: Job, chains: Chains) -> Array:
+    """Step 1: for each βc of the ladder, raise βp until a state is feasible; ∞ where none is."""
+    boundary = np.full(len(_LADDER), np.inf)
+    for batch in chains.batches(len(_LADDER)):
+        chains.restart()
+        for beta in _RISE:
+            steps = _affordable(job, 2 * chains.sweep, _SHARES[0] / len(_RISE))
+            feasible = chains.run(_LADDER[batch], beta, steps).lowest_violation == 0
+            np.minimum.at(boundary, batch[feasible], beta)
+            if feasible.all():
+                break
+    return boundary
+
+
+def choose(job: Job, chains: Chains, candidates: Array) -> Array:
+    """Step 2: the pair whose short runs end lowest."""
+    batches, scores = chains.batches(len(candidates)), np.zeros(len(candidates))
+    for _ in range(_TRIALS):
+        ends = np.zeros((2, len(candidates)))
+        for batch in batches:
+            share = (_SHARES[1] - _SHARES[0]) / (_TRIALS * len(batches))
+            chains.restart()
+            status = chains.run(*candidates[batch].T, _affordable(job, 20 * chains.sweep, share))
+            ends[:, batch] = status.lowest_violation, status.lowest
+        scores += _ranks(*ends)
+    return np.asarray(candidates[scores.argmin()])
+
+
+def refine(job: Job, chains: Chains, weights: Array) -> None:
+    """Step 3: search with weights scattered around these, and move them towards the better runs."""
+    replicas, steps = chains.engine.replicas, 10.0 * chains.sweep
+    chains.restart()
+    while not job.monitor.should_stop():
+        chains.report(*weights)
+        noise = _NOISE * chains.rng.standard_normal((replicas, 2)) * (replicas > 1)
+        chains.run(*(weights * np.exp(noise)).T, int(steps / 5))  # to leave the last run's state
+        chains.engine.forget()
+        status = chains.run(*(weights * np.exp(noise)).T, int(steps))
+        merit = (replicas + 1) / 2 - _ranks(status.lowest_violation, status.lowest)
+        weights = weights * np.exp(4 * merit @ noise / replicas**2)
+        steps = min(1.1 * steps, 300.0 * chains.sweep)
+
+
+def tune(job: Job, chains: Chains, remove_bias: bool) -> None:
+    """Search for the whole budget, with weights that the three steps find on the way."""
+    smaller, trial = job.problem.smaller(_SMALLER, chains.rng), chains
+    if smaller is not None and smaller.num_variables < job.problem.num_variables:
+        trial = Chains(job, smaller.parts(remove_bias), chains.move, chains.engine.replicas)
+    with job.monitor.running():
+        if chains.engine.penalty is None:
+            betas = _LADDER / (2 * job.function.typical_field)
+            refine(job, chains, choose(job, chains, np.column_stack([betas, 0 * betas])))
+            return
+        boundary = find_boundary(job, chains)
+        if (found := np.isfinite(boundary)).any():
+            ladder, boundary = _LADDER[found], boundary[found]
+        else:  # start where penalties freeze, and let the refinement lower the violation
+            ladder, boundary = _LADDER[:1], np.array([2.0])
+        candidates = np.concatenate([np.column_stack([ladder, boundary * m]) for m in _MARGINS])
+        beta_cost, beta_penalty = choose(job, trial, candidates)
+        # The best βc grows as the items do (the paper's figure 15), and the bits as their square.
+        grown = beta_cost * (chains.engine.size / trial.engine.size) ** 0.5
+        margin = beta_penalty / np.interp(beta_cost, ladder, boundary)
+        refine(job, chains, np.array([grown, margin * np.interp(grown, ladder, boundary)]))
+
+
+def _affordable(job: Job, steps: int, share: float) -> int:
+    """At most this share of the whole budget."""
+    monitor = job.monitor
+    return max(1, int(min(steps, share * (monitor.steps + monitor.steps_left()))))
