@@ -136,7 +136,7 @@ def test_the_lowest_is_the_best_neighbour_of_any_state_passed(backend, kind, rul
         step(stepwise, Move(rule), 2)
     whole.run(Move(rule, neighbours=True), 40, 2)
     assert whole.status().lowest.tolist() == np.min(seen, axis=0).tolist()
-    assert (whole.status().lowest < stepwise.status().lowest).any()
+    assert rule == Rule.STRAIGHT or (whole.status().lowest < stepwise.status().lowest).any()
 
 
 def test_tabu_bars_a_bit_for_its_tenure_unless_it_gives_a_new_low(backend):

@@ -12,12 +12,12 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Parts
 from qubo_rl.solvers.job import Job
 
-_LADDER = np.geomspace(1, 128, 8)  # of βc
+_LADDER = np.geomspace(0.5, 64, 8)  # of βc
 _RISE = np.geomspace(0.5, 300, 36)  # of βp, in the search for the boundary
-_MARGINS = 1.0, 1.3, 1.7  # βp over its value at the boundary
+_MARGINS = 0.75, 1.0, 1.4  # βp over its value at the boundary
 _SMALLER = 0.6
-_TRIALS = 2
-_SHARES = 0.1, 0.25  # of the budget, by which steps 1 and 2 have ended
+_TRIALS, _FINALISTS = 2, 16
+_SHARE = 0.1  # of the budget, at most, for the boundary and for each choice
 _NOISE = 0.3  # in log β
 
 
@@ -60,31 +60,35 @@ def _ranks(violations: Array, costs: Array) -> Array:
 
 
 def find_boundary(job: Job, chains: Chains) -> Array:
-    """Step 1: for each βc of the ladder, raise βp until a state is feasible; ∞ where none is."""
-    boundary = np.full(len(_LADDER), np.inf)
+    """Step 1: for each βc of the ladder, raise βp until a state is feasible.
+
+    Plaquettes may freeze before they all hold. The boundary is then where the violation last fell.
+    """
+    boundary = np.full(len(_LADDER), _RISE[0])
     for batch in chains.batches(len(_LADDER)):
         chains.restart()
+        least = chains.engine.status().lowest_violation
         for beta in _RISE:
-            steps = _affordable(job, 2 * chains.sweep, _SHARES[0] / len(_RISE))
-            feasible = chains.run(_LADDER[batch], beta, steps).lowest_violation == 0
-            np.minimum.at(boundary, batch[feasible], beta)
-            if feasible.all():
+            steps = _affordable(job, 2 * chains.sweep, _SHARE / len(_RISE))
+            before, least = least, chains.run(_LADDER[batch], beta, steps).lowest_violation
+            boundary[batch[least < before]] = beta
+            if not least.any():
                 break
     return boundary
 
 
 def choose(job: Job, chains: Chains, candidates: Array) -> Array:
-    """Step 2: the pair whose short runs end lowest."""
+    """Step 2: the pairs, those whose short runs end lowest first."""
     batches, scores = chains.batches(len(candidates)), np.zeros(len(candidates))
     for _ in range(_TRIALS):
         ends = np.zeros((2, len(candidates)))
         for batch in batches:
-            share = (_SHARES[1] - _SHARES[0]) / (_TRIALS * len(batches))
+            share = _SHARE / (_TRIALS * len(batches))
             chains.restart()
             status = chains.run(*candidates[batch].T, _affordable(job, 20 * chains.sweep, share))
             ends[:, batch] = status.lowest_violation, status.lowest
         scores += _ranks(*ends)
-    return np.asarray(candidates[scores.argmin()])
+    return np.asarray(candidates[np.argsort(scores, kind="stable")])
 
 
 def refine(job: Job, chains: Chains, weights: Array) -> None:
@@ -99,6 +103,8 @@ def refine(job: Job, chains: Chains, weights: Array) -> None:
         status = chains.run(*(weights * np.exp(noise)).T, int(steps))
         merit = (replicas + 1) / 2 - _ranks(status.lowest_violation, status.lowest)
         weights = weights * np.exp(4 * merit @ noise / replicas**2)
+        if status.lowest_violation.any():  # a frozen state would say nothing about its weights
+            chains.restart()
         steps = min(1.1 * steps, 300.0 * chains.sweep)
 
 
@@ -109,20 +115,17 @@ def tune(job: Job, chains: Chains, remove_bias: bool) -> None:
         trial = Chains(job, smaller.parts(remove_bias), chains.move, chains.engine.replicas)
     with job.monitor.running():
         if chains.engine.penalty is None:
-            betas = _LADDER / (2 * job.function.typical_field)
-            refine(job, chains, choose(job, chains, np.column_stack([betas, 0 * betas])))
+            betas = _LADDER / job.function.typical_field
+            refine(job, chains, choose(job, chains, np.column_stack([betas, 0 * betas]))[0])
             return
         boundary = find_boundary(job, chains)
-        if (found := np.isfinite(boundary)).any():
-            ladder, boundary = _LADDER[found], boundary[found]
-        else:  # start where penalties freeze, and let the refinement lower the violation
-            ladder, boundary = _LADDER[:1], np.array([2.0])
-        candidates = np.concatenate([np.column_stack([ladder, boundary * m]) for m in _MARGINS])
-        beta_cost, beta_penalty = choose(job, trial, candidates)
+        candidates = np.concatenate([np.column_stack([_LADDER, boundary * m]) for m in _MARGINS])
+        beta_cost, beta_penalty = choose(job, trial, candidates)[:_FINALISTS].T
         # The best βc grows as the items do (the paper's figure 15), and the bits as their square.
         grown = beta_cost * (chains.engine.size / trial.engine.size) ** 0.5
-        margin = beta_penalty / np.interp(beta_cost, ladder, boundary)
-        refine(job, chains, np.array([grown, margin * np.interp(grown, ladder, boundary)]))
+        margin = beta_penalty / np.interp(beta_cost, _LADDER, boundary)
+        finalists = np.column_stack([grown, margin * np.interp(grown, _LADDER, boundary)])
+        refine(job, chains, choose(job, chains, finalists)[0])
 
 
 def _affordable(job: Job, steps: int, share: float) -> int:

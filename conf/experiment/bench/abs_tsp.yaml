@@ -3,7 +3,7 @@
 
 time_limit: 60
 threads: 2
-seeds: 3
+seeds: 1
 stop_at_target: true
 diversity: { radii: 0 }
 solvers: [abs]
