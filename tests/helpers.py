@@ -7,6 +7,8 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
+from qubo_rl import Qubo
+
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "instances"
 COMMAND = [sys.executable, "-m", "qubo_rl"]
@@ -39,3 +41,10 @@ def load_rla(path):
     from qubo_rl.training import checkpoint
 
     return checkpoint.load(path, checkpoint.RlaCheckpoint)
+
+
+def shuffled(problem):
+    """A bare QUBO with the variables in another order."""
+    qubo = problem.qubo
+    order = np.random.default_rng(1).permutation(qubo.num_variables)
+    return Qubo(qubo.upper_triangle()[order][:, order], qubo.offset)

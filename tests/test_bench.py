@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qubo_rl
-from qubo_rl.bench import cases, metrics, plots, runs
+from qubo_rl.bench import cases, metrics, peers, plots, runs
 from qubo_rl.bench.diversity import diversity, independent_set
-from tests.helpers import ROOT, all_bits
+from tests.helpers import ROOT, all_bits, minimum
 
 BENCH = [
     *("bench", "path=set", "solvers=[sa]", "+methods.random={solver:nmc,fraction:0.2}"),
@@ -153,6 +153,8 @@ def test_every_experiment_runs(cli, instances, path, monkeypatch):
         "diversity.radii=0",
         f"data='{instances.parent}'",
     )
+    if path.stem.startswith("peers"):
+        brief += ("+methods.dwave-tabu=null",)  # it takes no steps
     if "grid:" in path.read_text():
         brief += "grid.beta_cost=[1]", "grid.beta_penalty=[2]"
     status, out, err = cli("bench", f"experiment=bench/{path.stem}", *brief, "output_dir=out")
@@ -175,3 +177,14 @@ def test_bad_configs_are_refused_in_one_line(cli, overrides, cause):
     status, _, err = cli("bench", *overrides)
     assert (status, err.count("\n")) == (2, 1)
     assert cause in err
+
+
+def test_peers_are_rescored_and_quality_is_plotted_against_time(cli):
+    """Twelve variables, whose optimum every peer finds unless its bits are read wrongly."""
+    instance = "+instances.q={family:qubo,size:12}", "time_limit=0.2", "shorter=[0.05]", "threads=2"
+    status, _, err = cli("bench", "experiment=bench/peers", *instance, "output_dir=out")
+    assert status == 0, err
+    found = {row["method"]: int(row["energy"]) for row in rows("runs.csv")[:5]}
+    best = minimum(qubo_rl.generate("qubo", 12).upper_triangle().toarray())
+    assert found == dict.fromkeys(["auto", *peers.PEERS], best)
+    assert Path("out/quality.png").read_bytes().startswith(b"\x89PNG")

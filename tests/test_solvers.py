@@ -17,7 +17,7 @@ from qubo_rl.training.rla.options import RlaOptions
 from tests.helpers import minimum, quadratic
 
 RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
-SWEEPING = ["sa", "nmc", "rlnmc"]
+SWEEPING = ["sa", "rlsa", "nmc", "rlnmc"]
 every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS[1:])
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 
@@ -99,12 +99,12 @@ def test_a_signal_cuts_an_endless_update_short(monkeypatch):
         return losses[-1]
 
     monkeypatch.setattr(ppo, "loss", interrupting)
-    assert qubo_rl.solve(MATRIX, steps=10**9, epochs=10**9).stopped_by == "interrupt"
+    assert qubo_rl.solve(MATRIX, "rla", steps=10**9, epochs=10**9).stopped_by == "interrupt"
 
 
 def test_constrained_problems_decode_and_a_weak_penalty_is_reported():
     tsp = generate("tsp", 7)
-    result = qubo_rl.solve(tsp, steps=2000, seed=0)
+    result = qubo_rl.solve(tsp, "rla", steps=2000, seed=0)
     assert result.objective == tsp.length(result.tour)
     queens = qubo_rl.solve(NQueens(8), "maxmin", steps=10**5, target=-8, seed=0)
     assert sorted(queens.permutation) == list(range(1, 9))
@@ -154,7 +154,7 @@ def test_the_default_rule_follows_the_structure_of_the_bare_qubo(family):
 def test_learning_beats_the_same_run_without_it():
     tsp = generate("tsp", 20, seed=3)
     on, off = (
-        np.mean(qubo_rl.solve(tsp, steps=150_000, seed=0, learn=learn).replica_energies)
+        np.mean(qubo_rl.solve(tsp, "rla", steps=150_000, seed=0, learn=learn).replica_energies)
         for learn in (True, False)
     )
     assert on < off
@@ -178,4 +178,4 @@ def test_learning_beats_the_same_run_without_it():
 )
 def test_bad_options_are_named(options, cause):
     with pytest.raises(InputError, match=cause):
-        qubo_rl.solve([[1]], **options)
+        qubo_rl.solve([[1]], **{"solver": "rla"} | options)

@@ -7,6 +7,7 @@ from typing import Any
 
 from qubo_rl import solvers
 from qubo_rl.bench.config import BenchConfig, InstanceConfig
+from qubo_rl.bench.peers import PEERS
 from qubo_rl.bench.runs import Case
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget
@@ -14,6 +15,8 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import unknown
 from qubo_rl.problems import Problem
 from qubo_rl.training import instances
+
+_SOLVERS = (*solvers.SOLVERS, *PEERS)
 
 
 def cases(config: BenchConfig) -> list[Case]:
@@ -48,8 +51,8 @@ def _methods(config: BenchConfig) -> dict[str, dict[str, Any]]:
     methods = {}
     for label, own in _mappings("methods", {name: {} for name in config.solvers} | config.methods):
         methods[label] = {"solver": label} | config.options | own
-        if methods[label]["solver"] not in solvers.SOLVERS:
-            raise unknown("solver", methods[label]["solver"], solvers.SOLVERS)
+        if methods[label]["solver"] not in _SOLVERS:
+            raise unknown("solver", methods[label]["solver"], _SOLVERS)
     if not methods:
         raise InputError("no solvers; give solvers=[sa,nmc], or an experiment")
     return methods

@@ -33,6 +33,7 @@ class BenchConfig(Hardware):
     grid: dict[str, Any] = field(default_factory=dict)  # two options: their values, for landscapes
     seeds: int = option(1, "runs of each method on each instance", low=1)
     time_limit: float | None = option(None, "as --time-limit", above=0)
+    shorter: list[float] = option([], "time limits to run as well, for quality.png", above=0)
     steps: int | None = option(None, "as --steps", low=1)
     target: Any = None  # for instances that have none; for MaxSAT, null is 0
     stop_at_target: bool = option(False, "true ends a run there, which leaves TTS without data")

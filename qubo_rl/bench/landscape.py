@@ -42,7 +42,7 @@ def landscape(
     for name in [name for name, goal in goals.items() if goal is None]:
         seen = (each for key, values in found.items() if key[0] == name for each in values)
         goals[name] = min((each for each in seen if each is not None), default=None)
-    rows = []
+    rows: list[tables.Row] = []
     for (name, method, cell), energies in found.items():
         feasible = np.array([each for each in energies if each is not None])
         chances = len(feasible), int(runs.succeeded(feasible, goals[name]).sum())
@@ -67,7 +67,7 @@ def _energies(case: Case, path: Path) -> list[Any]:
         monitor, problem = Monitor(case.problem, case.budget), case.problem
         case.solve(monitor)
         energies = [
-            problem.function.energy(x) if problem.decode(x).feasible else None
+            problem.energy(x) if problem.decode(x).feasible else None
             for x in runs.best_states(monitor)
         ]
         files.write_text(path, json.dumps({"version": runs.VERSION, "energies": energies}))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qubo_rl import files
 from qubo_rl.bench import metrics
-from qubo_rl.bench.summary import Summary
+from qubo_rl.bench.summary import Done, Summary
 from qubo_rl.problems.arrays import Array
 
 # Each gives a method's x, and its y as values or as estimates; or None if it has no such line.
@@ -84,13 +84,43 @@ def plot(summaries: dict[str, Summary], folder: Path) -> list[Path]:
         if not handles:
             path.unlink(missing_ok=True)  # of an earlier set of runs
             continue
-        legend = figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-        with files.atomic(path) as file:
-            figure.savefig(file, format="png", dpi=110)
+        _save(figure, handles, path)
         written.append(path)
     return written
+
+
+def plot_quality(done: Done, folder: Path) -> Path:
+    """For each instance, how far each method's median run ends above the best of any run."""
+    table: dict[str, dict[str, dict[float, list[Any]]]] = {}
+    for case, run in done:
+        limits = table.setdefault(case.instance, {}).setdefault(case.method, {})
+        point = run.result["seconds"], run.result["energy"] - case.problem.energy_at(0)
+        limits.setdefault(case.budget.time_limit or 0, []).append(point)
+    columns = min(len(table), 4)
+    rows = -(-len(table) // columns)
+    figure = Figure(figsize=(3.2 * columns + 2, 3 * rows), layout="constrained")
+    for index, (name, methods) in enumerate(table.items()):
+        axes, handles = figure.add_subplot(rows, columns, index + 1), {}
+        best = min(e for limits in methods.values() for each in limits.values() for _, e in each)
+        for method, limits in methods.items():
+            seconds, values = np.array([np.median(limits[at], axis=0) for at in sorted(limits)]).T
+            [handles[method]] = axes.plot(seconds, 100 * (values - best) / (abs(best) or 1), "o-")
+        axes.set_yscale("symlog", linthresh=0.01)
+        axes.set(
+            xscale="log", xlabel="seconds", ylabel="% from the best found", ylim=(-0.001, None)
+        )
+        axes.set_title(name, parse_math=False)
+        axes.grid(alpha=0.3)
+    _save(figure, handles, path := folder / "quality.png")
+    return path
+
+
+def _save(figure: Figure, handles: dict[str, Any], path: Path) -> None:
+    legend = figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    with files.atomic(path) as file:
+        figure.savefig(file, format="png", dpi=110)
 
 
 def _draw(axes: Axes, summaries: dict[str, Summary], line: Line, log: bool) -> dict[str, Any]:

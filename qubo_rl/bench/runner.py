@@ -13,6 +13,7 @@ from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import landscape
 from qubo_rl.bench.summary import Done, summarise
+from qubo_rl.engines.monitor import Budget
 from qubo_rl.training.wandb_run import wandb_run
 
 OnRun = Callable[[int, int], None]
@@ -39,6 +40,12 @@ def bench(config: BenchConfig, folder: Path, on_run: OnRun) -> str:
 def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun) -> Report:
     store = folder / "runs"
     store.mkdir(exist_ok=True)
+    count = len(wanted)
+    wanted = wanted + [
+        dataclasses.replace(case, budget=Budget(seconds, None, case.budget.target))
+        for seconds in (config.shorter if config.steps is None else [])
+        for case in wanted
+    ]
     paths = [store / case.file_name() for case in wanted]
     done: Done = []
     try:
@@ -51,12 +58,15 @@ def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run:
         if done:
             files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))
 
-    summaries = summarise(done, config.diversity)
+    summaries = summarise(done[:count], config.diversity)
     rows = tables.method_rows(summaries)
     files.write_text(folder / "methods.csv", tables.csv_text(rows))
     files.write_text(folder / "pairs.csv", tables.csv_text(tables.pair_rows(summaries)))
     named = {"runs": tables.run_rows(done), "methods": rows}
-    return tables.markdown(rows, summaries), named, plots.plot(summaries, folder)
+    pictures = plots.plot(summaries, folder)
+    if len(done) > count:
+        pictures.append(plots.plot_quality(done, folder))
+    return tables.markdown(rows, summaries), named, pictures
 
 
 def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict[str, object]:

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qubo_rl import files, solvers
+from qubo_rl.bench import peers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
-from qubo_rl.policies.weights import SHIPPED
+from qubo_rl.policies import thermostat, weights
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
@@ -22,6 +23,7 @@ from qubo_rl.result import Result
 Loaded = TypeVar("Loaded")
 
 VERSION = 1
+_SHIPPED = {"auto": thermostat.SHIPPED, "rlsa": thermostat.SHIPPED, "rlnmc": weights.SHIPPED}
 POINTS = 40  # on a curve, at equal shares of the budget
 
 
@@ -47,6 +49,8 @@ class Case:
         options = dict(self.settings)
         solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
         try:
+            if solver in peers.PEERS and checkpoint is None:
+                return peers.run(monitor, solver, self.hardware, self.seed, options)
             result = solvers.run(monitor, solver, self.hardware, self.seed, checkpoint, options)
         except InputError as error:
             raise InputError(f"{self.method} on {self.instance}: {error}") from None
@@ -57,7 +61,7 @@ class Case:
     def file_name(self) -> str:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
         settings = dict(self.settings)
-        shipped = SHIPPED if settings["solver"] in ("auto", "rlnmc") else None
+        shipped = _SHIPPED.get(settings["solver"])
         if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
@@ -154,7 +158,7 @@ def make(case: Case) -> Run:
     result = case.solve(monitor)
     recorder.fill(monitor, POINTS)
     states = best_states(monitor)
-    energies = [case.problem.function.energy(x) for x in states]
+    energies = [case.problem.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
     return Run(
         result.to_dict() | {"replica_energies": energies},

@@ -21,6 +21,7 @@ def run_rows(done: Done) -> list[Row]:
     kept = "solver", "objective", "energy", "feasible", "seconds", "stopped_by"
     return [
         {"instance": case.instance, "method": case.method, "seed": case.seed}
+        | {"time_limit": case.budget.time_limit}
         | {key: run.result[key] for key in kept}
         | {"steps": run.steps, **run.result["work"]}
         | {"replicas": len(run.result["replica_energies"]), "successes": len(run.solutions)}

@@ -10,12 +10,14 @@ from qubo_rl.cli.display import progress_bar, summary
 from qubo_rl.training.config import TrainConfig
 from qubo_rl.training.rla.options import RlaOptions
 from qubo_rl.training.rlnmc.options import RlnmcTraining
+from qubo_rl.training.rlsa.options import RlsaTraining
 
 
 def run(arguments: list[str]) -> int:
     store = ConfigStore.instance()
     store.store(group="solver", name="rla", node=RlaOptions)
     store.store(group="solver", name="rlnmc", node=RlnmcTraining)
+    store.store(group="solver", name="rlsa", node=RlsaTraining)
     return hydra_app.run("train", TrainConfig, _train, arguments)
 
 

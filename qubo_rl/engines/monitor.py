@@ -78,8 +78,9 @@ class Monitor:
         self.floor: Number | None = None  # an energy at which nothing is left to find
         self.steps = self.flips = self.updates = self.policy_calls = 0
         self.best_x = np.zeros(problem.num_variables if problem else 0, dtype=np.int8)
-        self.best_energy: Number = problem.function.energy(self.best_x) if problem else math.inf
+        self.best_energy: Number = problem.energy(self.best_x) if problem else math.inf
         self.engine: Replicas | None = None
+        self.solver: str | None = None  # that found the best, where another ran it
         self.details: dict[str, Any] = {}  # what a solver has to say about its run
         self._leading: tuple[float, Number] = math.inf, math.inf
         self._violation: Function | None = None
@@ -91,6 +92,10 @@ class Monitor:
     def seconds(self) -> float:
         running = 0.0 if self._started is None else time.perf_counter() - self._started
         return self._earlier_seconds + running
+
+    def add_seconds(self, seconds: float) -> None:
+        """Time that passed on another monitor's clock, while this one was paused."""
+        self._earlier_seconds += seconds
 
     def restore(
         self, seconds: float, steps: int, flips: int, updates: int, policy_calls: int
@@ -206,28 +211,20 @@ class Monitor:
             self.count(engine, len(part))
 
     def anneal(
-        self,
-        engine: SweepsEngine,
-        length: int,
-        schedule: Callable[[Array], Array],
-        sweep: Sweep,
-        *,
-        fit: bool = False,
+        self, engine: SweepsEngine, length: int, schedule: Callable[[Array], Array], sweep: Sweep
     ) -> None:
-        """Sweep through a schedule of progress from 0 to 1. `fit` hurries it to end in time."""
-        done = 0
-        while done < length and not self.should_stop():
-            left = max(1, int(min(length - done, self.steps_left()))) if fit else length - done
-            count = min(engine.sweeps_per_call, left)
-            progress = 1 - np.arange(left - 1, left - 1 - count, -1) / max(done + left - 1, 1)
-            self.sweep(engine, schedule(progress), sweep)
-            done += count
+        """Sweep through a schedule of progress from 0 to 1."""
+        for done in range(0, length, engine.sweeps_per_call):
+            if self.should_stop():
+                break
+            left = length - 1 - np.arange(done, min(done + engine.sweeps_per_call, length))
+            self.sweep(engine, schedule(1 - left / max(length - 1, 1)), sweep)
 
     def count(self, engine: SweepsEngine, sweeps: int) -> None:
         """Record sweeps that the engine has made, unless the search had to stop before them."""
         if self.budget.steps is None or self.steps < self.budget.steps:
             self.steps += sweeps
-            self.updates += sweeps * engine.replicas * engine.size
+            self.updates += sweeps * engine.replicas * engine.attempts
         self._observe(engine, *engine.leader())
 
     def _observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
@@ -248,7 +245,7 @@ class Monitor:
         """`offer`, with an engine's running sum: real weights drift, and a cost is no energy."""
         assert self.problem is not None
         exact = isinstance(energy, int) and self._violation is None
-        self.offer(x, energy if exact else self.problem.function.energy(x))
+        self.offer(x, energy if exact else self.problem.energy(x))
 
     def offer(self, x: Array, energy: Number) -> None:
         """Keep these bits if they are the best so far."""
@@ -256,6 +253,14 @@ class Monitor:
         if (violation, energy) < (self._best_violation, self.best_energy):
             self.best_x, self.best_energy, self._best_violation = x, energy, violation
             self._check_target()
+
+    def conclude(self, x: Array) -> None:
+        """These bits are proved to be the answer."""
+        assert self.problem is not None
+        self.best_x, self.best_energy = x, self.problem.energy(x)
+        self.stopped_by = None
+        self._check_target()
+        self.stop("finished")
 
     def _check_target(self) -> None:
         problem, target = self.problem, self.budget.target
@@ -277,7 +282,7 @@ class Monitor:
             return [self.best_energy]
         if self._violation is None or problem is None:
             return engine.best_energies()
-        return [problem.function.energy(engine.best_bits(each)) for each in range(engine.replicas)]
+        return [problem.energy(engine.best_bits(each)) for each in range(engine.replicas)]
 
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""
@@ -287,7 +292,7 @@ class Monitor:
         if self.engine is not None:  # with real weights, the running sums may have misjudged
             leader = energies.index(min(energies))
             self.offer(self.engine.best_bits(leader), energies[leader])
-        decoded, energy = problem.decode(self.best_x), problem.function.energy(self.best_x)
+        decoded, energy = problem.decode(self.best_x), problem.energy(self.best_x)
         return Result(
             problem=problem.kind,
             objective=decoded.objective,
@@ -298,7 +303,7 @@ class Monitor:
             tour=decoded.tour,
             permutation=decoded.permutation,
             replica_energies=energies,
-            solver=solver,
+            solver=self.solver or solver,
             seed=seed,
             seconds=self.seconds,
             stopped_by=self.stopped_by,

@@ -15,6 +15,13 @@ _LOG_2 = float(np.log(2))
 _ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
 
+def seed(generator: Array, stream: Array, number: int) -> None:
+    """Fill the words of `exponentials` and of `random_word`."""
+    rng = np.random.default_rng(number)
+    generator[:] = rng.integers(-(2**31), 2**31, generator.shape)
+    stream[:] = rng.integers(2**64, size=(len(stream), 1), dtype=np.uint64)
+
+
 @inline
 def random_word(stream: Array) -> Any:
     """SplitMix64."""

@@ -163,6 +163,21 @@ lowest_lane, highest_lane = _across("<"), _across(">")
 
 
 @intrinsic
+def sum_of_lanes(_: Any, vector: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value, lanes = args[0], vector.lanes
+        while lanes := lanes // 2:
+            halves = [
+                builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, lanes), order))
+                for order in (list(range(lanes)), list(range(lanes, 2 * lanes)))
+            ]
+            value = (builder.fadd if vector.is_float else builder.add)(*halves)
+        return builder.extract_element(value, _I32(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def where_at_most(_: Any, vector: Any, limit: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where vector <= limit, and `no` in the others."""
 

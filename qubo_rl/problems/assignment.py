@@ -43,12 +43,33 @@ class Assignment(Problem):
         """A sparse Q with no negative entry and none between bits in conflict, and its offset."""
 
     @abstractmethod
+    def _cost(self, grid: Matrix) -> Number:
+        """The value of `_costs` at a sparse square of bits, offset included."""
+
+    @abstractmethod
     def _decode(self, places: Array) -> Decoded:
         """Score the permutation that puts item i in places[i]."""
 
     @property
     def num_variables(self) -> int:
         return self.size**2
+
+    @property
+    def order(self) -> int:
+        return 2
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return isinstance(self.energy(np.zeros(self.num_variables)), int)
+
+    def energy(self, x: ArrayLike) -> Number:
+        """The QUBO's, without building it."""
+        if self.size == 0:
+            return self.qubo.energy(x)
+        grid = arrays.bits(x, self.num_variables).reshape(self.size, self.size)
+        lines = np.concatenate([grid.sum(axis=0), grid.sum(axis=1)])
+        units = int((lines * (lines - 2)).sum()) // 2
+        return self._cost(sparse.csr_array(grid)) + self.penalty * units
 
     @cached_property
     def qubo(self) -> Qubo:

@@ -63,6 +63,9 @@ class Problem(ABC):
         """An energy that no state is below and a good one may have, where one is known."""
         return None
 
+    def energy(self, x: ArrayLike) -> Number:
+        return self.function.energy(x)
+
     def decode(self, x: ArrayLike) -> Decoded:
         """Check the bits and compute their objective from the problem's own data."""
         energy = self.function.energy(x)

@@ -6,14 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import arrays
+from qubo_rl.problems import arrays, graphs, mix
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Ragged
+from qubo_rl.problems.graphs import Rng
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
@@ -24,23 +26,12 @@ from qubo_rl.problems.qubo import Qubo
 from qubo_rl.problems.queens import NQueens
 from qubo_rl.problems.tsp import Tsp
 
-Rng = np.random.Generator
-
-
-def _pairs(size: int, density: float, rng: Rng) -> Array:
-    """Distinct pairs i < j, each present with probability `density`, in memory linear in them."""
-    possible = size * (size - 1) // 2
-    arrays.require_entries(int(possible * density) + size, f"an instance of size {size}")
-    index = np.sort(rng.choice(possible, rng.binomial(possible, density), replace=False))
-    nodes = np.arange(size)
-    starts = nodes * (2 * size - nodes - 1) // 2
-    rows = np.searchsorted(starts, index, side="right") - 1
-    return np.column_stack([rows, index - starts[rows] + rows + 1])
-
 
 def _qubo(size: int, rng: Rng, density: float = 1.0) -> Problem:
     """A symmetric Q with integers from -1000 to 1000."""
-    ends = np.concatenate([_pairs(size, density, rng), np.arange(size).repeat(2).reshape(-1, 2)])
+    ends = np.concatenate(
+        [graphs.uniform(size, density, rng), np.arange(size).repeat(2).reshape(-1, 2)]
+    )
     values = rng.integers(-1000, 1001, len(ends)) * np.where(ends[:, 0] == ends[:, 1], 1, 2)
     return Qubo(arrays.from_triples(size, ends[:, 0], ends[:, 1], values))
 
@@ -48,13 +39,48 @@ def _qubo(size: int, rng: Rng, density: float = 1.0) -> Problem:
 def _maxcut(size: int, rng: Rng, density: float | None = None) -> Problem:
     """A random graph with unit weights, of mean degree 20 unless a density is given."""
     share = min(1.0, 20 / max(size - 1, 1)) if density is None else density
-    return MaxCut(size, _pairs(size, share, rng))
+    return MaxCut(size, graphs.uniform(size, share, rng))
 
 
 def _spin_glass(size: int, rng: Rng, density: float = 1.0) -> Problem:
     """Max-Cut with weights of -1 and 1."""
-    edges = _pairs(size, density, rng)
+    edges = graphs.uniform(size, density, rng)
     return MaxCut(size, edges, rng.choice([-1, 1], len(edges)))
+
+
+def _torus(size: int, rng: Rng) -> Problem:
+    """Max-Cut with weights of -1 and 1 on the nearest square torus."""
+    edges = graphs.torus(size, 2)
+    return MaxCut(edges.max() + 1, edges, rng.choice([-1, 1], len(edges)))
+
+
+def _scale_free(size: int, rng: Rng, exponent: float = 2.5) -> Problem:
+    """Max-Cut with unit weights on a heavy-tailed graph of mean degree about 12."""
+    return MaxCut(size, graphs.heavy_tailed(size, 12, exponent, rng))
+
+
+def _independent_set(size: int, rng: Rng, density: float | None = None) -> Problem:
+    """Each node earns 1, and each edge within the set costs 2. The mean degree is 10."""
+    edges = graphs.uniform(size, min(1.0, 10 / size) if density is None else density, rng)
+    return Qubo(
+        arrays.from_triples(size, edges[:, 0], edges[:, 1], np.full(len(edges), 2))
+        - _identity(size)
+    )
+
+
+def _colouring(size: int, rng: Rng, density: float | None = None, order: int = 4) -> Problem:
+    """One-hot colours, with a cost of 1 for each edge whose ends agree; about as many as fit."""
+    share = min(1.0, 1.6 * order * math.log(order) / size) if density is None else density
+    edges = graphs.uniform(size, share, rng)
+    clashes = sparse.kron(
+        arrays.from_triples(size, edges[:, 0], edges[:, 1], np.ones(len(edges))), _identity(order)
+    )
+    one_hot = np.triu(np.full((order, order), 2), 1) - np.eye(order, dtype=np.int64)
+    return Qubo(clashes + 4 * sparse.kron(_identity(size), one_hot), 4 * size)
+
+
+def _identity(size: int) -> arrays.Matrix:
+    return sparse.eye_array(size, dtype=np.int64, format="csr")
 
 
 def _tsp(size: int, rng: Rng) -> Problem:
@@ -67,7 +93,7 @@ def _tsp(size: int, rng: Rng) -> Problem:
 def _qap(size: int, rng: Rng, density: float = 0.7) -> Problem:
     """Symmetric flows from 1 to 9 between places on a grid, at Manhattan distances."""
     flows = np.zeros((size, size), dtype=np.int64)
-    pairs = _pairs(size, density, rng)
+    pairs = graphs.uniform(size, density, rng)
     flows[pairs[:, 0], pairs[:, 1]] = rng.integers(1, 10, len(pairs))
     places = np.column_stack(np.divmod(np.arange(size), math.isqrt(size)))
     return Qap(flows + flows.T, cdist(places, places, "cityblock"))
@@ -141,6 +167,10 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "qubo": _qubo,
     "maxcut": _maxcut,
     "spin-glass": _spin_glass,
+    "torus": _torus,
+    "scale-free": _scale_free,
+    "independent-set": _independent_set,
+    "colouring": _colouring,
     "tsp": _tsp,
     "qap": _qap,
     "queens": _queens,
@@ -148,6 +178,7 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "sat": _sat,
     "scale-free-sat": _scale_free_sat,
     "hypergraph-cut": _hypergraph_cut,
+    "mix": lambda size, rng: mix.draw(size, rng, FAMILIES),
 }
 
 
@@ -156,7 +187,7 @@ class Shape(Options):
     """A family has some of these, and null is its default."""
 
     density: float | None = option(None, "the share of pairs that interact", low=0, high=1)
-    order: int | None = option(None, "variables in a clause or a hyperedge", low=1)
+    order: int | None = option(None, "variables in a clause or a hyperedge, or colours", low=1)
     ratio: float | None = option(None, "clauses or hyperedges for each variable", low=0)
     exponent: float | None = option(None, "of the power law; large is uniform", low=2)
 

@@ -31,6 +31,8 @@ class Qap(Assignment):
             for first, second in (self._shifted, (self.flows, self.distances)):
                 total = arrays.magnitude(first) * arrays.magnitude(second)
                 arrays.require_exact(total, "the products of flows and distances")
+        offset = (self.flows * self.distances).sum() - np.multiply(*self._shifted).sum()
+        self._offset: Number = offset.item()
         super().__init__(len(self.flows), penalty)
 
     def smaller(self, share: float, rng: np.random.Generator) -> "Qap":
@@ -52,8 +54,13 @@ class Qap(Assignment):
         flows, distances = self._shifted
         own = np.outer(flows.diagonal(), distances.diagonal()).reshape(-1)
         pairs = kron(off_diagonal(flows), off_diagonal(distances))
-        offset = (self.flows * self.distances).sum() - (flows * distances).sum()
-        return pairs + sparse.diags_array(own, dtype=own.dtype), offset.item()
+        return pairs + sparse.diags_array(own, dtype=own.dtype), self._offset
+
+    def _cost(self, grid: Matrix) -> Number:
+        flows, distances = self._shifted
+        pairs = (grid.T @ off_diagonal(flows)).T * (grid @ off_diagonal(distances).T)
+        cost: Number = (pairs.sum() + flows.diagonal() @ (grid @ distances.diagonal())).item()
+        return cost + self._offset
 
     def _decode(self, places: Array) -> Decoded:
         cost = (self.flows * self.distances[np.ix_(places, places)]).sum()

@@ -129,6 +129,12 @@ class Qubo(Problem):
         pushes = np.abs(self._twice_mean_fields()) / 2
         return float(np.median(pushes)) / self.typical_field if len(pushes) else 0.0
 
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether flipping every bit keeps the energy, as in Max-Cut."""
+        slack = 0 if self.is_integer else 1e-9 * self.typical_field
+        return bool(np.abs(self._twice_mean_fields()).max(initial=0) <= slack)
+
     @property
     def is_penalised(self) -> bool:
         """Whether penalties seem to dominate, as in an encoding of constraints."""

@@ -42,6 +42,10 @@ class NQueens(Problem):
             matrix = matrix + sparse.triu(member @ member.T * self.penalty, k=1)
         return Qubo(matrix)
 
+    @property
+    def floor(self) -> Number | None:
+        return -self.size if self.penalty > 1 else None
+
     def decode(self, x: ArrayLike) -> Decoded:
         queens = np.flatnonzero(arrays.bits(x, self.num_variables))
         lines = self._lines(queens)

@@ -31,6 +31,7 @@ class Tsp(Assignment):
         self.coordinates = None if coordinates is None else np.asarray(coordinates, dtype=float)
         # Every tour has n legs, so one shift makes all distances non-negative.
         self._shift: Number = self.distances.min().item()
+        self._legs = off_diagonal(self.distances - self._shift)
         super().__init__(len(self.distances) - 1, penalty)
 
     def length(self, tour: ArrayLike) -> Number:
@@ -61,18 +62,29 @@ class Tsp(Assignment):
         return Tsp(self.distances[np.ix_(kept, kept)])
 
     def _insertion_bound(self) -> Number:
-        legs = off_diagonal(self.distances - self._shift)
+        legs = self._legs
         bound: Number = (legs.max(axis=0) + legs.max(axis=1)).max().item()
         return bound
 
     def _costs(self) -> tuple[Matrix, Number]:
-        legs = off_diagonal(self.distances - self._shift)
+        legs = self._legs
         ends = np.zeros((self.size, self.size), dtype=legs.dtype)
         ends[:, 0] += legs[0, 1:]
         ends[:, -1] += legs[1:, 0]
         inner = kron(legs[1:, 1:], np.eye(self.size, k=1, dtype=legs.dtype))
         costs = inner + sparse.diags_array(ends.reshape(-1), dtype=legs.dtype)
         return costs, self._shift * len(legs)
+
+    def _cost(self, grid: Matrix) -> Number:
+        items, places = grid.nonzero()
+        legs = self._legs
+        onward = (grid.T @ legs[1:, 1:])[places[places > 0] - 1, items[places > 0]].sum()
+        ends = (
+            legs[0, 1 + items[places == 0]].sum()
+            + legs[1 + items[places == self.size - 1], 0].sum()
+        )
+        cost: Number = (onward + ends).item() + self._shift * len(legs)
+        return cost
 
     def _decode(self, places: Array) -> Decoded:
         tour = [1, *(np.argsort(places) + 2).tolist()]

@@ -4,7 +4,6 @@ import os
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +11,15 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Budget, Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems.base import Problem
-from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.qubo import as_problem
 from qubo_rl.result import Result
-from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.job import Job, run_solver
 
-# Each module has a `run(job)`, and is imported only when it is used.
 SOLVERS = (
-    *("auto", "rla", "rlnmc", "sa", "nmc", "maxmin", "posmin", "greedy"),
+    *("auto", "rla", "rlnmc", "rlsa", "sa", "nmc", "maxmin", "posmin", "greedy"),
     *("tabu", "cyclic-min", "rfmc", "abs", "bvf"),
 )
-_LEARNED = ("rla", "rlnmc")
-_MOST_FOR_SHIPPED = 500  # variables; on larger formulas, annealing beats the packaged policy
+_LEARNED = ("auto", "rla", "rlnmc", "rlsa")
 
 
 @dataclass
@@ -68,20 +63,11 @@ def run(
     assert problem is not None
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    name = _automatic(problem, checkpoint is not None) if solver == "auto" else solver
-    if checkpoint is not None and name not in _LEARNED:
-        raise InputError(f"the solver {name} has no policy, so it takes no checkpoint")
+    if checkpoint is not None and solver not in _LEARNED:
+        raise InputError(f"the solver {solver} has no policy, so it takes no checkpoint")
     seed = secrets.randbits(32) if seed is None else _Seed(seed).seed
     if problem.num_variables == 0:
         monitor.stop("finished")
     path = None if checkpoint is None else Path(checkpoint)
-    module = import_module(f"{__name__}.{name.replace('-', '_')}")
-    module.run(Job(problem, monitor, hardware, seed, options, path))
-    return monitor.result(name, seed)
-
-
-def _automatic(problem: Problem, has_checkpoint: bool) -> str:
-    if not isinstance(problem, FactorGraph):
-        return "rla"
-    familiar = problem.kind == "maxsat" and problem.num_variables <= _MOST_FOR_SHIPPED
-    return "rlnmc" if familiar or has_checkpoint else "sa"
+    run_solver(solver, Job(problem, monitor, hardware, seed, options, path))
+    return monitor.result(solver, seed)

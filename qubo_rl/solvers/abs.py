@@ -77,7 +77,7 @@ class _Crew:
         engine, options, done = self.engine, self._options, status.flips >= self._ends
         if not done.any():
             return
-        for worker in np.flatnonzero(done):
+        for worker in np.flatnonzero(done).tolist():
             eras = self._eras[worker]
             self._pool.insert(engine.lowest_bits(worker), status.lowest[worker].item(), eras[0])
             eras[:] = eras[1], self._pool.era

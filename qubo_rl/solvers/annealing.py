@@ -1,15 +1,27 @@
-"""What the solvers on the sweeps engine share: their replicas, and the lengths of their runs."""
+"""What the solvers on the sweeps and swaps engines share: their replicas, and their runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from qubo_rl.engines.sweeps import SweepsEngine, block_size, make_sweeps
+import numpy as np
+
+from qubo_rl.engines.annealer import STAGES, Annealer, MovesOptions
+from qubo_rl.engines.swaps import Structure, make_swaps
+from qubo_rl.engines.sweeps import FEW, SweepsEngine, block_size, make_sweeps
 from qubo_rl.engines.sweeps.schedule import AnnealOptions
 from qubo_rl.options import option
+from qubo_rl.problems import Qubo
+from qubo_rl.problems.arrays import Array
+from qubo_rl.solvers.finishes import finish_for
 from qubo_rl.solvers.job import Job
 
+FIRST_RUN = 30  # sweeps: it gives an early answer, and the rate
 _REPLICAS = 64
 _GROWTH = 3
+_LANE_VARIABLES = 30_000  # for each second; with more, a block of 64 gets too few sweeps
+_MOST_LANE_VARIABLES = 500_000  # and with more than this, too much memory
+_PILOTS = 0.02  # of the time limit, beyond which a run is no longer a pilot
+_LONGEST = {"lanes": 300, "scalar": 10, "swaps": 200}  # sweeps, for each variable or slot
 
 
 @dataclass
@@ -19,17 +31,34 @@ class SweepsOptions(AnnealOptions):
     )
 
 
-def engine_for(job: Job, options: SweepsOptions) -> SweepsEngine:
+@dataclass
+class SaOptions(MovesOptions, SweepsOptions):
+    recombine: bool = option(False, "cross the replicas of a sparse QUBO after each long run")
+
+
+def engine_for(
+    job: Job, options: SweepsOptions, structure: Structure | None = None
+) -> SweepsEngine:
     """Also settles the budget: `sweeps` with no bound of the user's means one run."""
-    monitor, function = job.monitor, job.problem.function
+    monitor, hardware = job.monitor, job.hardware
     if options.sweeps and not monitor.budget.given:
         monitor.budget = monitor.budget.with_steps(options.sweeps)
-    replicas = _REPLICAS  # a run bounded by steps must repeat with any number of threads
-    if monitor.budget.steps is None:
-        replicas = job.hardware.thread_count * block_size(function, job.hardware)
-        # A run of given length is a measurement, so only a race against the clock ends early.
-        monitor.floor = None if options.sweeps else job.problem.floor
-    return make_sweeps(function, options.replicas or replicas, job.hardware)
+    # A run bounded by steps must repeat with any number of threads.
+    seconds = monitor.budget.time_limit if monitor.budget.steps is None else None
+    # A run of given length is a measurement, so only a race against the clock ends early.
+    if seconds and not options.sweeps:
+        monitor.floor = job.problem.floor
+    if structure is not None:
+        each = _REPLICAS if hardware.backend == "torch" else 1
+        replicas = each * hardware.thread_count if seconds else _REPLICAS
+        return make_swaps(job.problem, structure, options.replicas or replicas, hardware)
+    function = job.problem.function
+    most = min(_MOST_LANE_VARIABLES, _LANE_VARIABLES * (seconds or np.inf))
+    if isinstance(function, Qubo) and function.num_variables > max(most, _LANE_VARIABLES / 5):
+        replicas = hardware.thread_count if seconds else FEW
+        return make_sweeps(function, options.replicas or replicas, hardware, one_by_one=True)
+    replicas = hardware.thread_count * block_size(function, hardware) if seconds else _REPLICAS
+    return make_sweeps(function, options.replicas or replicas, hardware)
 
 
 def run_lengths(job: Job, options: SweepsOptions, first: int) -> Iterator[int]:
@@ -44,3 +73,54 @@ def run_lengths(job: Job, options: SweepsOptions, first: int) -> Iterator[int]:
             left = monitor.steps_left()
             yield max(1, int(left)) if (1 + _GROWTH) * length > left else length
             length = min(_GROWTH * length, 2**62)
+
+
+def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None = None) -> None:
+    """Anneal until the monitor stops. A policy sees the mean of the replicas' observations.
+
+    Under a time limit, short pilots give early answers. Then runs are as long as the time allows,
+    up to a length beyond which more runs do better than longer ones.
+    """
+    monitor, rng = job.monitor, np.random.default_rng(job.seed)
+    structure = job.structure or options.structure(job.problem)
+    engine = engine_for(job, options, structure)
+    finish = finish_for(job, engine, options.recombine, rng)
+    monitor.details["moves"] = "flips" if structure is None else "swaps"
+
+    def run(sweeps: int, seconds: float | None = None) -> None:
+        annealer.start(rng, sweeps, seconds)
+        while annealer.stage < STAGES and not monitor.should_stop():
+            monitor.policy_calls += policy is not None
+            annealer.advance(0.5 if policy is None else policy(annealer.observe().mean(axis=0)))
+
+    with monitor.running():
+        annealer = Annealer(engine, options, monitor)
+        engine.seed(job.seed)
+        limit = monitor.budget.time_limit
+        if options.sweeps or monitor.budget.steps is not None or limit is None:
+            for length in run_lengths(job, options, FIRST_RUN):
+                run(length)
+                finish.run()
+            return
+
+        kind = "scalar" if engine.replicas < _REPLICAS * job.hardware.thread_count else "lanes"
+        longest = float(_LONGEST[kind] * engine.size)
+        if structure is not None:
+            longest = _LONGEST["swaps"] * len(structure.layout.counts)
+        length = min(FIRST_RUN, 2 * engine.sweeps_per_call)
+        while not monitor.should_stop():
+            began, steps = monitor.seconds, monitor.steps
+            run(length)
+            rate = max(monitor.steps - steps, 1) / (monitor.seconds - began)
+            if (length := 4 * length) > min(longest, _PILOTS * limit * rate):
+                break
+        reserve = min(finish.seconds(), 0.5 * (limit - monitor.seconds))
+        while not monitor.should_stop():
+            left = limit - monitor.seconds
+            left = max(left - reserve, left / 2)
+            seconds = left if left * rate < 1.5 * longest else longest / rate
+            began, steps = monitor.seconds, monitor.steps
+            run(int(seconds * rate) + 1, seconds)
+            rate = max(monitor.steps - steps, 1) / (monitor.seconds - began)
+            finish.run()
+            longest *= 1.02

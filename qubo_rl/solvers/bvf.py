@@ -25,7 +25,7 @@ class BvfOptions(rules.TabuOptions, rules.WindowOptions):
     fixing: str = option("multi", "none runs the rule alone", choices=("multi", "basic", "none"))
     choice: str = option("ucb", "random is the control", choices=("ucb", "random"))
     length: int | None = option(None, "flips in a play; null is one for each variable", low=1)
-    hold: int = option(100, "rounds until a bit is released; at most an eighth of the bits", low=1)
+    hold: int = option(10, "rounds until a bit is released, up to N/8; the paper has 100", low=1)
 
 
 class Bandit:

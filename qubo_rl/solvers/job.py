@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.swaps import Structure
 from qubo_rl.options import Options, option
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Function
@@ -32,6 +34,7 @@ class Job:
     seed: int
     options: Mapping[str, Any]
     checkpoint: Path | None
+    structure: Structure | None = None  # for annealing to swap in, where `auto` has found one
 
     @property
     def function(self) -> Function:
@@ -52,3 +55,8 @@ class Job:
         engine.prepare(*moves)
         engine.seed(self.seed)
         return engine
+
+
+def run_solver(name: str, job: Job) -> None:
+    """Each solver is a module with a `run(job)`, which is imported only when it is used."""
+    import_module(f"{__package__}.{name.replace('-', '_')}").run(job)

@@ -10,10 +10,8 @@ from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
-from qubo_rl.solvers.annealing import SweepsOptions, engine_for, run_lengths
+from qubo_rl.solvers.annealing import FIRST_RUN, SweepsOptions, engine_for, run_lengths
 from qubo_rl.solvers.job import Job
-
-_FIRST_RUN = 30  # too short for any jump: it gives an early answer, and the rate of sweeps
 
 
 @dataclass
@@ -57,7 +55,7 @@ def search(
         jumps = Jumps(engine, options, monitor, job.problem.floor)
         jumps.seed(np.random.default_rng(job.seed))
         if monitor.budget.steps is None and not options.sweeps:
-            jumps.set_length(_FIRST_RUN)
+            jumps.set_length(FIRST_RUN)  # too short for any jump
             jumps.anneal()
         for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
             jumps.set_length(length)

@@ -85,7 +85,7 @@ def run(job: Job) -> None:
                 left = max(1, int(min((options.length or 2**62) - done, monitor.steps_left())))
                 stage = left if (growths == 1).all() else (done + left) // _STAGES + 1
                 count = min(left, stage, chains.engine.call_length(move.rule))
-                chains.run(*(weights * growths ** (done / (done + left))), count)
+                chains.run(weights * growths ** (done / (done + left)), count)
                 done += count
             if not monitor.should_stop():
                 chains.restart()

@@ -32,7 +32,7 @@ def run(job: Job) -> None:
     else:
         raise InputError("give a checkpoint or untrained, not both")
     engine = engine_for(job, options)
-    graph = Neighbourhoods.of(as_graph(engine.function))
+    graph = Neighbourhoods.of(as_graph(job.problem.function))
     actor = make_actor(policy, graph, engine.replicas, job.hardware)
 
     def backbone(jumps: Jumps) -> Array:

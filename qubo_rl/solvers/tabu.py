@@ -8,14 +8,14 @@ from qubo_rl.options import option
 from qubo_rl.solvers import rules
 from qubo_rl.solvers.job import Job
 
-_PATIENCE, _LEAST_PATIENCE = 10, 1000  # flips for each variable, and in all
+_PATIENCE, _LEAST_PATIENCE = 3, 2000  # flips for each variable, and in all
 _KICKS = 0.1, 0.5  # the share of its bits that a restart flips
 
 
 @dataclass
 class RestartOptions(rules.TabuOptions):
     patience: int | None = option(
-        None, "flips without a new low before a restart; null is 10 for each variable", low=1
+        None, "flips without a new low before a restart; null is 3 for each variable", low=1
     )
 
 
@@ -24,9 +24,13 @@ def run(job: Job) -> None:
     move, rng = rules.tabu(job.function, options.tenure).move, np.random.default_rng(job.seed)
     engine = job.flips_engine(options, move, least=2)
     patience = options.patience or max(_PATIENCE * engine.size, _LEAST_PATIENCE)
+    usual = move.tenure[0]
     engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size)))
     with monitor.running():
         while not monitor.should_stop():
+            if options.tenure is None and not rules.is_penalised(job.function):
+                # Dense QUBO wants about a quarter of the tenure that Max-Cut does.
+                move = rules.tabu(job.function, round(usual / 4 ** rng.random())).move
             before = engine.status().lowest
             stalled = monitor.advance(engine, move, patience).lowest >= before
             if stalled.any() and not monitor.should_stop():

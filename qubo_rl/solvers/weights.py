@@ -4,8 +4,6 @@ All of the tuning is search: it counts against the budget, and what it finds is 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from qubo_rl.engines.flips import Move, Rule, Status, make_flips
 from qubo_rl.problems.arrays import Array
@@ -37,10 +35,10 @@ class Chains:
         shape = self.engine.replicas, self.engine.size
         self.engine.reset(bits=self.rng.integers(0, 2, shape, dtype=np.int8))
 
-    def run(self, beta_cost: ArrayLike, beta_penalty: ArrayLike, steps: int) -> Status:
-        move = self.move._replace(
-            beta_cost=np.divide(beta_cost, self._scale), beta_penalty=beta_penalty
-        )
+    def run(self, weights: Array, steps: int) -> Status:
+        """`weights` is (βc, βp), or a row of them for each replica."""
+        beta_cost, beta_penalty = weights.T
+        move = self.move._replace(beta_cost=beta_cost / self._scale, beta_penalty=beta_penalty)
         return self._monitor.advance(self.engine, move, steps)
 
     def report(self, beta_cost: float, beta_penalty: float) -> None:
@@ -55,8 +53,10 @@ class Chains:
 
 
 def _ranks(violations: Array, costs: Array) -> Array:
-    """Feasible first."""
-    return np.asarray(rankdata(rankdata(violations) * (len(costs) + 1) + rankdata(costs)))
+    """From 1, feasible first. Ties share the mean of their ranks."""
+    keys = np.column_stack([violations, costs])
+    _, places, ties = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return np.asarray(np.cumsum(ties) - (ties - 1) / 2)[places]
 
 
 def find_boundary(job: Job, chains: Chains) -> Array:
@@ -70,7 +70,8 @@ def find_boundary(job: Job, chains: Chains) -> Array:
         least = chains.engine.status().lowest_violation
         for beta in _RISE:
             steps = _affordable(job, 2 * chains.sweep, _SHARE / len(_RISE))
-            before, least = least, chains.run(_LADDER[batch], beta, steps).lowest_violation
+            weights = np.column_stack([_LADDER[batch], np.full(len(batch), beta)])
+            before, least = least, chains.run(weights, steps).lowest_violation
             boundary[batch[least < before]] = beta
             if not least.any():
                 break
@@ -85,7 +86,7 @@ def choose(job: Job, chains: Chains, candidates: Array) -> Array:
         for batch in batches:
             share = _SHARE / (_TRIALS * len(batches))
             chains.restart()
-            status = chains.run(*candidates[batch].T, _affordable(job, 20 * chains.sweep, share))
+            status = chains.run(candidates[batch], _affordable(job, 20 * chains.sweep, share))
             ends[:, batch] = status.lowest_violation, status.lowest
         scores += _ranks(*ends)
     return np.asarray(candidates[np.argsort(scores, kind="stable")])
@@ -98,9 +99,9 @@ def refine(job: Job, chains: Chains, weights: Array) -> None:
     while not job.monitor.should_stop():
         chains.report(*weights)
         noise = _NOISE * chains.rng.standard_normal((replicas, 2)) * (replicas > 1)
-        chains.run(*(weights * np.exp(noise)).T, int(steps / 5))  # to leave the last run's state
+        chains.run(weights * np.exp(noise), int(steps / 5))  # to leave the last run's state
         chains.engine.forget()
-        status = chains.run(*(weights * np.exp(noise)).T, int(steps))
+        status = chains.run(weights * np.exp(noise), int(steps))
         merit = (replicas + 1) / 2 - _ranks(status.lowest_violation, status.lowest)
         weights = weights * np.exp(4 * merit @ noise / replicas**2)
         if status.lowest_violation.any():  # a frozen state would say nothing about its weights

@@ -11,14 +11,17 @@ from qubo_rl.errors import InputError
 from qubo_rl.policies import weights
 from qubo_rl.problems import Problem
 from qubo_rl.training import checkpoint
-from qubo_rl.training.checkpoint import Checkpoint, RlaCheckpoint, RlnmcCheckpoint
+from qubo_rl.training.checkpoint import Checkpoint, RlaCheckpoint, RlnmcCheckpoint, RlsaCheckpoint
 from qubo_rl.training.config import TrainConfig
-from qubo_rl.training.learner import Learner, Search
+from qubo_rl.training.learner import Learner, Search, halts
 from qubo_rl.training.rla.module import Ppo
 from qubo_rl.training.rla.options import RlaOptions
 from qubo_rl.training.rla.search import RlaSearch, untrained_policy
 from qubo_rl.training.rlnmc import load_weights
 from qubo_rl.training.rlnmc.options import RlnmcTraining
+from qubo_rl.training.rlsa import load_policy
+from qubo_rl.training.rlsa.options import RlsaTraining
+from qubo_rl.training.rlsa.search import RlsaSearch, starting_policy
 from qubo_rl.training.streams import Instances, stream
 
 
@@ -41,6 +44,8 @@ def set_up(
         return _rlnmc(config, source, held_out, hardware, monitor)
     if held_out:
         raise InputError("validation applies to solver=rlnmc only")
+    if isinstance(config.solver, RlsaTraining):
+        return _rlsa(config, source, hardware, monitor)
     return _rla(config, source, hardware, monitor)
 
 
@@ -54,6 +59,30 @@ def _rla(config: TrainConfig, source: Instances, hardware: Hardware, monitor: Mo
     search = RlaSearch(source, options, hardware, monitor)
     resumed = saved if config.resume else None
     return Setup(search, Ppo.of(search, policy, config.seed), RlaCheckpoint, resumed, [])
+
+
+def _rlsa(config: TrainConfig, source: Instances, hardware: Hardware, monitor: Monitor) -> Setup:
+    options, resumed, start = config.solver, None, None
+    assert isinstance(options, RlsaTraining)
+    if config.init is not None:
+        start = load_policy(None if config.init == "shipped" else Path(config.init))
+    policy = starting_policy(config.seed, start)
+    if config.resume is not None:
+        resumed = checkpoint.load(Path(config.resume), RlsaCheckpoint)
+        policy.load_state_dict(resumed.policy)
+    search = RlsaSearch(source, options, hardware, monitor)
+    module = Ppo(
+        policy,
+        search.rollout,
+        options,
+        config.seed,
+        final_rewards=True,
+        normalize=False,
+        rank=True,
+        before_update=lambda each: each.decay(monitor.spent(), options.final_learning_rate),
+        halted=halts(monitor),
+    )
+    return Setup(search, module, RlsaCheckpoint, resumed, [])
 
 
 def _rlnmc(

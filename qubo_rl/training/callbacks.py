@@ -9,9 +9,8 @@ import torch
 from lightning.pytorch import Callback, Trainer
 
 from qubo_rl import files
-from qubo_rl.policies import weights
 from qubo_rl.result import Result
-from qubo_rl.training.checkpoint import Checkpoint, Progress, RlnmcCheckpoint
+from qubo_rl.training.checkpoint import Checkpoint, Progress
 from qubo_rl.training.fit import gather
 from qubo_rl.training.learner import Search
 
@@ -88,8 +87,8 @@ class Saving(Callback):
         path = self._folder / CHECKPOINT
         saved = self._kind(path, module.options, module.policy.state_dict(), progress)
         saved.save()
-        if isinstance(saved, RlnmcCheckpoint):
-            files.write_text(self._folder / POLICY, weights.text_of(saved.weights()))
+        if (text := saved.as_json()) is not None:
+            files.write_text(self._folder / POLICY, text)
         if self.result is not None:
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
         if trainer.logger is not None:

@@ -18,11 +18,14 @@ from torch import Tensor
 from qubo_rl import files
 from qubo_rl.errors import InputError
 from qubo_rl.policies.mlp import ActorCritic
-from qubo_rl.policies.weights import Weights, untrained
+from qubo_rl.policies.thermostat import Thermostat
+from qubo_rl.policies.weights import Weights, text_of, untrained
 from qubo_rl.training.options import PpoOptions
 from qubo_rl.training.rla.options import RlaOptions
 from qubo_rl.training.rla.search import untrained_policy
 from qubo_rl.training.rlnmc.options import RlnmcTraining
+from qubo_rl.training.rlsa.options import RlsaTraining
+from qubo_rl.training.rlsa.search import starting_policy
 
 FORMAT = "qubo-rl checkpoint"
 VERSION = 2
@@ -57,6 +60,10 @@ class Checkpoint(ABC):
     @abstractmethod
     def validate(self) -> None:
         """Raise where the weights do not fit the algorithm."""
+
+    def as_json(self) -> str | None:
+        """The policy in the form that runs without torch, where it has one."""
+        return None
 
     def save(self) -> None:
         content = {
@@ -112,12 +119,30 @@ class RlnmcCheckpoint(Checkpoint):
             if not all(np.isfinite(part).all() for part in found.values()):
                 raise ValueError("its weights are not finite")
 
+    def as_json(self) -> str:
+        return text_of(self.weights())
+
     def latest_weights(self) -> Weights:
         return {name: part.float().numpy().T for name, part in self.policy.items()}
 
     def weights(self) -> Weights:
         """Those that did best in validation, or else the latest."""
         return chosen_weights(self.progress.learner) or self.latest_weights()
+
+
+@dataclasses.dataclass
+class RlsaCheckpoint(Checkpoint):
+    algorithm, options_type = "rlsa", RlsaTraining
+
+    def validate(self) -> None:
+        self.thermostat()
+        starting_policy(0).load_state_dict(self.policy)
+
+    def as_json(self) -> str:
+        return self.thermostat().text()
+
+    def thermostat(self) -> Thermostat:
+        return Thermostat({name: part.cpu().numpy() for name, part in self.policy.items()})
 
 
 def chosen_weights(state: dict[str, Tensor]) -> Weights | None:
@@ -129,10 +154,19 @@ def chosen_weights(state: dict[str, Tensor]) -> Weights | None:
 Kind = TypeVar("Kind", bound=Checkpoint)
 
 
-def load(path: Path, kind: type[Kind]) -> Kind:
+def algorithm_of(path: Path) -> str:
+    return str(_content(path).get("algorithm"))
+
+
+def _content(path: Path) -> dict[str, Any]:
     content = _unpickle(path)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: not a qubo-rl checkpoint")
+    return content
+
+
+def load(path: Path, kind: type[Kind]) -> Kind:
+    content = _content(path)
     if content.get("version") not in (1, VERSION):
         raise InputError(
             f"{path}: the checkpoint has format version {content.get('version')}, "

@@ -85,6 +85,14 @@ class Learner(LightningModule, ABC):
             order = torch.as_tensor(rng.permutation(samples), device=self.device)
             yield from order.tensor_split(min(self.options.minibatches, samples))
 
+    def decay(self, spent: float, last: float) -> float:
+        """Set the learning rate, which falls to `last` as the budget is spent."""
+        # Clocks differ between ranks, and their weights must not.
+        spent = self.pool(torch.tensor(spent, device=self.device)).item() / self.trainer.world_size
+        rate = self.options.learning_rate + (last - self.options.learning_rate) * spent
+        self.trainer.optimizers[0].param_groups[0]["lr"] = rate
+        return rate
+
     def pool(self, tensor: Tensor) -> Tensor:
         """The sum over the ranks."""
         pooled: Tensor = self.trainer.strategy.reduce(tensor, reduce_op="sum")

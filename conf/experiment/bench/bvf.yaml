@@ -1,8 +1,8 @@
 # @package _global_
-# The BVF paper's figures 3 to 5 and Table I, at equal flips; `steps=null time_limit=1` makes it
+# The BVF paper's figures 3 to 5 and Table I, at equal flips; `steps=null time_limit=0.5` makes it
 # equal time. `data` holds instances/.
 
-steps: 500000
+steps: 300000
 threads: 1
 seeds: 3
 diversity: { radii: 0 }
@@ -15,6 +15,7 @@ methods:
   hill climbing: { rule: greedy, fixing: none }
   hill climbing, basic: { rule: greedy, fixing: basic }
   hill climbing, multi-bit: { rule: greedy }
+  hill climbing, multi-bit, held 100: { rule: greedy, hold: 100 }
   hill climbing, random multi-bit: { rule: greedy, choice: random }
   hill climbing, restarts: { solver: greedy }
   tabu: { rule: tabu, fixing: none }

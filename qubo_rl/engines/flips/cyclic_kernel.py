@@ -1,8 +1,9 @@
 """The Numba kernel of cyclic-min. A sparse flip costs its window and its neighbours, not all Δ."""
 
-from qubo_rl.engines.flips.state import Links, State
+from qubo_rl.engines.flips.state import State
 from qubo_rl.engines.flips.updates import copy, find, keep_neighbour, least, settle, update
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Links
 from qubo_rl.problems.arrays import Array
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from qubo_rl.engines.flips import cyclic_kernel, threshold_kernel, updates, weighted_kernel
 from qubo_rl.engines.flips.base import STATISTICS, WEIGHTED, FlipsEngine, Move, Rule, Status
-from qubo_rl.engines.flips.state import Links, Penalty, new_deltas, new_state
+from qubo_rl.engines.flips.state import Penalty, new_deltas, new_state
 from qubo_rl.engines.flips.statistics import statistics
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.threads import share
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import FactorGraph, Function

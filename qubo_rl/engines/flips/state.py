@@ -10,59 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.flips.base import delta_type
+from qubo_rl.engines.links import Links
 from qubo_rl.problems.arrays import Array, padded
-from qubo_rl.problems.factors import FactorGraph, Function
+from qubo_rl.problems.factors import Function
 
 DEPTH = 8  # vectors in a cell
-
-
-class Factors(NamedTuple):
-    first_slots: Array  # of each variable, in `slots`
-    slots: Array  # the factors that hold it
-    first_members: Array  # of each factor, in `members`
-    members: Array
-    false_signs: Array  # the sign at which a member's literal is false
-    weights: Array
-    spins: bool
-
-
-class Links(NamedTuple):
-    """How a flip changes the other Δs: by `rows`, `csr` or `factors`.
-
-    The other two are None, and Numba drops their branches; so is `doubled` where it is false.
-    """
-
-    rows: Array | None = None
-    doubled: bool | None = None  # `rows` holds halves
-    turn: int = 0  # -1 where `rows` holds the negated couplings
-    csr: tuple[Array, Array, Array] | None = None
-    factors: Factors | None = None
-
-    @classmethod
-    def of(cls, function: Function) -> "Links":
-        """Unsigned indices spare Numba's check for negative ones."""
-        if isinstance(function, FactorGraph):
-            return cls(factors=_factors(function))
-        values, unit, rows = function.storage
-        if rows is not None:
-            return cls(rows, abs(unit) == 2 or None, -int(unit < 0))
-        return cls(
-            csr=(values.indptr.astype(np.uint64), values.indices.astype(np.uint32), values.data)
-        )
-
-
-def _factors(graph: FactorGraph) -> Factors:
-    first_slots, slots = graph.incidence()
-    first_members = np.append(0, np.cumsum(graph.factors.lengths))
-    return Factors(
-        first_slots.astype(np.uint64),
-        slots.astype(np.uint32),
-        first_members.astype(np.uint64),
-        graph.factors.values.astype(np.uint32),
-        -graph.negated.astype(np.int8),
-        graph.weights,
-        graph.spins,
-    )
 
 
 class Penalty(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from qubo_rl.engines import simd
 from qubo_rl.engines.flips.base import Rule
-from qubo_rl.engines.flips.state import DEPTH, Links, State
+from qubo_rl.engines.flips.state import DEPTH, State
 from qubo_rl.engines.flips.updates import (
     copy,
     find,
@@ -26,6 +26,7 @@ from qubo_rl.engines.flips.updates import (
     visible,
 )
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.noise import below, random_word, uniform
 from qubo_rl.problems.arrays import Array
 

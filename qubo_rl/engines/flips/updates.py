@@ -6,8 +6,9 @@ import numpy as np
 
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
-from qubo_rl.engines.flips.state import Factors, Links, Penalty, State
+from qubo_rl.engines.flips.state import Penalty, State
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Factors, Links
 from qubo_rl.problems.arrays import VECTOR_BYTES, Array
 
 _BEYOND = np.repeat(np.array([0, -1], dtype=np.int8), VECTOR_BYTES)

@@ -12,9 +12,10 @@ import numpy as np
 
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
-from qubo_rl.engines.flips.state import Links, Penalty, State
+from qubo_rl.engines.flips.state import Penalty, State
 from qubo_rl.engines.flips.updates import copy, settle, update, visible
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.noise import below, uniform
 from qubo_rl.problems.arrays import Array
 

@@ -5,22 +5,26 @@ from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch, is_dense
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.qubo import Qubo
 
-__all__ = ["Sweep", "SweepsEngine", "Watch", "block_size", "make_sweeps"]
+__all__ = ["FEW", "Sweep", "SweepsEngine", "Watch", "block_size", "make_sweeps"]
+
+FEW = 4  # replicas, which run faster one by one than in the lanes of a block
 
 
-def make_sweeps(function: Qubo | FactorGraph, replicas: int, hardware: Hardware) -> SweepsEngine:
-    """Imports only the back end that it uses."""
+def make_sweeps(
+    function: Qubo | FactorGraph, replicas: int, hardware: Hardware, one_by_one: bool = False
+) -> SweepsEngine:
+    """Imports only the back end that it uses. `one_by_one` keeps a QUBO out of the lanes."""
     if hardware.backend == "torch":
         from qubo_rl.engines.sweeps.torch_engine import TorchSweeps
 
         return TorchSweeps(function, replicas, hardware.device, hardware.thread_count)
-    from qubo_rl.engines.sweeps.numba_engine import DenseSweeps, LaneSweeps
+    from qubo_rl.engines.sweeps.numba_engine import LaneSweeps, ScalarSweeps
 
-    if isinstance(function, Qubo) and is_dense(function):
-        return DenseSweeps(function, replicas, hardware.thread_count)
+    if isinstance(function, Qubo) and (is_dense(function) or replicas <= FEW or one_by_one):
+        return ScalarSweeps(function, replicas, hardware.thread_count)
     return LaneSweeps(function, replicas, hardware.thread_count)
 
 
 def block_size(function: Qubo | FactorGraph, hardware: Hardware) -> int:
     """The replicas that keep one thread busy."""
-    return 4 if hardware.backend != "torch" and is_dense(function) else 64
+    return FEW if hardware.backend != "torch" and is_dense(function) else 64

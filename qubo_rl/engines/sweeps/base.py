@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,21 @@ def is_dense(function: Qubo | FactorGraph) -> bool:
     if not isinstance(function, Qubo) or function.is_sparse:
         return False
     return bool(np.count_nonzero(function.storage.values) > _DENSE_DEGREE * function.num_variables)
+
+
+class Objective(Protocol):
+    """What an engine needs of its function, beyond what its own moves read."""
+
+    @property
+    def num_variables(self) -> int: ...
+
+    @property
+    def is_integer(self) -> bool: ...
+
+    @property
+    def order(self) -> int: ...
+
+    def energy(self, x: ArrayLike) -> Number: ...
 
 
 class Watch(IntEnum):
@@ -53,10 +68,13 @@ class SweepsEngine(ABC):
 
     # Sweeps in one call that takes some milliseconds, so that a search can stop promptly.
     sweeps_per_call: int
+    # The shares of the moves out of a local minimum that go uphill and are accepted, at the start
+    # and at the end of the default schedule. None lets `schedule.measure` choose.
+    thaw: tuple[float, float] | None = None
 
-    def __init__(self, function: Qubo | FactorGraph, replicas: int, unit: Number = 1) -> None:
+    def __init__(self, function: Objective, replicas: int, unit: Number = 1) -> None:
         self.function, self.replicas, self.unit = function, replicas, unit
-        self.size = function.num_variables
+        self.size = self.attempts = function.num_variables  # moves that a sweep attempts
         self._origin = function.energy(np.zeros(self.size))
         self._energy_type = np.dtype(np.int64 if function.is_integer else np.float64)
         self._best = np.full(replicas, UNSEEN[self._energy_type.kind], dtype=self._energy_type)
@@ -65,6 +83,10 @@ class SweepsEngine(ABC):
     @abstractmethod
     def seed(self, seed: int) -> None:
         """Restart the random streams."""
+
+    def random_bits(self, count: int, rng: np.random.Generator) -> Array:
+        """States to start from."""
+        return rng.integers(0, 2, (count, self.size), dtype=np.bool_).view(np.int8)
 
     def reset(self, bits: Array) -> None:
         """Start from these bits, which become the lowest."""
@@ -91,6 +113,9 @@ class SweepsEngine(ABC):
     def energies(self) -> Array:
         """Of the current states. With real weights these are running sums, which round."""
         return self._energies() * self.unit + self._origin
+
+    def lowest_energies(self) -> Array:
+        return self._lowest() * self.unit + self._origin
 
     def leader(self) -> tuple[int, Number]:
         """The replica with the best energy, and that energy."""
@@ -126,8 +151,11 @@ class SweepsEngine(ABC):
         """The change in energy of each flip, as float64, in all replicas or the first few."""
 
     @abstractmethod
+    def accepted(self) -> Array:
+        """The moves that sweeps have accepted in each replica."""
+
     def flips(self) -> int:
-        """The flips that sweeps have accepted, in all replicas."""
+        return int(self.accepted().sum())
 
     @abstractmethod
     def _run(self, temperatures: Array, sweep: Sweep) -> None: ...

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.engines import noise
-from qubo_rl.engines.sweeps import dense_kernel, lane_kernel, packing
+from qubo_rl.engines.links import Links, field_type
+from qubo_rl.engines.sweeps import lane_kernel, packing, scalar_kernel
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.program import compile_graph, real_unit
 from qubo_rl.engines.sweeps.state import FORCED, FREE, FROZEN, MEASURE, Pass, State
@@ -66,10 +67,8 @@ class _Blocks(SweepsEngine):
         self._pass(FREE, _ONE_PASS[:0])  # compile now, so that no search's clock pays for it
 
     def seed(self, seed: int) -> None:
-        state, rng = self._state, np.random.default_rng(seed)
-        state.generator[:] = rng.integers(-(2**31), 2**31, state.generator.shape)
-        state.stream[:] = rng.integers(2**64, size=state.stream.shape, dtype=np.uint64)
-        state.order[:] = np.arange(self.size)
+        noise.seed(self._state.generator, self._state.stream, seed)
+        self._state.order[:] = np.arange(self.size)
 
     def move_to(self, bits: Array, *, lowest: bool = False) -> None:
         state = self._state
@@ -90,8 +89,8 @@ class _Blocks(SweepsEngine):
         rows = self._by_replica(out.reshape(self._blocks, self.size, self._lanes))
         return rows[:first] * np.float64(self.unit)
 
-    def flips(self) -> int:
-        return int(self._state.flips.reshape(-1)[: self.replicas].sum())
+    def accepted(self) -> Array:
+        return self._state.flips.reshape(-1)[: self.replicas].copy()
 
     def _run(self, temperatures: Array, sweep: Sweep) -> None:
         if temperatures.shape[1] > 1:
@@ -189,17 +188,14 @@ class LaneSweeps(_Blocks):
         return packing.unpack_lane(self._rows(self._state.lowest_x)[block, :, 0], lane)
 
 
-class DenseSweeps(_Blocks):
+class ScalarSweeps(_Blocks):
+    """For a dense QUBO, or a few replicas of a sparse one: a block is one replica."""
+
     def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
-        size, delta_type = qubo.num_variables, np.dtype(np.float64)
-        couplings = qubo.couplings
-        if qubo.is_integer:
-            delta_type = np.promote_types(arrays.narrowest(qubo.delta_bound), couplings.dtype)
-        padded = -(-size // VECTOR_BYTES) * VECTOR_BYTES
-        self._couplings = arrays.aligned((size, padded), couplings.dtype)
-        self._couplings[:, :size] = couplings
-        self._fields = arrays.aligned((replicas, padded), delta_type)
+        size, delta_type = qubo.num_variables, field_type(qubo)
+        self._links, self._fields = Links.of(qubo), arrays.padded(replicas, size, delta_type)
         self._linear, self._heat_unit = qubo.linear, real_unit(qubo.delta_bound)
+        row = 10 * qubo.storage.values.size // max(size, 1) if qubo.is_sparse else size // 8
         super().__init__(
             qubo,
             replicas,
@@ -209,7 +205,7 @@ class DenseSweeps(_Blocks):
             row=1,
             stride=1,
             delta_type=delta_type,
-            elements=size * (100 + size * delta_type.itemsize // 8),
+            elements=size * (100 + row * delta_type.itemsize),
         )
 
     def _run(self, temperatures: Array, sweep: Sweep) -> None:
@@ -223,6 +219,4 @@ class DenseSweeps(_Blocks):
         self._fields[:, : self.size] = self._linear
 
     def _kernel(self, job: Pass, start: int, stop: int) -> None:
-        dense_kernel.run(
-            self._state, self._fields, self._couplings, self._heat_unit, job, start, stop
-        )
+        scalar_kernel.run(self._state, self._fields, self._links, self._heat_unit, job, start, stop)

@@ -41,6 +41,9 @@ class Scales(NamedTuple):
     shape: str
     gap: float  # a small uphill step; 1 for unweighted clauses
     threshold: float  # a field, Δ/2, that few variables have
+    mean: float  # of the uphill steps
+    free: float  # the share of the steps that are not uphill
+    energy: float  # of the quenched states
 
 
 class Schedule(NamedTuple):
@@ -67,27 +70,32 @@ def measure(engine: SweepsEngine) -> Scales:
 
     The engine's own seed plays no part, so an instance has the same scales in every run.
     """
-    sampled = min(engine.replicas, _SAMPLE // max(engine.size, 1) + 1)
-    bits = np.random.default_rng(0).integers(0, 2, (sampled, engine.size), dtype=np.int8)
+    sampled = min(engine.replicas, _SAMPLE // max(engine.attempts, 1) + 1)
+    bits = engine.random_bits(sampled, np.random.default_rng(0))
     engine.move_to(np.resize(bits, (engine.replicas, engine.size)))
-    typical = float(np.abs(engine.deltas(sampled)).sum()) / max(bits.size, 1)
+    typical = float(np.abs(engine.deltas(sampled)).sum()) / max(sampled * engine.attempts, 1)
     engine.run(np.zeros(_QUENCH_SWEEPS), Sweep(Watch.NONE))
     deltas = engine.deltas(sampled).reshape(-1)
     deltas = deltas[:: len(deltas) // (2 * _SAMPLE) + 1]
     # Real weights leave rounding errors where a flip should be free.
     uphill = deltas[deltas > (0 if engine.function.is_integer else 1e-9 * typical)]
+    energy = float(engine.energies()[:sampled].mean())
     if not len(uphill):
-        return Scales(typical or 1.0, (typical or 1.0) / 10, "linear", typical or 1.0, np.inf)
+        unit = typical or 1.0
+        return Scales(unit, unit / 10, "linear", unit, np.inf, unit, 1.0, energy)
 
     order = max(engine.function.order, 2)
-    hot = _temperature(uphill, len(deltas), _HOT_QUADRATIC if order == 2 else _HOT_HIGHER)
-    cold = _temperature(uphill, len(deltas), _COLD)
+    thaw = engine.thaw or (_HOT_QUADRATIC if order == 2 else _HOT_HIGHER, _COLD)
+    hot, cold = (_temperature(uphill, len(deltas), share) for share in thaw)
     shape = "linear-beta" if order > 2 and hot < 6 * cold else "linear"
     # Heavy weights, such as those of hard clauses, freeze long before the rest is thawed.
-    if (heavy := _temperature(uphill, len(deltas), 0.4 / order, least=typical / 4)) > 5 * hot:
+    heavy = _temperature(uphill, len(deltas), 0.4 / order, least=typical / 4)
+    if heavy > 5 * hot and engine.thaw is None:
         hot, shape = heavy, "geometric"
     gap = float(np.quantile(uphill, 0.1, method="lower"))
-    return Scales(hot, cold, shape, gap, max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2)
+    threshold = max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2
+    free = 1 - len(uphill) / len(deltas)
+    return Scales(hot, cold, shape, gap, threshold, float(uphill.mean()), free, energy)
 
 
 def _temperature(uphill: Array, total: int, acceptance: float, least: float = 0) -> float:

@@ -121,7 +121,7 @@ class TorchSweeps(SweepsEngine):
         self._x = torch.zeros(self.size, replicas, dtype=torch.bool, device=self._device)
         self._energy = self._tensor(np.zeros(replicas, dtype=self._energy_type))
         self._lowest_x, self._lowest_energy = self._x.clone(), self._energy.clone()
-        self._flips = self._tensor(np.zeros((), dtype=np.int64))
+        self._flips = self._tensor(np.zeros(replicas, dtype=np.int64))
         self.seed(0)
         self._forget()
 
@@ -162,7 +162,7 @@ class TorchSweeps(SweepsEngine):
                     if free is not None:
                         accepted &= free[variables]
                     self._flip(index, own, deltas, accepted)
-                    self._flips += accepted.sum()
+                    self._flips += accepted.sum(dim=0)
                     if sweep.watch == Watch.UPDATES:
                         self._watch()
                 if sweep.watch == Watch.SWEEPS:
@@ -190,8 +190,8 @@ class TorchSweeps(SweepsEngine):
                 out[variables] = self._terms.deltas(index, self._x[variables]).double()
         return _host(out.T[:first])
 
-    def flips(self) -> int:
-        return int(self._flips)
+    def accepted(self) -> Array:
+        return _host(self._flips).copy()
 
     def _clear(self) -> None:
         self._terms.clear()

@@ -1,4 +1,4 @@
-"""RLA's PPO as a Lightning module."""
+"""PPO for a Gaussian policy, as a Lightning module. It trains RLA and RLSA."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.policies.moments import Moments
 from qubo_rl.training import ppo
 from qubo_rl.training.learner import Learner, halts
-from qubo_rl.training.rla.options import RlaOptions
+from qubo_rl.training.options import PpoOptions
 from qubo_rl.training.rla.rollout import Rollout
 from qubo_rl.training.rla.search import RlaSearch
 from qubo_rl.training.streams import stream
@@ -21,25 +21,31 @@ Source = Callable[[ActorCritic, np.random.Generator, Callable[[bool], bool]], Ro
 
 
 class Ppo(Learner):
-    """`final_rewards` says that rewards come only when an episode terminates."""
+    """`final_rewards` says that rewards come only when an episode terminates.
+
+    `normalize` scales the inputs and the rewards, and `rank` the rewards alone.
+    """
 
     policy: ActorCritic
-    options: RlaOptions
 
     def __init__(
         self,
         policy: ActorCritic,
         source: Source,
-        options: RlaOptions,
+        options: PpoOptions,
         seed: int,
         *,
         final_rewards: bool = False,
+        normalize: bool = True,
+        rank: bool = False,
         learn: bool = True,
+        before_update: Callable[[Learner], object] = lambda _: None,
         halted: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__(policy, options, seed, halted)
         self.returns = Moments(1)
         self.source, self.final_rewards, self.learn = source, final_rewards, learn
+        self._normalize, self._rank, self._before_update = normalize, rank, before_update
         self._running_return: Tensor | float = 0.0
 
     @classmethod
@@ -51,6 +57,7 @@ class Ppo(Learner):
             options,
             seed,
             final_rewards=options.reward == "final",
+            normalize=options.normalize,
             learn=options.learn,
             halted=halts(search.monitor),
         )
@@ -67,14 +74,16 @@ class Ppo(Learner):
         if rollout is None:
             return {}
         self.iteration += 1
-        metrics = {"policy/mean_threshold": self.policy.action(rollout.raw_actions)[..., 0].mean()}
+        metrics = {"policy/mean_action": self.policy.action(rollout.raw_actions)[..., 0].mean()}
         if self.learn:
+            self._before_update(self)
             metrics |= self._learn(rollout, rng)
         return {"metrics": metrics, "final_infos": rollout.final_infos}
 
     def _learn(self, rollout: Rollout, rng: np.random.Generator) -> dict[str, Tensor]:
         options, policy = self.options, self.policy
-        rewards = (self._scaled(rollout) if options.normalize else rollout.rewards).float()
+        scaled = self._normalize or self._rank
+        rewards = (self._scaled(rollout) if scaled else rollout.rewards).float()
         advantages = ppo.advantages(
             rewards,
             rollout.values,
@@ -96,7 +105,7 @@ class Ppo(Learner):
 
         metrics = self.update(len(observations), evaluate, rng)
         # Only now, so that the updates saw the inputs that the rollout saw.
-        if options.normalize:
+        if self._normalize:
             policy.normalise.update(observations, self.pool)
         return metrics | {"ppo/explained_variance": ppo.explained_variance(rollout.values, returns)}
 

@@ -49,17 +49,11 @@ class RecurrentPpo(Learner):
         metrics = {
             "policy/backbone": rollout.steps.actions.mean(),
             "policy/reward": rollout.steps.rewards.mean(),
-            "ppo/learning_rate": self._decay(),
+            "ppo/learning_rate": self.decay(
+                self.search.monitor.spent(), self.options.final_learning_rate
+            ),
         }
         return {"metrics": metrics | self._learn(rollout, rng), "final_infos": rollout.final_infos}
-
-    def _decay(self) -> float:
-        # Clocks differ between ranks, and their weights must not.
-        spent = self.pool(torch.tensor(self.search.monitor.spent(), device=self.device)).item()
-        first, last = self.options.learning_rate, self.options.final_learning_rate
-        rate = first + (last - first) * spent / self.trainer.world_size
-        self.trainer.optimizers[0].param_groups[0]["lr"] = rate
-        return rate
 
     def _learn(self, rollout: Rollout, rng: np.random.Generator) -> dict[str, Tensor]:
         options, graph = self.options, Graph.of(rollout.graph, self.device)

@@ -1,27 +1,18 @@
-"""Sweeps of a dense QUBO. A block is one replica, which keeps all its fields.
+"""Sweeps of a QUBO, in which a block is one replica that keeps all its fields.
 
-An attempt then reads one number, and only an accepted flip adds a row of couplings. Rows and
-fields are padded to whole vectors.
+An attempt then reads one number, and only an accepted flip adds a row of couplings.
 """
 
 import numpy as np
 
-from qubo_rl.engines import noise, simd
-from qubo_rl.engines import vectors as v
+from qubo_rl.engines import noise
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Links, add_couplings
 from qubo_rl.engines.sweeps.base import IDLE, Watch
 from qubo_rl.engines.sweeps.state import FORCED, FROZEN, MEASURE, Pass, State, noise_length
 from qubo_rl.problems.arrays import Array
 
 _NONE, _UPDATES = int(Watch.NONE), int(Watch.UPDATES)
-
-
-@inline
-def _add_row(fields: Array, row: Array, subtract: bool) -> None:
-    for at in range(0, len(fields), simd.lanes_of(fields)):
-        old = simd.load(fields, at)
-        change = v.convert(v.load(row, at, old), old)
-        simd.store(fields, at, old - change if subtract else old + change)
 
 
 @inline
@@ -32,10 +23,10 @@ def _copy(target: Array, source: Array) -> None:
 
 @kernel
 def run(
-    state: State, all_fields: Array, rows: Array, unit: float, job: Pass, start: int, stop: int
+    state: State, all_fields: Array, links: Links, unit: float, job: Pass, start: int, stop: int
 ) -> None:
     """Temperatures are multiples of `unit`, which keeps them within float32's range."""
-    size, mode = len(rows), job.mode
+    size, mode = state.order.shape[1], job.mode
     draws = np.empty(noise_length(size, noise.BATCH), np.float32)
     for block in range(start, stop):
         x, mask, order = state.x[block], state.mask[block], state.order[block]
@@ -64,7 +55,7 @@ def run(
                     if unsaved and delta >= 0:
                         _copy(state.lowest_x[block], x)
                         unsaved = False
-                    _add_row(fields, rows[i], x[i] != 0)
+                    add_couplings(fields, links, i, x[i] != 0)
                     x[i] ^= 1
                     energy += delta
                     state.flips[block, 0] += mode != FORCED

@@ -1,0 +1,111 @@
+"""Annealing in stages, on the sweeps or the swaps engine. A policy may shift each stage's heat."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.swaps import Structure, SwapsEngine, structure_of
+from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure
+from qubo_rl.errors import InputError
+from qubo_rl.options import option
+from qubo_rl.problems import Problem
+from qubo_rl.problems.arrays import Array
+
+STAGES = 20
+FEATURES = (
+    *("progress", "shift", "length", "acceptance", "trend"),
+    *("range", "stiffness", "free", "swaps", "higher order"),
+)
+MOST_FEATURE = 3.0
+_MOST_SHIFT = math.log(4)
+_LENGTHS = 30, 20_000  # sweeps; a policy sees longer and shorter runs as these
+
+
+@dataclass
+class MovesOptions(AnnealOptions):
+    moves: str = option(
+        "auto", "auto swaps where one-hot constraints hold", choices=("auto", "flips", "swaps")
+    )
+
+    def structure(self, problem: Problem) -> Structure | None:
+        """None for single flips."""
+        found = None if self.moves == "flips" else structure_of(problem)
+        if found is None and self.moves == "swaps":
+            raise InputError("moves=swaps needs one-hot constraints, and none were found")
+        return found if found is not None and (found.firm or self.moves == "swaps") else None
+
+
+class Annealer:
+    """An action a in [0, 1] multiplies the schedule's temperature by 4^(2a - 1).
+
+    The monitor counts the work, and cuts a stage short where the search must stop.
+    """
+
+    def __init__(self, engine: SweepsEngine, options: AnnealOptions, monitor: Monitor) -> None:
+        self.engine, self._monitor = engine, monitor
+        self.scales = scales = measure(engine)
+        self._schedule = Schedule.of(options, scales)
+        higher = engine.function.order > 2
+        # Watching every update costs a quadratic function a third of its speed, and others little.
+        self._sweep = Sweep(Watch.UPDATES if higher else Watch.SWEEPS, options.shuffle)
+        self._fixed = [
+            math.log(scales.hot / scales.cold) - 2,
+            math.log(scales.mean / scales.hot) - 1,
+            5 * scales.free,
+            isinstance(engine, SwapsEngine),
+            higher,
+        ]
+        self.rate = 0.0  # sweeps a second, of late
+        self._begin(1, None)
+
+    def start(self, rng: np.random.Generator, sweeps: int, seconds: float | None = None) -> None:
+        """A run from random states. Given `seconds` it takes those, and `sweeps` is a guess."""
+        self._begin(sweeps, seconds)
+        self.engine.reset(self.engine.random_bits(self.engine.replicas, rng))
+
+    def _begin(self, sweeps: int, seconds: float | None) -> None:
+        self.stage, self._sweeps, self._seconds = 0, sweeps, seconds
+        self._started = self._monitor.seconds
+        self._shift, self._acceptance, self._trend = np.zeros((3, self.engine.replicas))
+
+    def observe(self) -> Array:
+        """[replicas, FEATURES]. None depends on the scale of the weights."""
+        length = math.log(np.clip(self._sweeps, *_LENGTHS) / 1000) / 2
+        columns = 2 * self.stage / STAGES - 1, self._shift, length, self._acceptance, self._trend
+        table = np.stack(np.broadcast_arrays(*columns, *self._fixed), axis=1)
+        return table.clip(-MOST_FEATURE, MOST_FEATURE).astype(np.float32)
+
+    def advance(self, action: ArrayLike = 0.5) -> None:
+        """One stage, with one action for all replicas or one for each."""
+        engine, monitor = self.engine, self._monitor
+        shift = (2 * np.reshape(action, -1) - 1) * _MOST_SHIFT
+        before, made = engine.accepted(), 0
+        self.stage += 1
+        while not monitor.should_stop() and len(progress := self._next(made)):
+            began = monitor.seconds
+            monitor.sweep(engine, self._schedule.at(progress)[:, None] * np.exp(shift), self._sweep)
+            self.rate = len(progress) / max(monitor.seconds - began, 1e-6)
+            made += len(progress)
+        self._shift = self._shift * 0 + shift
+        if made:
+            share = (engine.accepted() - before) / (made * max(engine.attempts, 1))
+            previous, self._acceptance = self._acceptance, np.log(share + 1e-4) / 2 + 1.5
+            self._trend = 3 * (self._acceptance - previous) * (self.stage > 1)
+
+    def _next(self, made: int) -> Array:
+        """The progress at each sweep of the next call; none once the stage is over."""
+        most, sweeps = self.engine.sweeps_per_call, self._sweeps
+        if self._seconds is None:
+            first = (self.stage - 1) * sweeps // STAGES + made
+            done = np.arange(first, min(first + most, self.stage * sweeps // STAGES))
+            return np.asarray(1 - (sweeps - 1 - done) / max(sweeps - 1, 1))
+        now, whole = (
+            (self._monitor.seconds - self._started) / self._seconds,
+            self._seconds * self.rate,
+        )
+        count = min(most, math.ceil((self.stage / STAGES - now) * whole))
+        return np.minimum(now + np.arange(1, count + 1) / whole, 1)

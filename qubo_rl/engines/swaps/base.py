@@ -1,0 +1,52 @@
+"""What both back ends of the swaps engine share."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from qubo_rl.engines.swaps.structure import Placement, Structure, Tour
+from qubo_rl.engines.sweeps.base import SweepsEngine
+from qubo_rl.problems import Problem, Qubo
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.assignment import Assignment
+
+_THAWS = {Qubo: (0.03, 4e-4), Placement: (0.03, 4e-4), Tour: (0.06, 2e-3)}
+
+
+class SwapsEngine(SweepsEngine):
+    """A sweeps engine whose states are all feasible, so that the same annealers drive it.
+
+    A sweep attempts about as many moves as a state has. `deltas` gives those of one such sweep.
+    Every move is watched, and no variable can be frozen.
+    """
+
+    def __init__(self, problem: Problem, structure: Structure, replicas: int) -> None:
+        super().__init__(problem if isinstance(problem, Assignment) else problem.qubo, replicas)
+        self.layout = structure.layout
+        self.thaw = _THAWS[type(structure.costs)]
+        self.attempts = int(self.layout.tries().sum())
+
+    def random_bits(self, count: int, rng: np.random.Generator) -> Array:
+        return self.layout.bits(self.layout.random(count, rng))
+
+    def move_to(self, bits: Array, *, lowest: bool = False) -> None:
+        energies = [self.function.energy(x) - self._origin for x in bits]
+        self._place(self.layout.choices(bits), np.array(energies, self._energy_type), lowest)
+
+    def bits(self) -> Array:
+        return self.layout.bits(self._choices(lowest=False))
+
+    def lowest_bits(self) -> Array:
+        return self.layout.bits(self._choices(lowest=True))
+
+    def _lowest_bits_of(self, replica: int) -> Array:
+        return np.array(self.layout.bits(self._choices(lowest=True)[replica, None])[0])
+
+    def _clear(self) -> None:
+        """`move_to` sums everything afresh."""
+
+    @abstractmethod
+    def _place(self, choices: Array, energies: Array, lowest: bool) -> None: ...
+
+    @abstractmethod
+    def _choices(self, lowest: bool) -> Array: ...

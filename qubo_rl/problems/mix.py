@@ -1,0 +1,87 @@
+"""A wide mix of random problems, for training a policy that must suit them all."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from qubo_rl.problems import graphs
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Problem
+from qubo_rl.problems.graphs import Rng
+from qubo_rl.problems.ising import Ising
+from qubo_rl.problems.maxcut import MaxCut
+from qubo_rl.problems.qap import Qap
+
+_SHARES = {
+    "sparse": 4,
+    "torus": 2,
+    "heavy-tailed": 3,
+    "dense": 2,
+    "qubo": 1,
+    "independent-set": 1,
+    "colouring": 1,
+    "tsp": 1,
+    "qap": 2,
+    "sat": 3,
+}
+
+
+def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) -> Problem:
+    """Sparse problems have about `size` variables. Others are smaller, to cost about as much."""
+    shares = np.array(list(_SHARES.values()))
+    kind, side = rng.choice(list(_SHARES), p=shares / shares.sum()), 3 + math.isqrt(size)
+    match kind:
+        case "sparse":
+            degree = _log_uniform(3, 50, rng)
+            return _weighted(graphs.uniform(size + 1, min(1, degree / size), rng), rng)
+        case "torus":
+            return _weighted(graphs.torus(size, rng.choice([2, 2, 3])), rng, signed=True)
+        case "heavy-tailed":
+            degree, exponent = _log_uniform(4, 20, rng), rng.uniform(2.3, 3.5)
+            return _weighted(graphs.heavy_tailed(size + 1, degree, exponent, rng), rng)
+        case "dense":
+            return _weighted(graphs.uniform(12 * side, rng.uniform(0.6, 1), rng), rng)
+        case "qubo":
+            return families[kind](10 * side, rng, _log_uniform(0.1, 1, rng))
+        case "independent-set":
+            return families[kind](size, rng, min(1, _log_uniform(4, 30, rng) / size))
+        case "colouring":
+            return families[kind](size // 5 + 2, rng, order=int(rng.integers(3, 6)))
+        case "tsp":
+            return families[kind](2 * side, rng)
+        case "qap":
+            return _qap(side * 2 // 3 + 1, rng, families)
+    family, order = str(rng.choice(["sat", "scale-free-sat"])), int(rng.choice([3, 4, 4]))
+    return families[family](size // 3 + 10, rng, order)
+
+
+def _log_uniform(low: float, high: float, rng: Rng) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
+def _weighted(edges: Array, rng: Rng, signed: bool = False) -> Problem:
+    """Unit, ±1, whole or real weights, and one time in four linear fields."""
+    size, count = int(edges.max(initial=0)) + 1, len(edges)
+    kinds: list[Callable[[int], Array]] = [
+        lambda n: rng.choice([-1, 1], n),
+        lambda n: rng.choice([-1, 1], n) if signed else np.ones(n, dtype=np.int64),
+        lambda n: rng.integers(-100, 101, n),
+        lambda n: rng.standard_normal(n),
+    ]
+    weights = kinds[rng.choice(4, p=[0.3, 0.35, 0.1, 0.25])]
+    if rng.random() < 0.75:
+        return MaxCut(size, edges, weights(count))
+    return Ising(weights(size), sparse.csr_array((weights(count), tuple(edges.T)), (size, size)))
+
+
+def _qap(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) -> Problem:
+    """On a grid, uniform, or with a few heavy flows."""
+    kind = rng.integers(3)
+    if kind == 0:
+        return families["qap"](size, rng, rng.uniform(0.3, 1))
+    flows, distances = rng.integers(0, 100, (2, size, size))
+    if kind == 2:
+        flows = (10 ** rng.uniform(-2, 3, (size, size))).astype(np.int64)
+    return Qap(*(np.triu(each, 1) + np.triu(each, 1).T for each in (flows, distances)))

@@ -1,0 +1,117 @@
+"""The default solver: simplify, read the structure, and race where that leaves a doubt."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.swaps import Structure, detect, structure_of
+from qubo_rl.engines.sweeps.base import is_dense
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option
+from qubo_rl.policies import thermostat, weights
+from qubo_rl.problems import Problem, Qubo, arrays
+from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems.reduction import reduce
+from qubo_rl.solvers import exact
+from qubo_rl.solvers.job import Job, run_solver
+from qubo_rl.solvers.portfolio import Entrant, Portfolio
+
+_SEARCHED = 1_500_000  # couplings that are worth searching for constraints, for each second
+_HEAT = 0.06  # of the time limit, for each entrant of a race
+
+
+@dataclass
+class AutoOptions(Options):
+    replicas: int | None = option(None, "independent searches; null suits the engine", low=1)
+
+
+def run(job: Job) -> None:
+    monitor = job.monitor
+    if job.checkpoint is not None:
+        monitor.solver = _trained_for(job.checkpoint)
+        run_solver(monitor.solver, job)
+        return
+    try:
+        shared = AutoOptions.create(job.options).subset(AutoOptions)
+    except InputError as error:
+        raise InputError(f"{error}; each named solver has its own options") from None
+    monitor.floor = job.problem.floor
+    with monitor.running():
+        reduced = reduce(job.problem)
+        problem = reduced.problem
+        if problem.num_variables < job.problem.num_variables:
+            monitor.details["variables_searched"] = problem.num_variables
+        if (x := exact.optimum(problem)) is not None:
+            monitor.solver = "exact"
+            monitor.conclude(reduced.lift(x))
+            return
+        structure = _structure(problem, monitor)
+        entrants = [
+            each._replace(options={**each.options, **shared})
+            for each in _entrants(problem, structure)
+        ]
+        monitor.solver = entrants[0].solver
+        _run(Portfolio(job, reduced), entrants, monitor, race=not _is_plainly_dense(problem))
+
+
+def _structure(problem: Problem, monitor: Monitor) -> Structure | None:
+    if isinstance(problem, Qubo):
+        if not detect.may_be_one_hot(problem):
+            return None
+        couplings = np.count_nonzero(arrays.stored(problem.storage.values))
+        if monitor.budget.steps is None and couplings > _SEARCHED * (
+            monitor.budget.time_limit or 0
+        ):
+            return None
+        with monitor.paused():
+            detect.prepare()
+    return structure_of(problem)
+
+
+def _run(portfolio: Portfolio, entrants: list[Entrant], monitor: Monitor, race: bool) -> None:
+    """The winner of a race takes the rest of the time. Without one, the entrants share it."""
+    limit, steps = monitor.budget.time_limit, monitor.budget.steps
+    if limit is None or steps is not None:  # it must repeat, so nothing may depend on the clock
+        entrants = entrants[:1]
+    elif race and len(entrants) > 1:
+        heat = Budget(_HEAT * limit)
+        ends = {}
+        for index, each in enumerate(entrants):
+            ends[index] = math.inf if monitor.should_stop() else portfolio.attempt(each, heat)
+        entrants = [entrants[min(ends, key=ends.__getitem__)]]
+    for index, each in enumerate(entrants):
+        if not monitor.should_stop():
+            share = limit and max((limit - monitor.seconds) / (len(entrants) - index), 1e-6)
+            portfolio.attempt(each, Budget(share, steps))
+    monitor.should_stop()
+
+
+def _is_plainly_dense(problem: Problem) -> bool:
+    """Annealing and tabu search each win on some of these, and a short race cannot tell which."""
+    return isinstance(problem, Qubo) and is_dense(problem) and not problem.is_penalised
+
+
+def _entrants(problem: Problem, structure: Structure | None) -> list[Entrant]:
+    """The likeliest winner first."""
+    annealing, tabu = Entrant("rlsa", {"moves": "flips", "recombine": True}), Entrant("tabu", {})
+    if structure is not None:
+        swapping = Entrant("rlsa", {}, structure)
+        certain = structure.firm and np.mean(structure.layout.first_places >= 0) >= 0.75
+        return [swapping] if certain else [swapping, annealing, tabu]
+    function = problem.function
+    if isinstance(function, FactorGraph):
+        return [annealing]
+    return [annealing, tabu] if function.is_penalised or is_dense(function) else [annealing]
+
+
+def _trained_for(path: Path) -> str:
+    if weights.is_json(path):
+        return "rlsa" if thermostat.is_thermostat(path) else "rlnmc"
+    from qubo_rl.training import checkpoint
+
+    if (name := checkpoint.algorithm_of(path)) not in ("rla", "rlnmc", "rlsa"):
+        raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")
+    return name

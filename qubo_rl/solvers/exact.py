@@ -1,0 +1,50 @@
+"""Trying every solution of a tiny problem."""
+
+import itertools
+
+import numpy as np
+
+from qubo_rl.problems import Problem, Qap, Tsp
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import as_graph
+
+_MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
+_MOST_ITEMS = 8
+
+
+def optimum(problem: Problem) -> Array | None:
+    """None where that would take more than a moment."""
+    if isinstance(problem, Tsp | Qap):
+        return _best_permutation(problem) if problem.size <= _MOST_ITEMS else None
+    if (size := problem.num_variables) > _MOST_BITS:
+        return None
+    graph = as_graph(problem.function)
+    if len(graph.weights) << size > _MOST_WORK:
+        return None
+    states, energies = (
+        np.arange(1 << size, dtype=np.uint32),
+        np.zeros(1 << size, graph.weights.dtype),
+    )
+    masks, ones = np.zeros((2, len(graph.weights)), dtype=np.uint32)
+    np.add.at(masks, graph.factors.owners, 1 << graph.factors.values)
+    np.add.at(ones, graph.factors.owners, ~graph.negated << graph.factors.values)
+    for weight, mask, wanted in zip(graph.weights, masks, ones, strict=True):
+        false = (states ^ wanted) & mask
+        energies += (
+            np.where(np.bitwise_count(false) & 1, -weight, weight)
+            if graph.spins
+            else weight * (false == 0)
+        )
+    return (energies.argmin() >> np.arange(size) & 1).astype(np.int8)
+
+
+def _best_permutation(problem: Tsp | Qap) -> Array:
+    orders = np.array(list(itertools.permutations(range(problem.size))), dtype=np.int64)
+    if isinstance(problem, Tsp):
+        tours = np.pad(orders + 1, ((0, 0), (1, 0)))
+        costs = problem.distances[tours, np.roll(tours, -1, axis=1)].sum(axis=1)
+        places = orders[costs.argmin()].argsort()
+    else:
+        apart = problem.distances[orders[:, :, None], orders[:, None, :]]
+        places = orders[(apart * problem.flows).sum(axis=(1, 2)).argmin()]
+    return np.asarray(np.eye(problem.size, dtype=np.int8)[places].reshape(-1))
