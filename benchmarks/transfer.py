@@ -27,7 +27,8 @@ def main() -> None:
     replicas = {"replicas": trained["replicas"]}
     methods: dict[str, dict[str, Any]] = {
         "trained": {"checkpoint": args.checkpoint},
-        "untrained": trained,  # with the training seed, 0, these are the weights it started from
+        # With the training seed, 0, these are the weights it started from.
+        "untrained": {"solver": "rla"} | trained,
         "Max-Min-1": {"solver": "maxmin"} | replicas,
         "PositiveMin, tuned": {"solver": "posmin", "temperature": 0.01, "spread": 1} | replicas,
     }

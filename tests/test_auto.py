@@ -107,8 +107,10 @@ def test_a_child_is_at_least_as_good_as_both_parents(fields):
         generate("torus", 400).qubo.upper_triangle() + fields * np.diag(rng.integers(-1, 2, 400))
     )
     states, mates = rng.integers(0, 2, (2, 20, 400), dtype=np.int8)
-    children = Recombiner(qubo, 1).cross(states, mates, rng)
+    children = states.copy()
+    changes = Recombiner(qubo, 1).cross(children, mates, rng)
     energies = np.array([[qubo.energy(x) for x in each] for each in (states, mates, children)])
+    assert (changes == energies[2] - energies[0]).all()
     assert (energies[2] <= energies[:2].min(axis=0)).all()
     assert energies[2].mean() < energies[:2].min(axis=0).mean() - 5
 

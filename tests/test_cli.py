@@ -17,7 +17,7 @@ from tests.helpers import COMMAND, ROOT
 
 KEYS = {
     *("problem", "objective", "sense", "energy", "x", "feasible", "tour", "permutation"),
-    *("replica_energies", "solver", "seed", "seconds", "stopped_by", "work"),
+    *("replica_energies", "solver", "seed", "seconds", "stopped_by", "work", "details"),
 }
 QUICK = ["--solver", "maxmin", "--steps", 3000, "--seed", 0]
 
@@ -27,7 +27,7 @@ def test_json_is_all_of_standard_output_and_matches_the_file(cli):
     command = [*COMMAND, "solve", "t.tsp", "--steps", "1000", "--json", "-o", "out.json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     result = json.loads(done.stdout)
-    assert (set(result), result["solver"], done.stderr) == (KEYS, "rla", "")
+    assert (set(result), result["solver"], done.stderr) == (KEYS, "exact", "")
     assert result["objective"] == read("t.tsp").length(result["tour"])
     assert json.loads(Path("out.json").read_text()) == result
     assert sorted(path.name for path in Path().iterdir()) == ["out.json", "t.tsp"]
@@ -55,7 +55,7 @@ def test_a_tour_is_saved_and_no_tour_exits_with_3(cli):
         ("solve missing", "missing: cannot read"),
         ("solve g.mc --time-limt 1", "--time-limt"),
         ("solve g.mc --steps many", "--steps"),
-        ("solve g.mc --set lerning_rate=1", "did you mean 'learning_rate'"),
+        ("solve g.mc --solver rla --set lerning_rate=1", "did you mean 'learning_rate'"),
         ("solve g.mc --set hold", "KEY=VALUE"),
         ("solve g.mc --format maxkut", "did you mean 'maxcut'"),
         ("solve g.mc --checkpoint g.mc", "g.mc: not a qubo-rl checkpoint"),

@@ -178,7 +178,7 @@ def test_generated_formulas_have_distinct_clauses_and_their_power_law():
         (lambda: generate("sat", 3), "order"),
         (lambda: generate("sat", 4, ratio=5), "only 16"),
         (lambda: generate("maxcut", 9, ratio=2), "has no ratio"),
-        (lambda: qubo_rl.solve(generate("sat", 9), "maxmin"), "use the solver sa"),
+        (lambda: qubo_rl.solve(generate("sat", 9), "rla"), "use another solver"),
     ],
 )
 def test_bad_problems_are_named(make, cause):

@@ -165,7 +165,7 @@ def test_binary_matrices_are_read_and_pickles_are_not(saved):
         save(file := io.BytesIO())
         assert read(saved(name, file.getvalue())).fingerprint == Qubo(matrix).fingerprint
     np.save(file := io.BytesIO(), np.array([[object()]]))
-    with pytest.raises(InputError, match="allow_pickle"):
+    with pytest.raises(InputError, match="it holds Python objects"):
         read(saved("p.npy", file.getvalue()))
 
 

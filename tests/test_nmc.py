@@ -76,14 +76,6 @@ def test_blocks_of_replicas_repeat_with_any_threads(solver):
     assert run(1) == run(3)
 
 
-@pytest.mark.parametrize(
-    ("family", "size", "expected"),
-    [("sat", 500, "rlnmc"), ("sat", 501, "sa"), ("hypergraph-cut", 20, "sa")],
-)
-def test_the_default_uses_the_shipped_policy_only_where_it_was_measured(family, size, expected):
-    assert qubo_rl.solve(generate(family, size), steps=2).solver == expected
-
-
 def test_jumps_beat_annealing_and_the_shipped_policy_beats_its_start():
     problems = [generate("scale-free-sat", 250, seed) for seed in range(3)]
 

@@ -140,8 +140,9 @@ def test_damaged_weights_are_named(tmp_path, old, new, cause):
         weights.read(tmp_path / "w.json")
 
 
-def test_the_shipped_policy_solves_a_formula_by_default_without_torch(cli):
+def test_the_shipped_policy_solves_a_formula_without_torch(cli):
     cli("generate", "sat", 60, "--ratio", 8, "-o", "f.cnf")
     code = "import sys; from qubo_rl.cli import main; main(); assert 'torch' not in sys.modules"
-    output = subprocess.check_output([sys.executable, "-c", code, "solve", "f.cnf", "--json"])
+    solve = "solve", "f.cnf", "--solver", "rlnmc", "--json"
+    output = subprocess.check_output([sys.executable, "-c", code, *solve])
     assert json.loads(output).items() >= {"solver": "rlnmc", "objective": 0}.items()

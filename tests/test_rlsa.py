@@ -39,7 +39,7 @@ def test_the_environment_passes_gymnasiums_checker(problem):
 
 def test_each_episode_has_its_own_temperature_and_the_reward_ranks_the_outcomes(backend):
     seen, rewards, energies = episode(GRAPH, [0.0, 0.5, 1.0] * 3, sweeps=60, backend=backend)
-    acceptance = seen[10, :3, 3]
+    acceptance = seen[10, :3, 2]
     assert acceptance[0] < acceptance[1] < acceptance[2]
     assert np.corrcoef(rewards, energies)[0, 1] == pytest.approx(-1)
 
@@ -54,7 +54,7 @@ def test_observations_and_rewards_do_not_depend_on_the_scale_of_the_weights():
 
 
 def test_the_numpy_policy_is_the_torch_one():
-    shipped, inputs = load_policy(None), np.random.default_rng(0).normal(size=(5, 10))
+    shipped, inputs = load_policy(None), np.random.default_rng(0).normal(size=(5, 8))
     policy = starting_policy(0, shipped)
     wanted = policy.action(policy(policy.normalise(torch.tensor(inputs)))[0])[:, 0]
     assert [shipped.act(row) for row in inputs] == pytest.approx(wanted.tolist(), abs=1e-5)

@@ -75,7 +75,7 @@ def test_a_trained_policy_beats_its_start_on_larger_unseen_instances_without_lig
     for seed in range(3):
         problem, same = generate("spin-glass", 400, seed), {"steps": 2000, "seed": 0}
         trained = qubo_rl.solve(problem, checkpoint="run/last.ckpt", **same)
-        untrained = qubo_rl.solve(problem, learn=False, **same)
+        untrained = qubo_rl.solve(problem, "rla", learn=False, **same)
         assert np.mean(trained.replica_energies) < np.mean(untrained.replica_energies)
     script = (
         "import sys, qubo_rl; qubo_rl.solve([[-1]], checkpoint='run/last.ckpt', steps=99);"

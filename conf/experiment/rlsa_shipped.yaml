@@ -7,5 +7,5 @@ problem:
   family: mix
   size: 200
   max_size: 1200
-steps: 9000000
+steps: 4000000
 save_every: 30

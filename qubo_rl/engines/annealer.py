@@ -16,10 +16,7 @@ from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 
 STAGES = 20
-FEATURES = (
-    *("progress", "shift", "length", "acceptance", "trend"),
-    *("range", "stiffness", "free", "swaps", "higher order"),
-)
+FEATURES = "progress", "length", "acceptance", "range", "stiffness", "free", "swaps", "order"
 MOST_FEATURE = 3.0
 _MOST_SHIFT = math.log(4)
 _LENGTHS = 30, 20_000  # sweeps; a policy sees longer and shorter runs as these
@@ -70,12 +67,12 @@ class Annealer:
     def _begin(self, sweeps: int, seconds: float | None) -> None:
         self.stage, self._sweeps, self._seconds = 0, sweeps, seconds
         self._started = self._monitor.seconds
-        self._shift, self._acceptance, self._trend = np.zeros((3, self.engine.replicas))
+        self._acceptance = np.zeros(self.engine.replicas)
 
     def observe(self) -> Array:
         """[replicas, FEATURES]. None depends on the scale of the weights."""
         length = math.log(np.clip(self._sweeps, *_LENGTHS) / 1000) / 2
-        columns = 2 * self.stage / STAGES - 1, self._shift, length, self._acceptance, self._trend
+        columns = 2 * self.stage / STAGES - 1, length, self._acceptance
         table = np.stack(np.broadcast_arrays(*columns, *self._fixed), axis=1)
         return table.clip(-MOST_FEATURE, MOST_FEATURE).astype(np.float32)
 
@@ -90,11 +87,9 @@ class Annealer:
             monitor.sweep(engine, self._schedule.at(progress)[:, None] * np.exp(shift), self._sweep)
             self.rate = len(progress) / max(monitor.seconds - began, 1e-6)
             made += len(progress)
-        self._shift = self._shift * 0 + shift
         if made:
             share = (engine.accepted() - before) / (made * max(engine.attempts, 1))
-            previous, self._acceptance = self._acceptance, np.log(share + 1e-4) / 2 + 1.5
-            self._trend = 3 * (self._acceptance - previous) * (self.stage > 1)
+            self._acceptance = np.log(share + 1e-4) / 2 + 1.5
 
     def _next(self, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""

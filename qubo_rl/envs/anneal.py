@@ -13,7 +13,7 @@ from qubo_rl.engines.swaps import make_swaps
 from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.envs.batch import Episodes, Info, SingleForm, VectorForm
 from qubo_rl.errors import InputError
-from qubo_rl.options import redefault
+from qubo_rl.options import option, redefault
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import as_problem
 
@@ -21,6 +21,7 @@ from qubo_rl.problems.qubo import as_problem
 @dataclass
 class AnnealEnvOptions(MovesOptions):
     sweeps: int = redefault(MovesOptions, "sweeps", 1000)
+    pooled: bool = option(False, "every episode sees the mean observation of the batch")
 
 
 class _Episodes(Episodes):
@@ -37,6 +38,7 @@ class _Episodes(Episodes):
         else:
             self.engine = make_swaps(problem, structure, count, hardware)
         self.sweeps, self._annealer = settings.sweeps, Annealer(self.engine, settings, monitor)
+        self._pooled = settings.pooled
         self.elapsed = np.zeros(count, dtype=np.int64)
         self._rng = np.random.default_rng(0)
         self.observation_space = spaces.Box(-MOST_FEATURE, MOST_FEATURE, (len(FEATURES),))
@@ -51,7 +53,8 @@ class _Episodes(Episodes):
         self.elapsed[:] = 0
 
     def observe(self) -> Array:
-        return self._annealer.observe()
+        own = self._annealer.observe()
+        return np.tile(own.mean(axis=0), (len(own), 1)) if self._pooled else own
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         """Actions are clipped to [0, 1]. The only reward comes at the end."""

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.io
 from scipy import sparse
 
 from qubo_rl.errors import InputError
@@ -47,6 +46,8 @@ def _numpy(source: Source) -> Any:
     if source.data.startswith(_NUMPY_MAGIC[0] + b"\x01"):  # a view, as np.load would copy
         np.lib.format.read_magic(stream)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+        if dtype.hasobject:
+            raise ValueError("it holds Python objects, which are not loaded")
         values = np.frombuffer(source.data, dtype, math.prod(shape), stream.tell())
         return values.reshape(shape, order="F" if fortran else "C")
     loaded = np.load(stream, allow_pickle=False)
@@ -63,6 +64,8 @@ def _numpy(source: Source) -> Any:
 
 
 def _matrix_market(source: Source) -> Any:
+    import scipy.io  # slow to import, and seldom needed
+
     banner = source.text.lstrip().partition("\n")[0].lower()
     lines = [banner.replace("%%matrixmarket", "%%MatrixMarket")]
     # SciPy would read "1,5" as 1, and "1.5" in an integer file as 1.

@@ -1,19 +1,25 @@
 """TSPLIB's distance functions and matrix layouts."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from qubo_rl.problems.arrays import Array
 
 
+def _apart(points: Array, metric: Any) -> Array:
+    from scipy.spatial.distance import cdist  # slow to import, and only tours need it
+
+    return np.asarray(cdist(points, points, metric))
+
+
 def _rounded(metric: str) -> Callable[[Array], Array]:
-    return lambda points: np.floor(cdist(points, points, metric) + 0.5)  # type: ignore[call-overload]
+    return lambda points: np.floor(_apart(points, metric) + 0.5)
 
 
 def _att(points: Array) -> Array:
-    return np.ceil(np.sqrt(cdist(points, points, "sqeuclidean") / 10))
+    return np.ceil(np.sqrt(_apart(points, "sqeuclidean") / 10))
 
 
 def _geo(points: Array) -> Array:
@@ -34,7 +40,7 @@ METRICS: dict[str, tuple[int, Callable[[Array], Array]]] = {
         for name, metric in (("EUC", "euclidean"), ("MAN", "cityblock"), ("MAX", "chebyshev"))
         for axes in (2, 3)
     },
-    "CEIL_2D": (2, lambda points: np.ceil(cdist(points, points))),
+    "CEIL_2D": (2, lambda points: np.ceil(_apart(points, "euclidean"))),
     "ATT": (2, _att),
     "GEO": (2, _geo),
 }

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
@@ -69,14 +68,14 @@ def _independent_set(size: int, rng: Rng, density: float | None = None) -> Probl
 
 
 def _colouring(size: int, rng: Rng, density: float | None = None, order: int = 4) -> Problem:
-    """One-hot colours, with a cost of 1 for each edge whose ends agree; about as many as fit."""
+    """One-hot colours, each of which earns 4. An edge whose ends agree costs 1."""
     share = min(1.0, 1.6 * order * math.log(order) / size) if density is None else density
     edges = graphs.uniform(size, share, rng)
     clashes = sparse.kron(
         arrays.from_triples(size, edges[:, 0], edges[:, 1], np.ones(len(edges))), _identity(order)
     )
     one_hot = np.triu(np.full((order, order), 2), 1) - np.eye(order, dtype=np.int64)
-    return Qubo(clashes + 4 * sparse.kron(_identity(size), one_hot), 4 * size)
+    return Qubo(clashes + 4 * sparse.kron(_identity(size), one_hot))
 
 
 def _identity(size: int) -> arrays.Matrix:
@@ -87,7 +86,7 @@ def _tsp(size: int, rng: Rng) -> Problem:
     """Cities uniform in a square of side 1000, with TSPLIB's rounding."""
     arrays.require_entries(size**2, f"an instance of size {size}")
     points = rng.integers(0, 1001, (size, 2))
-    return Tsp(np.floor(cdist(points, points) + 0.5), coordinates=points)
+    return Tsp(np.floor(np.hypot(*(points[:, None] - points).T) + 0.5), coordinates=points)
 
 
 def _qap(size: int, rng: Rng, density: float = 0.7) -> Problem:
@@ -96,7 +95,7 @@ def _qap(size: int, rng: Rng, density: float = 0.7) -> Problem:
     pairs = graphs.uniform(size, density, rng)
     flows[pairs[:, 0], pairs[:, 1]] = rng.integers(1, 10, len(pairs))
     places = np.column_stack(np.divmod(np.arange(size), math.isqrt(size)))
-    return Qap(flows + flows.T, cdist(places, places, "cityblock"))
+    return Qap(flows + flows.T, np.abs(places[:, None] - places).sum(axis=2))
 
 
 def _lhz(size: int, rng: Rng) -> Problem:

@@ -1,5 +1,6 @@
 """Exact simplifications of a problem, with the way back to its variables."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from qubo_rl.problems.factors import FactorGraph, Function
 from qubo_rl.problems.qubo import Qubo
 
 _WORTH_A_ROUND = 0.003  # of the variables that are left
+_ROUND_SECONDS = 4e-7  # for each stored coupling
 _FINEST_UNIT = 1e-6  # of the largest weight
 _SAMPLE = 10_000  # weights that a unit is guessed from
 _MOST_STORED = 50_000_000  # couplings, which rescaling copies
@@ -37,8 +39,11 @@ class _Round(NamedTuple):
     rows: Matrix  # their couplings to the kept
 
 
-def reduce(problem: Problem) -> Reduced:
-    """Whole weights with no common factor where possible, and no variable that needs no search."""
+def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
+    """Whole weights with no common factor where possible, and no variable that needs no search.
+
+    A step is left out where it would cost a search of `seconds` more than it saves.
+    """
     if isinstance(problem, Assignment):
         return Reduced(problem, lambda x: x, 1, 0)
     function = problem.function
@@ -48,7 +53,7 @@ def reduce(problem: Problem) -> Reduced:
     offset = 0 if scaled is function else function.offset
     rounds: list[_Round] = []
     if isinstance(scaled, Qubo) and scaled.is_sparse:
-        scaled, rounds = _core(scaled)
+        scaled, rounds = _core(scaled, seconds)
 
     def lift(x: Array) -> Array:
         for kept, gone, linear, rows in reversed(rounds):
@@ -106,7 +111,7 @@ def _unit(*parts: Array) -> Number:
     return 1
 
 
-def _core(qubo: Qubo) -> tuple[Qubo, list[_Round]]:
+def _core(qubo: Qubo, seconds: float) -> tuple[Qubo, list[_Round]]:
     """Eliminate the variables with at most two neighbours, or whose field never changes sign.
 
     The least that such a variable can add is a quadratic function of its neighbours.
@@ -116,13 +121,14 @@ def _core(qubo: Qubo) -> tuple[Qubo, list[_Round]]:
     while size := len(linear):
         total, absolute = arrays.row_sums(pairs), arrays.row_sums(abs(pairs))
         easy = (np.diff(pairs.indptr) <= 2) | (np.abs(2 * linear + total) >= absolute)
+        worth = size * max(_WORTH_A_ROUND, _ROUND_SECONDS * pairs.nnz / seconds)
+        if easy.sum() <= worth:
+            break
         # No two neighbours go in one round.
         rank, among = rng.permutation(size), np.flatnonzero(easy)
         links = sparse.coo_array(pairs[among])
         easy[among[links.row[easy[links.col] & (rank[links.col] < rank[among[links.row]])]]] = False
         gone, kept = np.flatnonzero(easy), np.flatnonzero(~easy)
-        if len(gone) <= _WORTH_A_ROUND * size:
-            break
         rows = pairs[gone][:, kept]
         rounds.append(_Round(kept, gone, linear[gone], rows))
         constant, added, joined = _least(linear[gone], rows)

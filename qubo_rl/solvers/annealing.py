@@ -21,6 +21,7 @@ _GROWTH = 3
 _LANE_VARIABLES = 30_000  # for each second; with more, a block of 64 gets too few sweeps
 _MOST_LANE_VARIABLES = 500_000  # and with more than this, too much memory
 _PILOTS = 0.02  # of the time limit, beyond which a run is no longer a pilot
+_FINISH = 0.35  # of the time limit, at most
 _LONGEST = {"lanes": 300, "scalar": 10, "swaps": 200}  # sweeps, for each variable or slot
 
 
@@ -114,10 +115,10 @@ def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None
             rate = max(monitor.steps - steps, 1) / (monitor.seconds - began)
             if (length := 4 * length) > min(longest, _PILOTS * limit * rate):
                 break
-        reserve = min(finish.seconds(), 0.5 * (limit - monitor.seconds))
+        reserve = 0 if monitor.should_stop() else finish.plan(_FINISH * limit)
         while not monitor.should_stop():
-            left = limit - monitor.seconds
-            left = max(left - reserve, left / 2)
+            left = max(limit - monitor.seconds, 1e-6)
+            left -= reserve if left > 2 * reserve else 0
             seconds = left if left * rate < 1.5 * longest else longest / rate
             began, steps = monitor.seconds, monitor.steps
             run(int(seconds * rate) + 1, seconds)

@@ -39,8 +39,10 @@ def run(job: Job) -> None:
     except InputError as error:
         raise InputError(f"{error}; each named solver has its own options") from None
     monitor.floor = job.problem.floor
+    # A run bounded by steps must repeat, so the clock plays no part in its choices.
+    seconds = (monitor.budget.steps is None and monitor.budget.time_limit) or math.inf
     with monitor.running():
-        reduced = reduce(job.problem)
+        reduced = reduce(job.problem, seconds)
         problem = reduced.problem
         if problem.num_variables < job.problem.num_variables:
             monitor.details["variables_searched"] = problem.num_variables
@@ -48,7 +50,7 @@ def run(job: Job) -> None:
             monitor.solver = "exact"
             monitor.conclude(reduced.lift(x))
             return
-        structure = _structure(problem, monitor)
+        structure = _structure(problem, monitor, seconds)
         entrants = [
             each._replace(options={**each.options, **shared})
             for each in _entrants(problem, structure)
@@ -57,14 +59,11 @@ def run(job: Job) -> None:
         _run(Portfolio(job, reduced), entrants, monitor, race=not _is_plainly_dense(problem))
 
 
-def _structure(problem: Problem, monitor: Monitor) -> Structure | None:
+def _structure(problem: Problem, monitor: Monitor, seconds: float) -> Structure | None:
     if isinstance(problem, Qubo):
         if not detect.may_be_one_hot(problem):
             return None
-        couplings = np.count_nonzero(arrays.stored(problem.storage.values))
-        if monitor.budget.steps is None and couplings > _SEARCHED * (
-            monitor.budget.time_limit or 0
-        ):
+        if np.count_nonzero(arrays.stored(problem.storage.values)) > _SEARCHED * seconds:
             return None
         with monitor.paused():
             detect.prepare()

@@ -4,7 +4,7 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule, make_flips
 from qubo_rl.engines.swaps import SwapsEngine
-from qubo_rl.engines.sweeps import SweepsEngine
+from qubo_rl.engines.sweeps import FEW, SweepsEngine
 from qubo_rl.engines.sweeps.recombine import Recombiner
 from qubo_rl.problems import Qubo
 from qubo_rl.problems.assignment import Assignment
@@ -12,14 +12,15 @@ from qubo_rl.solvers.job import Job
 
 _MOST_DEGREE = 16  # on average; with more, two states differ in one cluster
 _USUAL_ROUNDS, _PATIENCE = 10, 3
+_CALL_SECONDS = 0.03
 _DESCENT = Move(Rule.GREEDY, until_optimum=True)
 
 
 class Finish:
     """Nothing."""
 
-    def seconds(self) -> float:
-        """The time to keep back for it."""
+    def plan(self, most: float) -> float:
+        """The seconds to keep back for it, of at most about so many."""
         return 0.0
 
     def run(self) -> None:
@@ -27,40 +28,48 @@ class Finish:
 
 
 class _Recombination(Finish):
+    """Rounds in which each of the lowest states takes what is better from another."""
+
     def __init__(self, job: Job, engine: SweepsEngine, qubo: Qubo, rng: np.random.Generator):
         self._monitor, self._engine, self._rng = job.monitor, engine, rng
-        self._recombiner = Recombiner(qubo, job.hardware.thread_count)
+        self._threads = job.hardware.thread_count
+        self._recombiner = Recombiner(qubo, self._threads)
+        self._count = self._batch = engine.replicas
 
-    def seconds(self) -> float:
-        began = self._monitor.seconds
-        self._round(0)
-        return _USUAL_ROUNDS * (self._monitor.seconds - began)
+    def plan(self, most: float) -> float:
+        """As many states take part as the time allows."""
+        states, began = self._engine.lowest_bits()[: self._threads + 1], self._monitor.seconds
+        self._recombiner.cross(states[1:].copy(), states[:-1], self._rng)
+        each = (self._monitor.seconds - began) / (len(states) - 1)
+        self._count = min(self._count, int(most / (_USUAL_ROUNDS * each)))
+        self._batch = self._threads * (1 + int(_CALL_SECONDS / (each * self._threads)))
+        return _USUAL_ROUNDS * each * self._count * (self._count > 1)
+
+    def _halted(self) -> bool:
+        return self._monitor.should_stop() and self._monitor.stopped_by != "steps"
 
     def run(self) -> None:
-        monitor, engine = self._monitor, self._engine
-        states = engine.lowest_bits()
-        if engine.replicas > 1:
-            states[-1] = monitor.best_x  # of this run or an earlier one
-        engine.reset(states)
-        turn, last_fall, least = 0, 0, engine.energies().min()
-        while turn - last_fall < _PATIENCE and not (
-            monitor.should_stop() and monitor.stopped_by != "steps"
-        ):
-            self._round(turn)
+        monitor, engine, count = self._monitor, self._engine, self._count
+        if count < 2 or self._halted():
+            return
+        everyone, energies = engine.lowest_bits(), engine.lowest_energies().astype(np.float64)
+        chosen = np.argsort(energies, kind="stable")[:count]
+        states, energies = everyone[chosen], energies[chosen]
+        states[-1], energies[-1] = monitor.best_x, monitor.best_energy  # perhaps of an earlier run
+        turn, last_fall, least = 0, 0, energies.min()
+        while turn - last_fall < _PATIENCE and not self._halted():
+            # Mates are 1, 2, 4, ... places apart, so a cluster soon reaches them all.
+            mates = np.roll(states, 2 ** (turn % (count - 1).bit_length()), axis=0)
+            for start in range(0, count, self._batch):
+                if not self._halted():
+                    part = slice(start, start + self._batch)
+                    energies[part] += self._recombiner.cross(states[part], mates[part], self._rng)
             turn += 1
-            if (lowest := engine.energies().min()) < least - 1e-12 * abs(least):
-                last_fall, least = turn, lowest
-
-    def _round(self, turn: int) -> None:
-        """Mates are 1, 2, 4, ... replicas apart, so a cluster soon reaches them all."""
-        engine = self._engine
-        states = engine.lowest_bits()
-        if engine.replicas > 1:
-            mates = np.roll(states, 2 ** (turn % (engine.replicas - 1).bit_length()), axis=0)
-        else:
-            mates = self._monitor.best_x[None].copy()
-        engine.reset(self._recombiner.cross(states, mates, self._rng))
-        self._monitor.count(engine, 0)
+            if energies.min() < least - 1e-12 * abs(least):
+                last_fall, least = turn, energies.min()
+        everyone[chosen] = states
+        engine.reset(everyone)
+        monitor.count(engine, 0)
 
 
 class _Descent(Finish):
@@ -72,7 +81,7 @@ class _Descent(Finish):
         self._flips.prepare(_DESCENT)
         self._flips.seed(job.seed)
 
-    def seconds(self) -> float:
+    def plan(self, most: float) -> float:
         began = self._monitor.seconds
         self.run()
         return self._monitor.seconds - began
@@ -93,7 +102,7 @@ def finish_for(job: Job, engine: SweepsEngine, recombine: bool, rng: np.random.G
         # Who gave a TSP or a QAP wants a permutation, whatever the penalty.
         return Finish() if isinstance(job.problem, Assignment) else _Descent(job, engine)
     qubo = engine.function
-    if not (recombine and isinstance(qubo, Qubo) and qubo.is_sparse):
+    if not (recombine and engine.replicas > FEW and isinstance(qubo, Qubo) and qubo.is_sparse):
         return Finish()
     is_thin = 0 < qubo.storage.values.size <= _MOST_DEGREE * qubo.num_variables
     return _Recombination(job, engine, qubo, rng) if is_thin else Finish()

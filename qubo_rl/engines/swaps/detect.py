@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qubo_rl.engines.swaps import cliques
 from qubo_rl.engines.swaps.layout import Layout
@@ -87,6 +86,8 @@ def _cover(size: int, rows: Array, columns: Array) -> Array:
 
 
 def _grids_and_groups(size: int, rows: Array, columns: Array) -> tuple[list[Array], Array, Array]:
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     across = _cover(size, rows, columns)
     others = across[rows] != across[columns]
     down = _cover(size, rows[others], columns[others])

@@ -20,9 +20,10 @@ _ENTRY_COST = 100  # in elements
 
 
 @inline
-def _adopt(x: Array, marks: Array, graph: Any, queue: Array, stream: Array) -> None:
+def _adopt(x: Array, marks: Array, graph: Any, queue: Array, stream: Array) -> float:
     """Flip each cluster of waiting variables that lowers the energy, and half of the neutral."""
     starts, neighbours, values, linear = graph
+    change = 0.0
     for first in range(len(x)):
         if marks[first] != _WAITING:
             continue
@@ -43,6 +44,8 @@ def _adopt(x: Array, marks: Array, graph: Any, queue: Array, stream: Array) -> N
         if twice < 0 or (twice == 0 and random_word(stream) & np.uint64(1)):
             for at in range(count):
                 x[queue[at]] ^= 1
+            change += twice / 2
+    return change
 
 
 @kernel
@@ -52,6 +55,7 @@ def _cross(
     graph: Any,
     symmetric: bool,
     streams: Array,
+    changes: Array,
     first: int,
     last: int,
 ) -> None:
@@ -62,7 +66,7 @@ def _cross(
         for opposite in range(1 + symmetric):  # without fields, a mate's complement is one too
             for i in range(size):
                 marks[i] = x[i] ^ mate[i] ^ opposite
-            _adopt(x, marks, graph, queue, stream)
+            changes[replica] += _adopt(x, marks, graph, queue, stream)
 
 
 class Recombiner:
@@ -75,7 +79,11 @@ class Recombiner:
         self.cross(none, none, np.random.default_rng(0))  # compile now
 
     def cross(self, states: Array, mates: Array, rng: np.random.Generator) -> Array:
-        children, streams = states.copy(), rng.integers(2**64, size=len(states), dtype=np.uint64)
-        task = partial(_cross, children, mates, self._graph, self._symmetric, streams)
+        """Turn the states into their children. Returns the changes in energy."""
+        streams, changes = (
+            rng.integers(2**64, size=len(states), dtype=np.uint64),
+            np.zeros(len(states)),
+        )
+        task = partial(_cross, states, mates, self._graph, self._symmetric, streams, changes)
         share(task, len(states), self._threads, _ENTRY_COST * len(states) * len(self._graph[1]))
-        return children
+        return changes

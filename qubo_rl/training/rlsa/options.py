@@ -12,7 +12,7 @@ from qubo_rl.training.options import PpoOptions
 class RlsaTraining(PpoOptions, MovesOptions):
     replicas: int = option(64, "episodes on each instance", low=2)
     shortest: int = option(40, "without `sweeps`, lengths are log-uniform from this", low=1)
-    longest: int = option(20_000, "to this, or to about half a second a rollout", low=1)
+    longest: int = option(20_000, "to this, or to about a third of a second a rollout", low=1)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 2e-3)
     final_learning_rate: float = option(1e-4, "at the end of the budget", above=0)
     epochs: int = redefault(PpoOptions, "epochs", 2)

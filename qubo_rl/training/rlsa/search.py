@@ -16,8 +16,8 @@ from qubo_rl.training.rla.rollout import Rollout, collect, exploration_noise
 from qubo_rl.training.rlsa.options import RlsaTraining
 from qubo_rl.training.streams import Instances
 
-_MOST_CALLS = 12  # of the engine, in a rollout
-_LOG_STD = -1.0  # explores about 25% either side of a temperature
+_MOST_CALLS = 8  # of the engine, in a rollout
+_LOG_STD = -1.2  # explores about 20% either side of a temperature
 
 
 def starting_policy(seed: int, start: Thermostat | None = None) -> ActorCritic:
@@ -45,6 +45,9 @@ class RlsaSearch:
         if (problem := self.instances(rng)) is not self._problem:
             settings = self.options.subset(MovesOptions) | self.hardware.subset(Hardware)
             del settings["sweeps"]  # set before each rollout
+            # As the solver does. An episode's own observation would also betray its noise, which
+            # is correlated in time, and that biases the gradient.
+            settings["pooled"] = True
             self._problem, count = problem, self.options.replicas
             self._env = AnnealVectorEnv(problem, count, _monitor=self.monitor, **settings)
 
