@@ -3,24 +3,28 @@
 The names in `__all__`, and those of `qubo_rl.envs`, are the public interface.
 """
 
-from qubo_rl.errors import InputError
-from qubo_rl.formats import read
-from qubo_rl.problems import (
-    Ising,
-    Lhz,
-    MaxCut,
-    MaxSat,
-    NQueens,
-    Problem,
-    PSpin,
-    Pubo,
-    Qap,
-    Qubo,
-    Tsp,
-    generate,
-)
-from qubo_rl.result import Result
-from qubo_rl.solvers import solve
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qubo_rl.errors import InputError
+    from qubo_rl.formats import read
+    from qubo_rl.problems import (
+        Ising,
+        Lhz,
+        MaxCut,
+        MaxSat,
+        NQueens,
+        Problem,
+        PSpin,
+        Pubo,
+        Qap,
+        Qubo,
+        Tsp,
+        generate,
+    )
+    from qubo_rl.result import Result
+    from qubo_rl.solvers import solve
 
 __version__ = "0.1.0"
 
@@ -42,3 +46,16 @@ __all__ = [
     "read",
     "solve",
 ]
+_HOMES = {"InputError": "errors", "read": "formats", "Result": "result", "solve": "solvers"}
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Names are imported when first used, so that the command starts fast."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'problems')}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,13 +1,13 @@
 """The `qubo-rl` command: parsing and printing only."""
 
 import argparse
+import gc
 import os
 import sys
 from importlib import import_module
 from typing import NoReturn
 
 import qubo_rl
-from qubo_rl.cli import generate, solve
 from qubo_rl.errors import InputError
 
 _HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
@@ -23,7 +23,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="qubo-rl", description="Solve binary problems.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=qubo_rl.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in (("solve", solve), ("generate", generate)):
+    for name in ("solve", "generate"):
+        module = import_module(f"{__name__}.{name}")
         command = commands.add_parser(name, help=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
@@ -34,7 +35,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0, 2 for bad input, 3 for no feasible solution."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Collecting among the imported modules, now or at exit, would cost half a second.
+        gc.disable()
+        import_module(f"{__name__}.solve")
+        gc.freeze()
+        gc.enable()
     try:
         if arguments and arguments[0] in _HYDRA_COMMANDS:
             return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))

@@ -1,5 +1,6 @@
 """Compilation of kernels, with a cache that cannot go stale."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,6 +40,21 @@ def _cache_folder() -> Path | None:
     return folder
 
 
+def _load_quickly(cache: Any) -> None:
+    """Before it loads a kernel, Numba imports its whole compiler, which takes half a second.
+
+    Cached code needs only the runtime, and a miss imports the compiler anyway.
+    """
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point. It releases the GIL, and writes its outputs in place."""
     compiled: Any = numba.njit(**_FLAGS)(function)
@@ -48,6 +65,7 @@ def kernel(function: Function) -> Function:
             compiled.enable_caching()
         finally:
             config.CACHE_DIR = previous
+        _load_quickly(compiled._cache)
     result: Function = compiled
     return result
 

@@ -205,9 +205,14 @@ class Monitor:
             if self.should_stop():
                 break
             allowed = min(engine.sweeps_per_call, (self.budget.steps or 2**62) - self.steps)
-            part, flips = temperatures[start : start + allowed], engine.flips()
+            part, flips, filled = (
+                temperatures[start : start + allowed],
+                engine.flips(),
+                engine.filled,
+            )
             engine.run(part, sweep)
             self.flips += engine.flips() - flips
+            self.updates += (engine.filled - filled) * engine.attempts
             self.count(engine, len(part))
 
     def anneal(

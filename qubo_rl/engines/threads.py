@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 
+Task = Callable[[int, int], None]
 # Waking a thread costs about as much as a kernel's pass over this many elements.
 _WORTH_A_THREAD = 400_000
 
@@ -25,14 +26,30 @@ def _pool(_process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1024, thread_name_prefix="qubo-rl")
 
 
-def share(task: Callable[[int, int], None], count: int, threads: int, elements: int) -> None:
-    """Run task(start, stop) over range(count). `elements` is the whole job's rough size."""
+def share(task: Task, count: int, threads: int, elements: int, filler: Task | None = None) -> int:
+    """Run task(start, stop) over range(count). `elements` is the whole job's rough size.
+
+    A thread that is done repeats the short `filler` until all are, as cores differ in speed.
+    Returns how many items the filler had in all.
+    """
     threads = max(1, min(threads, count, elements // _WORTH_A_THREAD))
     own, *others = pairwise(count * part // threads for part in range(threads + 1))
-    futures = [_pool(os.getpid()).submit(task, *span) for span in others]
+    done: list[int] = []
+
+    def work(start: int, stop: int) -> int:
+        try:
+            task(start, stop)
+        finally:
+            done.append(start)
+        filled = 0
+        while filler is not None and len(done) < threads:
+            filler(start, stop)
+            filled += stop - start
+        return filled
+
+    futures = [_pool(os.getpid()).submit(work, *span) for span in others]
     try:
-        task(*own)
+        filled = work(*own)
     finally:
         wait(futures)
-    for future in futures:
-        future.result()
+    return filled + sum(future.result() for future in futures)

@@ -104,6 +104,10 @@ def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None
                 finish.run()
             return
 
+        # These would change a run bounded by steps. Here they can suit the threads.
+        if job.hardware.backend != "torch" and job.hardware.thread_count > 1:
+            engine.sweeps_per_call *= min(job.hardware.thread_count, engine.replicas)
+            engine.filling = engine.sweeps_per_call // 25
         kind = "scalar" if engine.replicas < _REPLICAS * job.hardware.thread_count else "lanes"
         longest = float(_LONGEST[kind] * engine.size)
         if structure is not None:

@@ -153,8 +153,14 @@ class NumbaSwaps(SwapsEngine):
     def _pass(self, temperatures: Array, recorded: int) -> Array:
         out = np.zeros((self.replicas, recorded))
         job = Pass(np.array(temperatures, order="C"), self.attempts, out)
-        task = partial(self._moves.kernel, self._state, self._moves.costs, job)
-        share(task, self.replicas, self._threads, self._sweep_cost * len(temperatures))
+        last = job._replace(temperatures=job.temperatures[-1:].repeat(self.filling, axis=0))
+        task, filler = (
+            partial(self._moves.kernel, self._state, self._moves.costs, each)
+            for each in (job, last)
+        )
+        elements, fills = self._sweep_cost * len(temperatures), self.filling and not recorded
+        replicas = share(task, self.replicas, self._threads, elements, filler if fills else None)
+        self.filled += replicas * self.filling
         return out
 
     def accepted(self) -> Array:

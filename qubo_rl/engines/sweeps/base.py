@@ -71,10 +71,13 @@ class SweepsEngine(ABC):
     # The shares of the moves out of a local minimum that go uphill and are accepted, at the start
     # and at the end of the default schedule. None lets `schedule.measure` choose.
     thaw: tuple[float, float] | None = None
+    # Under a time limit, a thread that is done may repeat its last sweeps, so many at a time.
+    filling = 0
 
     def __init__(self, function: Objective, replicas: int, unit: Number = 1) -> None:
         self.function, self.replicas, self.unit = function, replicas, unit
         self.size = self.attempts = function.num_variables  # moves that a sweep attempts
+        self.filled = 0  # the sweeps of single replicas that `filling` has added
         self._origin = function.energy(np.zeros(self.size))
         self._energy_type = np.dtype(np.int64 if function.is_integer else np.float64)
         self._best = np.full(replicas, UNSEEN[self._energy_type.kind], dtype=self._energy_type)

@@ -110,9 +110,11 @@ class _Blocks(SweepsEngine):
         table = np.minimum(temperatures, _HOTTEST).astype(np.float32, order="C")
         out = np.empty((0, 0), dtype=self._delta_type) if deltas is None else deltas
         job = Pass(mode, int(sweep.watch), bool(sweep.shuffle), table, out)
-        share(
-            partial(self._kernel, job), self._blocks, self._threads, self._sweep_cost * len(table)
-        )
+        last = job._replace(temperatures=table[-1:].repeat(self.filling, axis=0))
+        filler = partial(self._kernel, last) if self.filling and mode == FREE else None
+        task, elements = partial(self._kernel, job), self._sweep_cost * len(table)
+        blocks = share(task, self._blocks, self._threads, elements, filler)
+        self.filled += blocks * self._lanes * self.filling
 
     @abstractmethod
     def _kernel(self, job: Pass, start: int, stop: int) -> None: ...
