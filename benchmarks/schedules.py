@@ -19,8 +19,9 @@ import numpy as np
 import qubo_rl
 from qubo_rl.bench import peers
 from qubo_rl.engines.annealer import MovesOptions
+from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import make_swaps
 from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.engines.sweeps.schedule import measure

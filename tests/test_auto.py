@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 import qubo_rl
 from qubo_rl import InputError, MaxCut, MaxSat, NQueens, Qap, Qubo, Tsp, generate, solvers
+from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.sweeps.recombine import Recombiner
 from qubo_rl.problems import storage
 from qubo_rl.problems.reduction import reduce

@@ -124,7 +124,7 @@ def test_the_wheel_lists_every_package():
     assert set(listed) == {re.sub("^conf", "qubo_rl.conf", folder) for folder in folders}
 
 
-@pytest.mark.parametrize("page", ["solving.md", "rla.md", "rlnmc.md"])
+@pytest.mark.parametrize("page", ["solving.md", "rla.md", "rlnmc.md", "rfmc.md", "rlsa.md"])
 def test_the_python_examples_in_the_docs_run(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)

@@ -54,7 +54,7 @@ def test_observations_and_rewards_do_not_depend_on_the_scale_of_the_weights():
 
 
 def test_the_numpy_policy_is_the_torch_one():
-    shipped, inputs = load_policy(None), np.random.default_rng(0).normal(size=(5, 8))
+    shipped, inputs = load_policy(None), np.random.default_rng(0).normal(size=(5, 10))
     policy = starting_policy(0, shipped)
     wanted = policy.action(policy(policy.normalise(torch.tensor(inputs)))[0])[:, 0]
     assert [shipped.act(row) for row in inputs] == pytest.approx(wanted.tolist(), abs=1e-5)
@@ -105,5 +105,5 @@ def test_a_damaged_policy_is_refused(tmp_path, change, cause):
 
 def test_the_mix_holds_every_kind():
     problems = [generate("mix", 60, seed) for seed in range(60)]
-    assert {each.kind for each in problems} == {"maxcut", "ising", "qubo", "tsp", "qap", "maxsat"}
+    assert {each.kind for each in problems} == {"maxcut", "qubo", "tsp", "qap", "maxsat"}
     assert {each.function.is_integer for each in problems} == {False, True}

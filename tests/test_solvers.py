@@ -9,8 +9,9 @@ import pytest
 
 import qubo_rl
 from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
+from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.solvers.maxmin import heat
 from qubo_rl.training import ppo
 from qubo_rl.training.rla.options import RlaOptions

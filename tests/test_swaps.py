@@ -161,6 +161,13 @@ def test_a_permutation_problem_never_builds_its_qubo(family):
     )
 
 
+@pytest.mark.parametrize("solver", ["auto", "sa"])
+def test_a_tsp_gets_a_tour_whatever_its_penalty(solver):
+    distances = generate("tsp", 12).distances
+    weak, sound = (qubo_rl.solve(Tsp(distances, p), solver, steps=50, seed=0) for p in (1, None))
+    assert weak.objective == sound.objective
+
+
 def test_single_flips_finish_where_the_penalty_is_too_weak():
     qap = generate("qap", 4)
     weak = shuffled(Qap(qap.flows, qap.distances, 25))

@@ -6,6 +6,6 @@ defaults:
 problem:
   family: mix
   size: 200
-  max_size: 1200
-steps: 4000000
+  max_size: 2500
+steps: 3000000
 save_every: 30

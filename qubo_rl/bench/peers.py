@@ -4,6 +4,7 @@ Only their search is on the clock: converting the problem, and the pilots that f
 sweeps fill the time, are not.
 """
 
+import logging
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -90,6 +91,7 @@ def _bifurcation(qubo: Qubo, threads: int) -> Sampler:
     import simulated_bifurcation
     import torch
 
+    logging.getLogger("simulated_bifurcation_optimizer").setLevel(logging.WARNING)
     arrays.require_entries(qubo.num_variables**2 // 2, "its dense matrix")
     matrix = torch.tensor(qubo.upper_triangle().astype(np.float32).toarray())
 

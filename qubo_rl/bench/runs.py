@@ -11,8 +11,9 @@ import numpy as np
 
 from qubo_rl import files, solvers
 from qubo_rl.bench import peers
+from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.policies import thermostat, weights
 from qubo_rl.problems import Problem

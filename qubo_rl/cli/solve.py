@@ -5,8 +5,9 @@ from pathlib import Path
 
 from qubo_rl import files, formats, solvers
 from qubo_rl.cli.display import progress_bar, summary
+from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.formats.tsplib import tour_text
 from qubo_rl.problems import Lhz

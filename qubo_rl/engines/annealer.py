@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +17,14 @@ from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 
 STAGES = 20
-FEATURES = "progress", "length", "acceptance", "range", "stiffness", "free", "swaps", "order"
+FEATURES = (
+    *("progress", "length", "acceptance", "size", "range"),
+    *("stiffness", "spread", "free", "swaps", "order"),
+)
 MOST_FEATURE = 3.0
 _MOST_SHIFT = math.log(4)
-_LENGTHS = 30, 20_000  # sweeps; a policy sees longer and shorter runs as these
+# A policy sees sweeps and sizes beyond these, which it was not trained on, as these.
+_LENGTHS, _SIZES = (30, 10_000), (50, 2500)
 
 
 @dataclass
@@ -50,8 +55,10 @@ class Annealer:
         # Watching every update costs a quadratic function a third of its speed, and others little.
         self._sweep = Sweep(Watch.UPDATES if higher else Watch.SWEEPS, options.shuffle)
         self._fixed = [
-            math.log(scales.hot / scales.cold) - 2,
-            math.log(scales.mean / scales.hot) - 1,
+            math.log(np.clip(engine.attempts, *_SIZES) / 1000),
+            1.3 * math.log(scales.hot / scales.cold) - 3,
+            2 * math.log(scales.mean / scales.hot) - 2.8,
+            2 * math.log(scales.spread + 0.1) + 0.5,
             5 * scales.free,
             isinstance(engine, SwapsEngine),
             higher,
@@ -67,7 +74,7 @@ class Annealer:
     def _begin(self, sweeps: int, seconds: float | None) -> None:
         self.stage, self._sweeps, self._seconds = 0, sweeps, seconds
         self._started = self._monitor.seconds
-        self._acceptance = np.zeros(self.engine.replicas)
+        self._acceptance = np.full(self.engine.replicas, _logarithm(self.scales.free + 0.1))
 
     def observe(self) -> Array:
         """[replicas, FEATURES]. None depends on the scale of the weights."""
@@ -89,7 +96,7 @@ class Annealer:
             made += len(progress)
         if made:
             share = (engine.accepted() - before) / (made * max(engine.attempts, 1))
-            self._acceptance = np.log(share + 1e-4) / 2 + 1.5
+            self._acceptance = _logarithm(share)
 
     def _next(self, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""
@@ -104,3 +111,7 @@ class Annealer:
         )
         count = min(most, math.ceil((self.stage / STAGES - now) * whole))
         return np.minimum(now + np.arange(1, count + 1) / whole, 1)
+
+
+def _logarithm(share: Any) -> Array:
+    return np.asarray(np.log(share + 1e-4) / 2 + 1.5)

@@ -16,7 +16,7 @@ from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FLAGS = {"nogil": True, "error_model": "numpy"}
+_FLAGS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 @functools.cache
@@ -71,6 +71,10 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a part of a kernel. It allocates nothing, so it skips reference counting."""
-    compiled: Function = numba.njit(forceinline=True, _nrt=False, **_FLAGS)(function)
+    """Compile a part of a kernel. It allocates nothing, so it skips reference counting.
+
+    Only compiled code can call it: a wrapper for Python would take as long again to compile.
+    """
+    flags = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    compiled: Function = numba.njit(**flags, **_FLAGS)(function)
     return compiled

@@ -62,6 +62,10 @@ class Assignment(Problem):
     def is_integer(self) -> bool:
         return isinstance(self.energy(np.zeros(self.num_variables)), int)
 
+    def identity(self) -> Array:
+        """The bits that put item i in place i."""
+        return np.eye(self.size, dtype=np.int8).reshape(-1)
+
     def energy(self, x: ArrayLike) -> Number:
         """The QUBO's, without building it."""
         if self.size == 0:

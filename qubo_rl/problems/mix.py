@@ -13,11 +13,12 @@ from qubo_rl.problems.graphs import Rng
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.qap import Qap
+from qubo_rl.problems.qubo import Qubo
 
 _SHARES = {
-    "sparse": 4,
+    "sparse": 9,
     "torus": 2,
-    "heavy-tailed": 3,
+    "heavy-tailed": 4,
     "dense": 2,
     "qubo": 1,
     "independent-set": 1,
@@ -31,10 +32,10 @@ _SHARES = {
 def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) -> Problem:
     """Sparse problems have about `size` variables. Others are smaller, to cost about as much."""
     shares = np.array(list(_SHARES.values()))
-    kind, side = rng.choice(list(_SHARES), p=shares / shares.sum()), 3 + math.isqrt(size)
+    kind, side = rng.choice(list(_SHARES), p=shares / shares.sum()), 3 + math.isqrt(size // 2)
     match kind:
         case "sparse":
-            degree = _log_uniform(3, 50, rng)
+            degree = _log_uniform(1.6, 50, rng)
             return _weighted(graphs.uniform(size + 1, min(1, degree / size), rng), rng)
         case "torus":
             return _weighted(graphs.torus(size, rng.choice([2, 2, 3])), rng, signed=True)
@@ -48,13 +49,13 @@ def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) ->
         case "independent-set":
             return families[kind](size, rng, min(1, _log_uniform(4, 30, rng) / size))
         case "colouring":
-            return families[kind](size // 5 + 2, rng, order=int(rng.integers(3, 6)))
+            return families[kind](size // 8 + 2, rng, order=int(rng.integers(3, 6)))
         case "tsp":
             return families[kind](2 * side, rng)
         case "qap":
             return _qap(side * 2 // 3 + 1, rng, families)
     family, order = str(rng.choice(["sat", "scale-free-sat"])), int(rng.choice([3, 4, 4]))
-    return families[family](size // 3 + 10, rng, order)
+    return families[family](size // 5 + 10, rng, order)
 
 
 def _log_uniform(low: float, high: float, rng: Rng) -> float:
@@ -73,7 +74,8 @@ def _weighted(edges: Array, rng: Rng, signed: bool = False) -> Problem:
     weights = kinds[rng.choice(4, p=[0.3, 0.35, 0.1, 0.25])]
     if rng.random() < 0.75:
         return MaxCut(size, edges, weights(count))
-    return Ising(weights(size), sparse.csr_array((weights(count), tuple(edges.T)), (size, size)))
+    ising = Ising(weights(size), sparse.csr_array((weights(count), tuple(edges.T)), (size, size)))
+    return Qubo(ising.qubo.upper_triangle())  # without the offset, which qbsolv's format lacks
 
 
 def _qap(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) -> Problem:

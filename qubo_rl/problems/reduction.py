@@ -15,7 +15,8 @@ from qubo_rl.problems.factors import FactorGraph, Function
 from qubo_rl.problems.qubo import Qubo
 
 _WORTH_A_ROUND = 0.003  # of the variables that are left
-_ROUND_SECONDS = 4e-7  # for each stored coupling
+_ROUND_SECONDS, _DENSE_SECONDS = 4e-7, 1e-7  # for each stored coupling
+_AFFORDABLE = 0.3  # of the time, for rescaling
 _FINEST_UNIT = 1e-6  # of the largest weight
 _SAMPLE = 10_000  # weights that a unit is guessed from
 _MOST_STORED = 50_000_000  # couplings, which rescaling copies
@@ -49,7 +50,7 @@ def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
     function = problem.function
     if isinstance(function, FactorGraph) and function.order <= 2:
         function = function.qubo
-    scaled, unit = _in_units(function)
+    scaled, unit = _in_units(function, seconds)
     offset = 0 if scaled is function else function.offset
     rounds: list[_Round] = []
     if isinstance(scaled, Qubo) and scaled.is_sparse:
@@ -65,7 +66,7 @@ def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
     return Reduced(scaled, lift, unit, offset)
 
 
-def _in_units(function: Function) -> tuple[Function, Number]:
+def _in_units(function: Function, seconds: float) -> tuple[Function, Number]:
     """Whole numbers take narrower lanes than real ones, so the scale would change the speed."""
     if isinstance(function, FactorGraph):
         unit = _unit(function.weights)
@@ -75,15 +76,18 @@ def _in_units(function: Function) -> tuple[Function, Number]:
         return FactorGraph(
             function.size, function.factors, weights, negated=function.negated, **shape
         ), unit
-    if function.storage.values.size > _MOST_STORED:
+    cost = function.storage.values.size * (_ROUND_SECONDS if function.is_sparse else _DENSE_SECONDS)
+    if function.storage.values.size > _MOST_STORED or cost > _AFFORDABLE * seconds:
         return function, 1
     couplings = function.couplings
     unit = _unit(function.linear, arrays.stored(couplings).reshape(-1))
     if unit == 1:
         return function, 1
-    matrix = function.upper_triangle()
-    matrix.data = _over(matrix.data, unit)
-    return Qubo(matrix), unit
+    if function.is_sparse:
+        matrix = function.upper_triangle()
+        matrix.data = _over(matrix.data, unit)
+        return Qubo(matrix), unit
+    return Qubo(_over(np.triu(couplings) + np.diag(function.linear), unit)), unit
 
 
 def _over(values: Array, unit: Number) -> Array:

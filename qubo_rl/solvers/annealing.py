@@ -12,6 +12,7 @@ from qubo_rl.engines.sweeps.schedule import AnnealOptions
 from qubo_rl.options import option
 from qubo_rl.problems import Qubo
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.assignment import Assignment
 from qubo_rl.solvers.finishes import finish_for
 from qubo_rl.solvers.job import Job
 
@@ -86,6 +87,8 @@ def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None
     structure = job.structure or options.structure(job.problem)
     engine = engine_for(job, options, structure)
     finish = finish_for(job, engine, options.recombine, rng)
+    if structure is not None and isinstance(job.problem, Assignment):
+        monitor.start_from(job.problem.identity())
     monitor.details["moves"] = "flips" if structure is None else "swaps"
 
     def run(sweeps: int, seconds: float | None = None) -> None:

@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from qubo_rl.engines.monitor import Budget, Monitor
+from qubo_rl.engines.budget import Budget
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure, detect, structure_of
 from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.policies import thermostat, weights
 from qubo_rl.problems import Problem, Qubo, arrays
+from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.reduction import reduce
 from qubo_rl.solvers import exact
@@ -41,6 +43,8 @@ def run(job: Job) -> None:
     monitor.floor = job.problem.floor
     # A run bounded by steps must repeat, so the clock plays no part in its choices.
     seconds = (monitor.budget.steps is None and monitor.budget.time_limit) or math.inf
+    if isinstance(job.problem, Assignment):
+        monitor.start_from(job.problem.identity())
     with monitor.running():
         reduced = reduce(job.problem, seconds)
         problem = reduced.problem

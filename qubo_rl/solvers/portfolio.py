@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines.monitor import Budget, Monitor, Replicas
+from qubo_rl.engines.budget import Budget
+from qubo_rl.engines.monitor import Monitor, Replicas
 from qubo_rl.engines.swaps import Structure
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.engines.monitor import REASONS, Monitor
+from qubo_rl.engines.budget import REASONS
+from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from qubo_rl.engines.monitor import Budget
+from qubo_rl.engines.budget import Budget
 from qubo_rl.options import Options, option
 from qubo_rl.problems.generators import Shape
 from qubo_rl.training.options import PpoOptions

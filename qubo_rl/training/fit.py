@@ -11,8 +11,8 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
+from qubo_rl.engines.budget import REASONS
 from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.engines.monitor import REASONS
 from qubo_rl.training.learner import Learner, Search
 from qubo_rl.training.streams import stream
 

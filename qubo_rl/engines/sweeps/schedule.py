@@ -42,6 +42,7 @@ class Scales(NamedTuple):
     gap: float  # a small uphill step; 1 for unweighted clauses
     threshold: float  # a field, Δ/2, that few variables have
     mean: float  # of the uphill steps
+    spread: float  # their standard deviation over that mean
     free: float  # the share of the steps that are not uphill
     energy: float  # of the quenched states
 
@@ -82,7 +83,7 @@ def measure(engine: SweepsEngine) -> Scales:
     energy = float(engine.energies()[:sampled].mean())
     if not len(uphill):
         unit = typical or 1.0
-        return Scales(unit, unit / 10, "linear", unit, np.inf, unit, 1.0, energy)
+        return Scales(unit, unit / 10, "linear", unit, np.inf, unit, 0.0, 1.0, energy)
 
     order = max(engine.function.order, 2)
     thaw = engine.thaw or (_HOT_QUADRATIC if order == 2 else _HOT_HIGHER, _COLD)
@@ -94,8 +95,8 @@ def measure(engine: SweepsEngine) -> Scales:
         hot, shape = heavy, "geometric"
     gap = float(np.quantile(uphill, 0.1, method="lower"))
     threshold = max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2
-    free = 1 - len(uphill) / len(deltas)
-    return Scales(hot, cold, shape, gap, threshold, float(uphill.mean()), free, energy)
+    mean, free = float(uphill.mean()), 1 - len(uphill) / len(deltas)
+    return Scales(hot, cold, shape, gap, threshold, mean, float(uphill.std()) / mean, free, energy)
 
 
 def _temperature(uphill: Array, total: int, acceptance: float, least: float = 0) -> float:

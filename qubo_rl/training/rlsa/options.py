@@ -11,13 +11,13 @@ from qubo_rl.training.options import PpoOptions
 @dataclass
 class RlsaTraining(PpoOptions, MovesOptions):
     replicas: int = option(64, "episodes on each instance", low=2)
-    shortest: int = option(40, "without `sweeps`, lengths are log-uniform from this", low=1)
-    longest: int = option(20_000, "to this, or to about a third of a second a rollout", low=1)
+    shortest: int = option(60, "without `sweeps`, lengths are log-uniform from this", low=1)
+    longest: int = option(10_000, "to this, or to about a third of a second a rollout", low=1)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 2e-3)
-    final_learning_rate: float = option(1e-4, "at the end of the budget", above=0)
-    epochs: int = redefault(PpoOptions, "epochs", 2)
+    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
+    epochs: int = redefault(PpoOptions, "epochs", 1)
     noise_correlation: float = option(
-        0.85, "between the exploration noise of consecutive actions", low=0, high=1
+        0.6, "between the exploration noise of consecutive actions", low=0, high=1
     )
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ from qubo_rl.training.rlsa.options import RlsaTraining
 from qubo_rl.training.streams import Instances
 
 _MOST_CALLS = 8  # of the engine, in a rollout
-_LOG_STD = -1.2  # explores about 20% either side of a temperature
+_LOG_STD = -1.4  # explores about 17% either side of a temperature
 
 
 def starting_policy(seed: int, start: Thermostat | None = None) -> ActorCritic:
@@ -25,6 +25,7 @@ def starting_policy(seed: int, start: Thermostat | None = None) -> ActorCritic:
     generator = torch.Generator().manual_seed(int(np.random.default_rng(seed).integers(2**63)))
     policy = ActorCritic(len(FEATURES), 1, HIDDEN, "sigmoid", generator)
     torch.nn.init.constant_(policy.log_std, _LOG_STD)
+    policy.log_std.requires_grad_(False)  # any noise costs energy, so it would shrink to nothing
     if start is not None:
         given = {name: torch.tensor(part) for name, part in start.weights.items()}
         policy.load_state_dict(given, strict=False)
@@ -62,6 +63,8 @@ class RlsaSearch:
         self._sweeps = self._env._set_sweeps(options.sweeps or drawn, most_calls)
         observation, _ = self._env.reset(seed=int(rng.integers(2**63)))
         noise = exploration_noise((STAGES, options.replicas, 1), options.noise_correlation, rng)
+        # Opposite twins: what noise costs whichever its sign then cancels in the gradient.
+        noise[:, 1::2] = -noise[:, : options.replicas - 1 : 2]
         rollout = collect(
             self._env, policy, observation, noise, lambda _: not monitor.should_stop()
         )
