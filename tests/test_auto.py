@@ -127,9 +127,10 @@ def test_recombination_beats_annealing_alone_on_a_torus():
 @pytest.mark.parametrize(
     ("problem", "ran"),
     [
-        (GRAPH, ["rlsa"]),
+        (generate("maxcut", 300, density=0.03), ["sa"]),
+        (generate("torus", 400), ["rlsa"]),
         (generate("tsp", 12), ["rlsa with swaps"]),
-        (generate("spin-glass", 200), ["rlsa", "tabu"]),
+        (generate("spin-glass", 200), ["sa", "tabu"]),
         (generate("colouring", 60, density=0.2), ["rlsa with swaps", "rlsa", "tabu"]),
     ],
 )
@@ -156,13 +157,13 @@ def test_a_signal_ends_the_whole_race():
 
     monitor = Monitor(generate("spin-glass", 200), Budget(10**6), interrupt)
     result = solvers.run(monitor, "auto", Hardware(), 0, None, {})
-    assert (result.stopped_by, result.details["ran"]) == ("interrupt", ["rlsa"])
+    assert (result.stopped_by, result.details["ran"]) == ("interrupt", ["sa"])
 
 
 def test_it_imports_no_torch_and_names_what_it_does_not_take():
     script = (
         "import sys, qubo_rl;"
-        "result = qubo_rl.solve(qubo_rl.generate('maxcut', 300, density=0.012), steps=9);"
+        "result = qubo_rl.solve(qubo_rl.generate('torus', 400), steps=9);"
         "print(result.solver, {'torch', 'gymnasium'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "rlsa set()\n"

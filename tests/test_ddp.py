@@ -139,8 +139,9 @@ def test_abs_ranks_exchange_their_best_and_stop_together(start, tmp_path):
         import json, os, qubo_rl
         rank = int(os.environ["RANK"])
         problem = qubo_rl.generate("spin-glass", 200)
+        windows = {"windows": [1 + 15 * rank] * 2}
         results = [
-            qubo_rl.solve(problem, "abs", windows=[1 + 15 * rank] * 2, replicas=2, seed=0, **more)
+            qubo_rl.solve(problem, "abs", replicas=2, pool=1, seed=0, **windows, **more)
             for more in ({"steps": 20000}, {"time_limit": 1e6, "target": 950})
         ]
         with open(f"rank{rank}.json", "w") as file:

@@ -97,9 +97,20 @@ def _is_plainly_dense(problem: Problem) -> bool:
     return isinstance(problem, Qubo) and is_dense(problem) and not problem.is_penalised
 
 
+def _rule_wins(problem: Problem) -> bool:
+    """The plain schedule is a little ahead of the policy on dense and on uniform random graphs."""
+    if not isinstance(problem, Qubo) or problem.is_penalised:
+        return False
+    if is_dense(problem):
+        return True
+    degrees = arrays.row_sums(problem.storage.values != 0)
+    return bool(0.5 * degrees.mean() <= degrees.var() <= 1.5 * degrees.mean())  # about Poisson's
+
+
 def _entrants(problem: Problem, structure: Structure | None) -> list[Entrant]:
     """The likeliest winner first."""
-    annealing, tabu = Entrant("rlsa", {"moves": "flips", "recombine": True}), Entrant("tabu", {})
+    name = "sa" if _rule_wins(problem) else "rlsa"
+    annealing, tabu = Entrant(name, {"moves": "flips", "recombine": True}), Entrant("tabu", {})
     if structure is not None:
         swapping = Entrant("rlsa", {}, structure)
         certain = structure.firm and np.mean(structure.layout.first_places >= 0) >= 0.75
