@@ -16,13 +16,13 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
+from qubo_rl.problems.factors import Function
 from qubo_rl.solvers import ranks, rules
 from qubo_rl.solvers.job import FlipsOptions, Job
 from qubo_rl.solvers.pool import Pool
 
 _MOVE = Move(Rule.CYCLIC_MIN, neighbours=True)
 _WORKERS = 16
-_LEAST_LENGTH = 2000
 
 
 @dataclass
@@ -34,9 +34,11 @@ class AbsOptions(FlipsOptions):
     )
     mutation: float = option(0.4, "the chance that a target is a mutation", low=0, high=1)
     crossover: float = option(0.4, "the chance of a crossover; the rest are copies", low=0, high=1)
-    mutated: float = option(0.1, "the share of the bits that a mutation draws", low=0, high=1)
+    mutated: float | None = option(
+        None, "the share of the bits that a mutation draws; null is from the problem", low=0, high=1
+    )
     patience: int | None = option(
-        500, "searches without a new leader before the pool is emptied; null for never", low=1
+        None, "searches without a new leader before the pool is emptied; null is likewise", low=1
     )
     exchange: bool = option(True, "under torchrun, share the best solutions between ranks")
 
@@ -46,6 +48,17 @@ class AbsOptions(FlipsOptions):
             raise InputError("mutation and crossover must add up to at most 1")
         if len(self.windows) not in (0, 2):
             raise InputError("windows must be two numbers, the narrowest and the widest")
+
+    def for_function(self, function: Function) -> "AbsOptions":
+        """Under penalties, many short searches from small mutations do best."""
+        size, penalised = function.num_variables, rules.is_penalised(function)
+        return replace(
+            self,
+            length=self.length or (max(2 * size, 500) if penalised else max(4 * size, 2000)),
+            mutated=(0.02 if penalised else 0.1) if self.mutated is None else self.mutated,
+            patience=self.patience or (4000 if penalised else 500),
+            windows=sorted(self.windows),
+        )
 
 
 def ladder(low: float, high: float, workers: int) -> Array:
@@ -65,7 +78,7 @@ class _Crew:
         self._rng = np.random.default_rng([job.seed, index])
         self.engine.prepare(Move(Rule.STRAIGHT), _MOVE)
         self.engine.seed(int(self._rng.integers(2**63)))
-        self._length = options.length or max(4 * self.engine.size, _LEAST_LENGTH)
+        self._length = options.length or 1
         self.turn = min(self._length // 2 + 1, 8 * self.engine.steps_per_call)
         self._ends = np.zeros(len(windows), dtype=np.int64)
         # A search passes through the last one's end, so it belongs to that one's era.
@@ -82,7 +95,7 @@ class _Crew:
             self._pool.insert(engine.lowest_bits(worker), status.lowest[worker].item(), eras[0])
             eras[:] = eras[1], self._pool.era
             chances = options.mutation, options.crossover
-            self._targets[worker] = self._pool.target(*chances, options.mutated, self._rng)
+            self._targets[worker] = self._pool.target(*chances, options.mutated or 0, self._rng)
         engine.forget(done)
         engine.aim(self._targets, done)
         self._ends[done] = (status.flips + engine.status().distance + self._length)[done]
@@ -114,7 +127,7 @@ class _Workers:
 
 
 def run(job: Job) -> None:
-    options = AbsOptions.create(job.options)
+    options = AbsOptions.create(job.options).for_function(job.function)
     if not job.problem.num_variables:
         return
     if options.exchange and ranks.under_torchrun():
@@ -132,7 +145,7 @@ def _search(job: Job, options: AbsOptions, others: ranks.Ranks | None) -> None:
         job.monitor,
         Pool(job.problem.num_variables, options.pool, options.patience or math.inf),
     )
-    low, high = sorted(options.windows) or rules.window_range(job.function)
+    low, high = options.windows or rules.window_range(job.function)
     windows = ladder(low, high, job.replicas(options, _WORKERS))
     # A run bounded by steps keeps its threads in step, to be repeatable.
     in_step, count = monitor.budget.steps is not None, 1
