@@ -141,10 +141,8 @@ def run(job: Job) -> None:
 
 
 def _search(job: Job, options: AbsOptions, others: ranks.Ranks | None) -> None:
-    monitor, pool = (
-        job.monitor,
-        Pool(job.problem.num_variables, options.pool, options.patience or math.inf),
-    )
+    monitor = job.monitor
+    pool = Pool(job.problem.num_variables, options.pool, options.patience or math.inf)
     low, high = options.windows or rules.window_range(job.function)
     windows = ladder(low, high, job.replicas(options, _WORKERS))
     # A run bounded by steps keeps its threads in step, to be repeatable.
