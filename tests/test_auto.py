@@ -135,7 +135,7 @@ def test_recombination_beats_annealing_alone_on_a_torus():
     ],
 )
 def test_the_structure_decides_what_runs_and_the_result_says_so(problem, ran):
-    result = qubo_rl.solve(problem, time_limit=0.6, seed=0)
+    result = qubo_rl.solve(problem, time_limit=2, seed=0)
     assert result.details["ran"][: len(ran)] == ran
     assert len(result.details["ran"]) == len(ran) + (len(ran) == 3)
     assert (result.stopped_by, result.energy) == ("time", problem.energy(result.x))

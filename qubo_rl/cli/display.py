@@ -65,8 +65,11 @@ def summary(result: Result) -> str:
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
     if result.details:
-        rows["details"] = ", ".join(
-            f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
-            for key, value in result.details.items()
-        )
+        rows["details"] = "; ".join(f"{key} {_brief(each)}" for key, each in result.details.items())
     return "\n".join(f"{name:<12} {value}" for name, value in rows.items())
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

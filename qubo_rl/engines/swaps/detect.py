@@ -5,6 +5,7 @@ clique of *conflicts*. A grid is two covers by such cliques that cross once ever
 """
 
 from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,8 @@ _LEAST_SIDE = 3  # of a grid; any ring of four conflicts would make one of 2
 
 
 def prepare() -> None:
-    """Compile what `find_layout` needs."""
+    """Import and compile what `find_layout` needs."""
+    import_module("scipy.sparse.csgraph")
     none = np.zeros(0, dtype=np.int64)
     cliques.cover(none, none, none, none)
 
