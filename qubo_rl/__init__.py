@@ -1,6 +1,6 @@
 """Binary optimisation by local search that reinforcement learning steers.
 
-The names in `__all__`, and those of `qubo_rl.envs`, are the public interface.
+The public interface is `__all__` here, in `qubo_rl.envs` and in `qubo_rl.dimod`.
 """
 
 from importlib import import_module
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qubo_rl.errors import InputError
-    from qubo_rl.formats import read
+    from qubo_rl.formats import read, write
     from qubo_rl.problems import (
         Ising,
         Lhz,
@@ -23,8 +23,9 @@ if TYPE_CHECKING:
         Tsp,
         generate,
     )
-    from qubo_rl.result import Result
+    from qubo_rl.result import Result, Solution
     from qubo_rl.solvers import solve
+    from qubo_rl.solvers.progress import Progress
 
 __version__ = "0.1.0"
 
@@ -37,16 +38,24 @@ __all__ = [
     "NQueens",
     "PSpin",
     "Problem",
+    "Progress",
     "Pubo",
     "Qap",
     "Qubo",
     "Result",
+    "Solution",
     "Tsp",
     "generate",
     "read",
     "solve",
+    "write",
 ]
-_HOMES = {"InputError": "errors", "read": "formats", "Result": "result", "solve": "solvers"}
+_HOMES = {
+    "InputError": "errors",
+    **dict.fromkeys(["read", "write"], "formats"),
+    **dict.fromkeys(["Result", "Solution"], "result"),
+    **dict.fromkeys(["Progress", "solve"], "solvers"),
+}
 
 
 if not TYPE_CHECKING:

@@ -16,7 +16,13 @@ def _is_stream(path: Path) -> bool:
 
 
 def _draft(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(6)}.tmp")
+    return path.with_name(f".qubo-rl-{secrets.token_hex(6)}.tmp")
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that a killed run has left."""
+    for draft in folder.glob(".qubo-rl-*.tmp"):
+        draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

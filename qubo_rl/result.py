@@ -1,25 +1,49 @@
-"""What every solver returns."""
+"""What every solver returns. docs/solving.md describes the fields."""
 
-import dataclasses
 import json
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems.base import Number, Problem
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Result:
-    """The fields are the keys of `--json`; docs/solving.md describes them."""
-
-    problem: str
+@dataclass(frozen=True, eq=False)
+class Solution:
     objective: Number | None
-    sense: str
     energy: Number
     feasible: bool
     x: Array
     tour: list[int] | None
     permutation: list[int] | None
+    labels: list[Hashable] | None = field(repr=False)
+    _spins: bool = field(repr=False)
+
+    @property
+    def sample(self) -> dict[Hashable, int]:
+        """Each variable's value by its label, or else its index: -1 or 1 for a spin."""
+        values = 2 * self.x - 1 if self._spins else self.x
+        return dict(zip(self.labels or range(len(values)), values.tolist(), strict=True))
+
+
+def scored(problem: Problem, x: Array) -> Solution:
+    """Afresh, from the bits and the problem's own data."""
+    found = problem.decode(x)
+    own = found.objective, problem.energy(x), found.feasible, x, found.tour, found.permutation
+    return Solution(*own, problem.labels, problem.spins)
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Solution):
+    """The best solution and its search. The fields are the keys of `--json`."""
+
+    problem: str
+    read_as: str | None
+    sense: str
+    solutions: list[Solution] | None
     replica_energies: list[Number]
     solver: str
     seed: int
@@ -29,7 +53,23 @@ class Result:
     details: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"x": self.x.tolist()}
+        content: dict[str, Any] = json.loads(self.to_json())
+        return content
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict())
+        labels = None if self.labels is None else list(map(_label, self.labels))
+        solutions = None if self.solutions is None else list(map(_plain, self.solutions))
+        return json.dumps(_plain(self) | {"labels": labels, "solutions": solutions})
+
+
+def _plain(solution: Solution) -> dict[str, Any]:
+    names = [each.name for each in fields(solution) if each.repr]
+    return {name: getattr(solution, name) for name in names} | {"x": solution.x.tolist()}
+
+
+def _label(label: object) -> object:
+    """As near as JSON comes."""
+    if isinstance(label, tuple):
+        return list(map(_label, label))
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if isinstance(label, str | int | float) else str(label)

@@ -34,6 +34,20 @@ def instances():
 
 
 @pytest.fixture
+def saved(tmp_path):
+    """Writes bytes, or text in which / is a line break, and returns the path."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.write_bytes(
+            content.replace("/", "\n").encode() if isinstance(content, str) else content
+        )
+        return path
+
+    return save
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder: (status, stdout, stderr)."""
     from qubo_rl.cli import main

@@ -1,23 +1,24 @@
+import gzip
 import json
 import os
 import pty
 import re
-import shlex
 import subprocess
 import sys
 import termios
-import tomllib
 from pathlib import Path
 
 import pytest
 import torch
 
 from qubo_rl import read
-from tests.helpers import COMMAND, ROOT
+from qubo_rl.solvers import SOLVERS
+from tests.helpers import COMMAND
 
 KEYS = {
     *("problem", "objective", "sense", "energy", "x", "feasible", "tour", "permutation"),
     *("replica_energies", "solver", "seed", "seconds", "stopped_by", "work", "details"),
+    *("read_as", "labels", "solutions"),
 }
 QUICK = ["--solver", "maxmin", "--steps", 3000, "--seed", 0]
 
@@ -37,7 +38,11 @@ def test_the_summary_says_how_the_file_was_read(cli):
     Path("graph").write_text(cli("generate", "spin-glass", 3, "--seed", 1)[1])
     status, out, _ = cli("solve", "graph", *QUICK, "--set", "schedule=geometric", "replicas=2")
     assert status == 0
-    assert re.search(r"maxcut, 3 variables, maximised\ncut +\d.*6,000 flips", out, re.S)
+    assert re.search(
+        r"maxcut, 3 variables, maximised\nread as .*no diagonal.*\ncut +\d.*6,000 flips",
+        out,
+        re.S,
+    )
 
 
 def test_a_tour_is_saved_and_no_tour_exits_with_3(cli):
@@ -64,7 +69,14 @@ def test_a_tour_is_saved_and_no_tour_exits_with_3(cli):
         ("solve g.mc --device cuda", "cuda is not available"),
         ("solve g.mc -o no/such/out.json", "cannot write"),
         ("solve g.mc -o g.mc", "overwrite an input"),
-        ("generate tsp 5 -o t.qubo", "name it *.tsp"),
+        ("solve g.mc --steps 1e15 --plot no/such/p.png", "cannot write"),
+        ("solve g.mc --plot p.txt", "must end in .png"),
+        ("solve g.mc --plot p.png -o p.png", "overwrite the output"),
+        ("solve g.mc -o g.tour", "is for a tsp"),
+        ("solve g.mc --initial bad.mc", "bad.mc:2: expected a number"),
+        ("solve g.mc --solutions 0", "at least 1"),
+        ("convert g.mc -o g.mc", "overwrite an input"),
+        ("generate tsp 5 -o t.cnf", "use *.tsp"),
         ("train solver.lerning_rate=1", "lerning_rate"),
         ("train solver.learning_rate=abc", "'abc'"),
         ("train solver.replicas=0", "replicas must be at least 1"),
@@ -88,45 +100,87 @@ def test_bad_input_gets_one_line_and_status_2(cli, arguments, cause):
     assert cause in err
 
 
-def test_a_terminal_shows_a_bar_with_the_best_value(cli):
+def test_a_terminal_is_told_of_compiling_and_shown_a_bar_with_no_torch_and_no_cache(cli):
     Path("g.mc").write_text("2 1\n1 2 77\n")
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
-    command = [*COMMAND, "solve", "g.mc", *map(str, QUICK)]
-    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, check=True)
-    assert re.search(r"\d+%\|.*best 77", os.read(screen, 65536).decode())
-
-
-def test_the_numba_path_imports_no_torch_and_needs_no_cache_folder(tmp_path):
-    (tmp_path / "file").touch()
     script = (
-        "import sys, qubo_rl, qubo_rl.envs, qubo_rl.cli;"
-        "print(qubo_rl.solve([[-1]], 'maxmin', steps=9).energy, 'torch' in sys.modules)"
+        "import sys, qubo_rl.envs, qubo_rl.cli as c; sys.exit(c.main() or 'torch' in sys.modules)"
     )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert output == "-1 False\n"
+    command = [sys.executable, "-c", script, "solve", "g.mc", *map(str, QUICK)]
+    unwritable = os.environ | {"NUMBA_CACHE_DIR": "g.mc/cache"}
+    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, env=unwritable, check=True)
+    shown = os.read(screen, 65536).decode()
+    assert re.search(r"compiling kernels.*\d+%\|.*best 77", shown, re.S)
+    assert shown.count("compiling") == 1
 
 
-def test_the_readmes_first_commands_solve_a_problem(cli):
-    Path("examples").symlink_to(ROOT / "examples")
-    block = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
-    commands = [shlex.split(line, comments=True) for line in block.splitlines()]
-    outcomes = [cli(*words[1:]) for words in commands if words[0] == "scripts/run"]
-    assert [status for status, _, _ in outcomes] == [0] * len(outcomes)
-    assert "tour length" in outcomes[0][1]
+def test_a_compressed_problem_comes_through_a_pipe_and_its_answer_leaves_by_one():
+    formula = gzip.compress(b"p wcnf 2 3 9\n9 1 0\n4 -1 0\n2 -2 0\n")
+    done = subprocess.run([*COMMAND, "solve", "-", "-o", "-"], input=formula, capture_output=True)
+    assert (done.stdout, done.stderr) == (b"o 4\ns OPTIMUM FOUND\nv 10\n", b"")
 
 
-def test_the_wheel_lists_every_package():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    sources = [*ROOT.glob("qubo_rl/**/*.py"), *ROOT.glob("conf/**/*.yaml")]
-    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in sources}
-    assert set(listed) == {re.sub("^conf", "qubo_rl.conf", folder) for folder in folders}
+def test_maxsat_claims_no_more_than_it_knows(cli, saved):
+    saved("f.wcnf", "h 1 0/4 -1 0"), saved("none.wcnf", "h 1 0/h -1 0")
+    assert cli("solve", "f.wcnf", *QUICK, "-o", "-")[1] == "o 4\ns SATISFIABLE\nv 1\n"
+    assert cli("solve", "none.wcnf", "-o", "-")[:2] == (3, "s UNKNOWN\n")
 
 
-@pytest.mark.parametrize("page", ["solving.md", "rla.md", "rlnmc.md", "rfmc.md", "rlsa.md"])
-def test_the_python_examples_in_the_docs_run(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
-    assert "assert" in example
-    exec(example, {})
+@pytest.mark.parametrize(
+    ("family", "size", "name"),
+    [
+        ("tsp", 12, "s.tour"),
+        ("qap", 10, "s.sln"),
+        ("sat", 60, "s.sol"),
+        ("spin-glass", 60, "s.json.gz"),
+        ("hypergraph-cut", 60, "s.csv"),
+    ],
+)
+def test_a_saved_answer_is_a_warm_start(cli, family, size, name):
+    cli("generate", family, size, "-o", "p.dat" if family == "qap" else "p")
+    solve = "solve", "p.dat" if family == "qap" else "p", "--json", "--seed", 0
+    first = json.loads(cli(*solve, "--steps", 300, "-o", name)[1])
+    cold, warm = (
+        json.loads(cli(*solve, "--solver", "greedy", "--steps", 1, *more)[1])
+        for more in ([], ["--initial", name])
+    )
+    assert warm["energy"] == first["energy"] < cold["energy"]
+
+
+def test_labels_that_look_like_formulas_stay_text(cli, saved):
+    saved("m.csv", ",=1+1,@b/=1+1,-1,0/@b,0,1")
+    assert json.loads(cli("solve", "m.csv", "--json", "-o", "x.csv")[1])["labels"] == ["=1+1", "@b"]
+    assert Path("x.csv").read_text().split() == ["variable,value", "'=1+1,1", "'@b,0"]
+
+
+def test_convert_says_what_other_tools_would_miss(cli, saved):
+    saved("s.coo", "# vartype=SPIN/0 1 1")
+    assert "offset of 1," in cli("convert", "s.coo", "-o", "s.qubo")[1]
+    assert json.loads(cli("solve", "s.qubo", "--json")[1])["objective"] == -1
+    assert "energy is -objective" in cli("convert", "s.qubo", "--maximize", "-o", "s.npz")[1]
+
+
+@pytest.mark.parametrize(
+    ("family", "solver", "panels"),
+    [("tsp", "auto", 3), ("sat", "rlnmc", 2), ("qubo", "rla", 2), ("qubo", "tabu", 1)],
+)
+def test_the_plot_has_a_panel_for_each_thing_to_show(cli, family, solver, panels):
+    cli("generate", family, 12, "-o", "p")
+    assert cli("solve", "p", "--solver", solver, "--steps", 1200, "--plot", "p.svg")[0] == 0
+    picture = Path("p.svg").read_text()
+    assert picture.count('id="axes_') == panels
+    assert ("the policy's actions" in picture) == (panels > 1)
+
+
+def test_help_lists_the_options_of_every_solver_or_of_one(cli, capsys):
+    texts = []
+    for chosen in ([], ["--solver", "tabu"]):
+        with pytest.raises(SystemExit, match="0"):
+            cli("solve", *chosen, "--help")
+        texts.append(capsys.readouterr().out)
+    assert all(f"\n{name}: " in texts[0] for name in SOLVERS)
+    assert [("patience=null" in text, "beta_cost" in text) for text in texts] == [
+        (True, True),
+        (True, False),
+    ]

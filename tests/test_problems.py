@@ -156,7 +156,7 @@ def test_generated_graphs_are_simple_and_have_their_density():
         (lambda: Qubo([[1j]]), "real numbers"),
         (lambda: Qubo([[2**62]]), "exact integer"),
         (lambda: Qubo([[2**70]]), "exact integer"),
-        (lambda: Qubo({(0, -1): 1}), "pair of indices"),
+        (lambda: Qubo({(): 1}), "one or two variables"),
         (lambda: Qubo([[1]]).energy([2]), "0 or 1"),
         (lambda: MaxCut(2, [(0, 2)]), "from 0 to 1"),
         (lambda: Ising([1], [[0, 1], [0, 0]]), "2 fields"),

@@ -1,4 +1,4 @@
-"""What every solver promises."""
+"""What single solvers do. test_conformance.py has what they all promise."""
 
 import json
 import os
@@ -8,86 +8,12 @@ import numpy as np
 import pytest
 
 import qubo_rl
-from qubo_rl import InputError, NQueens, Qubo, Tsp, generate, solvers
-from qubo_rl.engines.budget import Budget
-from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
+from qubo_rl import InputError, NQueens, Tsp, generate
 from qubo_rl.solvers.maxmin import heat
 from qubo_rl.training import ppo
 from qubo_rl.training.rla.options import RlaOptions
-from tests.helpers import minimum, quadratic
 
-RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
-SWEEPING = ["sa", "rlsa", "nmc", "rlnmc"]
-every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS[1:])
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
-
-
-@every_solver
-@pytest.mark.parametrize("unit", [1, 0.1])
-def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
-    matrix = MATRIX * unit
-    result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=600, seed=0, backend=backend)
-    assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
-    assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
-    assert min(result.replica_energies) == result.energy
-    assert (result.solver, result.stopped_by, result.feasible) == (solver, "steps", True)
-    most = 600 * len(result.replica_energies)
-    if solver in SWEEPING:
-        assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
-    else:
-        assert result.work["flips"] == most or (solver in RESTING and result.work["flips"] < most)
-
-
-@every_solver
-def test_a_seed_and_steps_repeat_with_any_threads(solver):
-    problem = generate("spin-glass", 300)
-
-    def run(seed, threads):
-        steps = 40 if solver in SWEEPING else 3000
-        result = qubo_rl.solve(problem, solver, steps=steps, seed=seed, threads=threads)
-        return result.x.tolist(), result.replica_energies
-
-    assert run(1, 1) == run(1, 2) == run(1, 16) != run(2, 1)
-
-
-@every_solver
-@pytest.mark.parametrize(
-    ("matrix", "optimum"),
-    [
-        ([], 5),
-        ([[-10]], -5),
-        (np.zeros((3, 3)), 5),
-        ([[-3, 2], [0, -3]], 1),
-        ([[1, -3], [0, 1]], 4),
-    ],
-)
-def test_tiny_problems_work(solver, matrix, optimum):
-    assert qubo_rl.solve(Qubo(matrix, 5), solver, steps=40, seed=0).objective == optimum
-
-
-@every_solver
-def test_the_target_and_the_time_limit_stop_a_run(solver):
-    reached = qubo_rl.solve(generate("maxcut", 100), solver, steps=10**7, target=500, seed=0)
-    assert reached.stopped_by == "target"
-    assert reached.objective >= 500
-    assert qubo_rl.solve(MATRIX, solver, time_limit=0.2, target=-(10**9)).stopped_by == "time"
-
-
-@every_solver
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_returns_the_best_so_far_and_the_handler_is_restored(solver, number):
-    before, sent = signal.getsignal(number), []
-
-    def interrupt(_):
-        if not sent:
-            sent.append(os.kill(os.getpid(), number))
-
-    budget = Budget(steps=10**9)
-    result = solvers.run(Monitor(Qubo(MATRIX), budget, interrupt), solver, Hardware(), 0, None, {})
-    assert result.stopped_by == "interrupt"
-    assert result.energy == quadratic(MATRIX, result.x) < 0
-    assert signal.getsignal(number) == before
 
 
 def test_a_signal_cuts_an_endless_update_short(monkeypatch):
@@ -117,12 +43,6 @@ def test_constrained_problems_decode_and_a_weak_penalty_is_reported():
         "steps",
     )
     assert json.loads(weak.to_json())["objective"] is None
-
-
-def test_integers_that_a_float32_would_merge_are_told_apart(backend):
-    terms = {(0, 0): -16777216, (1, 1): -16777217, (0, 1): 4e7}
-    result = qubo_rl.solve(terms, "maxmin", steps=50, backend=backend, seed=0)
-    assert (result.energy, result.x.tolist()) == (-16777217, [0, 1])
 
 
 def test_schedules_are_the_papers_table_2():

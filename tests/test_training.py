@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -190,6 +191,30 @@ def test_wrong_checkpoints_are_refused_and_nothing_in_them_runs(tmp_path):
         load_rla(path)
     with pytest.raises(InputError, match="trained with features"):
         qubo_rl.solve([[1]], checkpoint=VERSION_1, features=["mean"])
+
+
+def test_a_kill_at_any_write_leaves_a_run_that_resumes_and_its_best_solution(cli, monkeypatch):
+    """A kill leaves the folder as it stands, so a copy from before each rename is one."""
+    same, copies, replace = [*SMALL, "problem.seed=1", "save_every=0"], [], Path.replace
+
+    def copying(draft, target):
+        if Path("run/last.ckpt").exists():
+            copies.append(shutil.copytree("run", f"killed{len(copies)}"))
+        return replace(draft, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copying)
+        train(cli, *same, "steps=384", "output_dir=run")
+    assert len(copies) >= 6
+    for folder in copies:
+        best = load_rla(Path(folder, "last.ckpt")).progress.best_x.numpy()
+        kept = json.loads(Path(folder, "solution.json").read_text())
+        assert kept["energy"] <= generate("maxcut", 30, 1).energy(best)
+        train(cli, *same, "steps=384", f"resume={folder}/last.ckpt", f"output_dir={folder}")
+        torch.testing.assert_close(
+            *(load_rla(Path(at, "last.ckpt")).policy for at in (folder, "run"))
+        )
+        assert not list(Path(folder).glob(".*.tmp"))
 
 
 def test_a_failed_save_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):

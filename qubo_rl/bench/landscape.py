@@ -67,8 +67,7 @@ def _energies(case: Case, path: Path) -> list[Any]:
         monitor, problem = Monitor(case.problem, case.budget), case.problem
         case.solve(monitor)
         energies = [
-            problem.energy(x) if problem.decode(x).feasible else None
-            for x in runs.best_states(monitor)
+            problem.energy(x) if problem.decode(x).feasible else None for x in monitor.best_states()
         ]
         files.write_text(path, json.dumps({"version": runs.VERSION, "energies": energies}))
     return runs.load(path, lambda energies: list(energies))

@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.problems import Problem, Qubo, arrays
+from qubo_rl.problems import Problem, Qubo
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.result import Result
@@ -64,7 +65,7 @@ def _dwave_sa(qubo: Qubo, _: int) -> Sampler:
 def _dwave_tabu(qubo: Qubo, _: int) -> Sampler:
     from dwave.samplers import TabuSampler
 
-    arrays.require_entries(qubo.num_variables**2, "its dense matrix")
+    limits.require_entries(qubo.num_variables**2, "its dense matrix")
     model = _model(qubo)
     return lambda milliseconds, reads, seed: _bits(
         TabuSampler().sample(model, timeout=milliseconds, num_reads=reads, seed=seed)
@@ -92,7 +93,7 @@ def _bifurcation(qubo: Qubo, threads: int) -> Sampler:
     import torch
 
     logging.getLogger("simulated_bifurcation_optimizer").setLevel(logging.WARNING)
-    arrays.require_entries(qubo.num_variables**2 // 2, "its dense matrix")
+    limits.require_entries(qubo.num_variables**2 // 2, "its dense matrix")
     matrix = torch.tensor(qubo.upper_triangle().astype(np.float32).toarray())
 
     def sample(steps: int, agents: int, seed: int) -> Array:

@@ -119,8 +119,12 @@ def _save(figure: Figure, handles: dict[str, Any], path: Path) -> None:
     legend = figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
     with files.atomic(path) as file:
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
 def _draw(axes: Axes, summaries: dict[str, Summary], line: Line, log: bool) -> dict[str, Any]:

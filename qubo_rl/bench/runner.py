@@ -74,8 +74,6 @@ def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict
 
     logged: dict[str, object] = {path.stem: wandb.Image(str(path)) for path in pictures}
     for name, rows in named.items():
-        cells = [tables.flat(row) for row in rows]
-        columns = list(dict.fromkeys(key for row in cells for key in row))
-        data = [[row.get(key) for key in columns] for row in cells]
+        columns, data = tables.columns_of(rows)
         logged[name] = wandb.Table(columns=[*columns], data=data)
     return logged

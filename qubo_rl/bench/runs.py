@@ -131,7 +131,7 @@ class _Recorder:
             engine, distance = monitor.engine, 0.0
             energies = np.array(monitor.replica_energies())
             if engine is not None:
-                distance = float((engine.bits() != best_states(monitor)).mean())
+                distance = float((engine.bits() != monitor.best_states()).mean())
             point = {
                 "steps": monitor.steps,
                 "seconds": monitor.seconds,
@@ -140,12 +140,6 @@ class _Recorder:
                 "distance_to_best": distance,
             }
         self.points += [point] * (count - len(self.points))
-
-
-def best_states(monitor: Monitor) -> Array:
-    if monitor.engine is None:
-        return monitor.best_x[None]
-    return np.stack([monitor.engine.best_bits(each) for each in range(monitor.engine.replicas)])
 
 
 def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
@@ -158,7 +152,7 @@ def make(case: Case) -> Run:
     monitor.on_jump = recorder.jumps.append
     result = case.solve(monitor)
     recorder.fill(monitor, POINTS)
-    states = best_states(monitor)
+    states = monitor.best_states()
     energies = [case.problem.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
     return Run(

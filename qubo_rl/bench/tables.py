@@ -1,7 +1,5 @@
 """A benchmark's figures, as rows for CSV and as Markdown."""
 
-import csv
-import io
 import statistics
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +10,7 @@ from qubo_rl.bench import metrics
 from qubo_rl.bench.metrics import Estimate
 from qubo_rl.bench.runs import Run
 from qubo_rl.bench.summary import Done, Summary
+from qubo_rl.formats import spreadsheet
 
 Row = dict[str, Any]
 _MOST_COLUMNS = 8  # instances, in the table that has a column for each
@@ -75,18 +74,16 @@ def flat(row: Row) -> Row:
     return cells
 
 
+def columns_of(rows: list[Row]) -> tuple[list[str], list[list[object]]]:
+    """Every key, and each row's values for those."""
+    cells = [flat(row) for row in rows]
+    columns = list(dict.fromkeys(key for row in cells for key in row))
+    return columns, [[row.get(key) for key in columns] for row in cells]
+
+
 def csv_text(rows: list[Row]) -> str:
-    cells, text = [flat(row) for row in rows], io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in cells for key in row)))
-    writer.writeheader()
-    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in cells)
-    return text.getvalue()
-
-
-def _as_text(value: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-    return f"'{value}" if risky else value
+    columns, values = columns_of(rows)
+    return spreadsheet.text_of([columns, *values])
 
 
 def markdown(rows: list[Row], summaries: dict[str, Summary]) -> str:

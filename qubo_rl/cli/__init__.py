@@ -1,6 +1,7 @@
 """The `qubo-rl` command: parsing and printing only."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -8,6 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 import qubo_rl
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 
 _HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
@@ -23,9 +25,11 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="qubo-rl", description="Solve binary problems.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=qubo_rl.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name in ("solve", "generate"):
+    for name in ("solve", "convert", "generate"):
         module = import_module(f"{__name__}.{name}")
-        command = commands.add_parser(name, help=module.__doc__, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=module.__doc__, allow_abbrev=False, conflict_handler="resolve"
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     for name, purpose in _HYDRA_COMMANDS.items():
@@ -35,28 +39,36 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0, 2 for bad input, 3 for no feasible solution."""
-    if arguments is None:
-        arguments = sys.argv[1:]
-        # Collecting among the imported modules, now or at exit, would cost half a second.
-        gc.disable()
-        import_module(f"{__name__}.solve")
-        gc.freeze()
-        gc.enable()
     try:
-        if arguments and arguments[0] in _HYDRA_COMMANDS:
-            return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))
-        parsed = _parser().parse_args(arguments)
-        return int(parsed.run(parsed))
+        if arguments is None:
+            arguments = sys.argv[1:]
+            # Collecting among the imported modules, now or at exit, would cost half a second.
+            gc.disable()
+            import_module(f"{__name__}.solve")
+            gc.freeze()
+            gc.enable()
+            atexit.register(gc.freeze)
+        return _run(arguments)
     except InputError as error:
         return _fail(str(error), 2)
     except MemoryError:
-        return _fail("the problem and its replicas do not fit in memory", 2)
+        return _fail(str(limits.out_of_memory()), 2)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except BrokenPipeError:
         # Python flushes standard output again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def _run(arguments: list[str]) -> int:
+    from qubo_rl.cli.display import compile_notice
+
+    with compile_notice():
+        if arguments and arguments[0] in _HYDRA_COMMANDS:
+            return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))
+        parsed = _parser().parse_args(arguments)
+        return int(parsed.run(parsed))
 
 
 def _fail(message: str, status: int) -> int:

@@ -7,11 +7,19 @@ from typing import Any
 
 from tqdm import tqdm
 
+from qubo_rl.engines.jit import on_compiling
 from qubo_rl.engines.monitor import Monitor
-from qubo_rl.result import Result
+from qubo_rl.result import Result, Solution
 
-_OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
+OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
 _MOST_BITS_SHOWN = 100
+
+
+def compile_notice() -> contextlib.AbstractContextManager[None]:
+    if not sys.stderr.isatty():
+        return contextlib.nullcontext()
+    words = "compiling kernels for this kind of problem: up to half a minute, and then cached"
+    return on_compiling(lambda: tqdm.write(f"qubo-rl: {words}", sys.stderr))
 
 
 @contextlib.contextmanager
@@ -51,15 +59,19 @@ def progress_bar(shown: bool = True) -> Iterator[Callable[[Monitor], None] | Non
 
 def summary(result: Result) -> str:
     goal = "maximised" if result.sense == "max" else "minimised"
-    rows: dict[str, object] = {"problem": f"{result.problem}, {len(result.x)} variables, {goal}"}
-    rows[_OBJECTIVES.get(result.problem, "objective")] = (
+    rows: dict[str, object] = {"problem": f"{result.problem}, {len(result.x):,} variables, {goal}"}
+    if result.read_as is not None:
+        rows["read as"] = result.read_as
+    rows[OBJECTIVES.get(result.problem, "objective")] = (
         result.objective if result.feasible else "none feasible; raise the penalty or the budget"
     )
     rows["energy"] = result.energy
-    if order := result.tour or result.permutation:
-        rows["tour" if result.tour else "permutation"] = " ".join(map(str, order))
-    elif len(result.x) <= _MOST_BITS_SHOWN:
-        rows["x"] = "".join(map(str, result.x))
+    if state := _state(result):
+        rows["tour" if result.tour else "permutation" if result.permutation else "x"] = state
+    else:
+        rows["x"] = f"{result.x.sum():,} bits are set; -o FILE or --json gives them all"
+    for place, each in enumerate(result.solutions or (), start=1):
+        rows[f"solution {place}"] = f"{each.objective}  {_state(each)}".rstrip()
     rows["search"] = (
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
@@ -67,6 +79,12 @@ def summary(result: Result) -> str:
     if result.details:
         rows["details"] = "; ".join(f"{key} {_brief(each)}" for key, each in result.details.items())
     return "\n".join(f"{name:<12} {value}" for name, value in rows.items())
+
+
+def _state(solution: Solution) -> str:
+    if order := solution.tour or solution.permutation:
+        return " ".join(map(str, order))
+    return "".join(map(str, solution.x)) if len(solution.x) <= _MOST_BITS_SHOWN else ""
 
 
 def _brief(value: object) -> str:

@@ -3,9 +3,9 @@
 import argparse
 import dataclasses
 import sys
-from pathlib import Path
 
 from qubo_rl import formats
+from qubo_rl.formats.streams import STANDARD
 from qubo_rl.problems.generators import FAMILIES, Shape, generate
 
 
@@ -16,13 +16,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="N", type=int, default=0, help="(0)")
     for field in dataclasses.fields(Shape):
         add(f"--{field.name}", metavar=field.name[0].upper(), help=field.metadata["doc"])
-    add("-o", "--output", metavar="FILE", type=Path, help="(standard output); *.gz compresses")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        default=STANDARD,
+        help="(standard output); *.gz compresses",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     shape = {field.name: getattr(args, field.name) for field in dataclasses.fields(Shape)}
     problem = generate(args.family, args.size, args.seed, **shape)
-    if args.output is None:
+    if args.output == STANDARD:
         sys.stdout.write(formats.text_of(problem)[0])
         sys.stdout.flush()
     else:

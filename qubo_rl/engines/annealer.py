@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure, SwapsEngine, structure_of
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch
-from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure, shares
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems import Problem
@@ -23,6 +23,7 @@ FEATURES = (
 )
 MOST_FEATURE = 3.0
 _MOST_SHIFT = math.log(4)
+_WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
 # A policy sees sweeps and sizes beyond these, which it was not trained on, as these.
 _LENGTHS, _SIZES = (30, 10_000), (50, 2500)
 
@@ -42,7 +43,7 @@ class MovesOptions(AnnealOptions):
 
 
 class Annealer:
-    """An action a in [0, 1] multiplies the schedule's temperature by 4^(2a - 1).
+    """An action in [0, 1] multiplies the schedule's temperature by a `factor` from ¼ to 4.
 
     The monitor counts the work, and cuts a stage short where the search must stop.
     """
@@ -63,17 +64,27 @@ class Annealer:
             isinstance(engine, SwapsEngine),
             higher,
         ]
+        self._warm_skip = 0.0 if options.beta_start else _WARM_SKIP
         self.rate = 0.0  # sweeps a second, of late
         self._begin(1, None)
 
-    def start(self, rng: np.random.Generator, sweeps: int, seconds: float | None = None) -> None:
-        """A run from random states. Given `seconds` it takes those, and `sweeps` is a guess."""
+    def start(
+        self,
+        rng: np.random.Generator,
+        sweeps: int,
+        seconds: float | None = None,
+        warm: Array | None = None,
+    ) -> None:
+        """A run from random or `warm` states. Given `seconds`, `sweeps` is only a guess."""
         self._begin(sweeps, seconds)
-        self.engine.reset(self.engine.random_bits(self.engine.replicas, rng))
+        bits = self.engine.random_bits(self.engine.replicas, rng)
+        if warm is not None and (admitted := self.engine.admits(warm)).any():
+            bits[admitted], self._skipped = warm[admitted], self._warm_skip
+        self.engine.reset(bits)
 
     def _begin(self, sweeps: int, seconds: float | None) -> None:
         self.stage, self._sweeps, self._seconds = 0, sweeps, seconds
-        self._started = self._monitor.seconds
+        self._started, self._skipped = self._monitor.seconds, 0.0
         self._acceptance = np.full(self.engine.replicas, _logarithm(self.scales.free + 0.1))
 
     def observe(self) -> Array:
@@ -86,12 +97,13 @@ class Annealer:
     def advance(self, action: ArrayLike = 0.5) -> None:
         """One stage, with one action for all replicas or one for each."""
         engine, monitor = self.engine, self._monitor
-        shift = (2 * np.reshape(action, -1) - 1) * _MOST_SHIFT
+        factors = factor(np.reshape(action, -1))
         before, made = engine.accepted(), 0
         self.stage += 1
         while not monitor.should_stop() and len(progress := self._next(made)):
             began = monitor.seconds
-            monitor.sweep(engine, self._schedule.at(progress)[:, None] * np.exp(shift), self._sweep)
+            heat = self._schedule.at(self._skipped + (1 - self._skipped) * progress)
+            monitor.sweep(engine, heat[:, None] * factors, self._sweep)
             self.rate = len(progress) / max(monitor.seconds - began, 1e-6)
             made += len(progress)
         if made:
@@ -103,14 +115,18 @@ class Annealer:
         most, sweeps = self.engine.sweeps_per_call, self._sweeps
         if self._seconds is None:
             first = (self.stage - 1) * sweeps // STAGES + made
-            done = np.arange(first, min(first + most, self.stage * sweeps // STAGES))
-            return np.asarray(1 - (sweeps - 1 - done) / max(sweeps - 1, 1))
+            return shares(first, min(first + most, self.stage * sweeps // STAGES), sweeps)
         now, whole = (
             (self._monitor.seconds - self._started) / self._seconds,
             self._seconds * self.rate,
         )
         count = min(most, math.ceil((self.stage / STAGES - now) * whole))
         return np.minimum(now + np.arange(1, count + 1) / whole, 1)
+
+
+def factor(action: Any) -> Any:
+    """What an action multiplies the schedule's temperature by."""
+    return np.exp((2 * action - 1) * _MOST_SHIFT)
 
 
 def _logarithm(share: Any) -> Array:

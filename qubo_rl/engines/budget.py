@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from qubo_rl.options import Options, option
 
 DEFAULT_SECONDS = 10.0
+ENDLESS = 2**62  # steps
 # Where ranks stop for different reasons, the first of these is reported.
 REASONS = ("interrupt", "target", "steps", "time", "finished")
 
@@ -33,16 +34,22 @@ class Budget(Options):
         return Budget(None, steps, self.target)
 
 
+class _Aborted(BaseException):
+    """Not a KeyboardInterrupt, which Lightning would turn into an exit."""
+
+
 class Clock:
     """With no budget, as in an environment, it never stops."""
 
     def __init__(self, budget: Budget | None) -> None:
-        self.budget = budget or Budget(steps=2**62)
+        self.budget = budget or Budget(steps=ENDLESS)
         self.stopped_by: str | None = None
         self.interrupted = False  # even after the budget was spent
         self.steps = self.flips = self.updates = self.policy_calls = 0
+        self.inner: Clock | None = None  # one that keeps the time for this one
         self._earlier_seconds = 0.0
         self._started: float | None = None
+        self._abortable = False
 
     @property
     def seconds(self) -> float:
@@ -61,40 +68,67 @@ class Clock:
         self.flips, self.updates, self.policy_calls = flips, updates, policy_calls
 
     @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        """Run the clock, and turn SIGINT and SIGTERM into a clean stop.
-
-        A second SIGINT raises KeyboardInterrupt, as the way out of a run that hangs.
-        """
+    def _signals(self) -> Iterator[None]:
+        """SIGINT and SIGTERM ask for a stop. A second SIGINT is the way out of a run that hangs."""
         previous = {}
         received: list[int] = []
 
-        def interrupt(number: int, _: object) -> None:
-            if number == signal.SIGINT and number in received:
-                raise KeyboardInterrupt
+        def handle(number: int, _: object) -> None:
+            again = number == signal.SIGINT and number in received
             received.append(number)
-            self.interrupted = True
-            self.stop("interrupt")
+            self.interrupt()
+            if self._abortable and (again or self._started is None):
+                raise _Aborted
+            if again:
+                raise KeyboardInterrupt
 
         if threading.current_thread() is threading.main_thread():
-            previous = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGTERM)}
-        self._started = time.perf_counter()
+            previous = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM)}
         try:
-            self._check_target()
             yield
         finally:
-            self._earlier_seconds, self._started = self.seconds, None
             for number, handler in previous.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
     @contextlib.contextmanager
+    def abortable(self) -> Iterator[None]:
+        """While the clock stands still, as for importing and compiling, a signal ends the block."""
+        self._abortable = True
+        try:
+            with self._signals():
+                yield
+        except (_Aborted, KeyboardInterrupt):
+            self.interrupt()
+        except (ImportError, SystemError):  # what compiled libraries turn _Aborted into
+            if not self.interrupted:
+                raise
+        finally:
+            self._abortable = False
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Run the clock, and turn signals into a clean stop."""
+        self._started = time.perf_counter()
+        try:
+            with self._signals():
+                self._check_target()
+                yield
+        finally:
+            self._earlier_seconds, self._started = self.seconds, None
+
+    @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """Keep a measurement's own time off the clock."""
+        """Keep compiling, or a measurement's own time, off the clock."""
         running, self._earlier_seconds, self._started = self._started, self.seconds, None
         try:
-            yield
+            with contextlib.nullcontext() if self.inner is None else self.inner.paused():
+                yield
         finally:
             self._started = None if running is None else time.perf_counter()
+
+    def interrupt(self) -> None:
+        self.interrupted = True
+        self.stop("interrupt")
 
     def _check_target(self) -> None:
         """A clock alone knows no solution."""

@@ -7,9 +7,8 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline
-from qubo_rl.problems.arrays import Array, narrowest
+from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import FactorGraph, Function
-from qubo_rl.problems.qubo import Qubo
 
 
 class Factors(NamedTuple):
@@ -59,12 +58,6 @@ def _factors(graph: FactorGraph) -> Factors:
         graph.weights,
         graph.spins,
     )
-
-
-def field_type(qubo: Qubo) -> np.dtype[Any]:
-    if not qubo.is_integer:
-        return np.dtype(np.float64)
-    return np.promote_types(narrowest(qubo.delta_bound), qubo.storage.values.dtype)
 
 
 @inline

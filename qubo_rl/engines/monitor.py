@@ -1,32 +1,21 @@
 """Driving engines within a budget, and keeping the best solution so far."""
 
 import math
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.engines.budget import Budget, Clock
+from qubo_rl.engines.budget import ENDLESS, Budget, Clock
 from qubo_rl.engines.flips import FlipsEngine, Move, Status
+from qubo_rl.engines.replicas import Replicas, best_states
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine
+from qubo_rl.engines.sweeps.schedule import shares
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
 from qubo_rl.problems.factors import Function
-from qubo_rl.result import Result
-
-
-class Replicas(Protocol):
-    """What the monitor asks of any engine."""
-
-    replicas: int
-    size: int
-
-    def bits(self) -> Array: ...
-
-    def best_bits(self, replica: int) -> Array: ...
-
-    def best_energies(self) -> list[Number]: ...
+from qubo_rl.result import Result, scored
 
 
 class Monitor(Clock):
@@ -51,6 +40,8 @@ class Monitor(Clock):
         self.engine: Replicas | None = None
         self.solver: str | None = None  # that found the best, where another ran it
         self.details: dict[str, Any] = {}  # what a solver has to say about its run
+        self.actions: dict[str, float] = {}  # a policy's latest, as means over the replicas
+        self.initial: Array | None = None  # states to start from, until an engine has taken them
         self._leading: tuple[float, Number] = math.inf, math.inf
         self._violation: Function | None = None
         self._best_violation: Number = 0
@@ -97,7 +88,7 @@ class Monitor(Clock):
         for start in range(0, len(temperatures), engine.sweeps_per_call):
             if self.should_stop():
                 break
-            allowed = min(engine.sweeps_per_call, (self.budget.steps or 2**62) - self.steps)
+            allowed = min(engine.sweeps_per_call, (self.budget.steps or ENDLESS) - self.steps)
             part = temperatures[start : start + allowed]
             flips, filled = engine.flips(), engine.filled
             engine.run(part, sweep)
@@ -112,8 +103,8 @@ class Monitor(Clock):
         for done in range(0, length, engine.sweeps_per_call):
             if self.should_stop():
                 break
-            left = length - 1 - np.arange(done, min(done + engine.sweeps_per_call, length))
-            self.sweep(engine, schedule(1 - left / max(length - 1, 1)), sweep)
+            stop = min(done + engine.sweeps_per_call, length)
+            self.sweep(engine, schedule(shares(done, stop, length)), sweep)
 
     def count(self, engine: SweepsEngine, sweeps: int) -> None:
         """Record sweeps that the engine has made, unless the search had to stop before them."""
@@ -149,14 +140,30 @@ class Monitor(Clock):
             self.best_x, self.best_energy, self._best_violation = x, energy, violation
             self._check_target()
 
-    def start_from(self, x: Array) -> None:
-        """In place of all zeros, which a weak penalty may rank above every feasible state."""
-        assert self.problem is not None
-        self.best_x, self.best_energy = x, self.problem.energy(x)
+    def start_from(self, states: Iterable[Array]) -> None:
+        """Keep the best of these, feasible first: a weak penalty may rank all zeros above them."""
+        problem = self.problem
+        assert problem is not None
+        ranked = (scored(problem, x) for x in (*states, self.best_x))
+        best = min(ranked, key=lambda each: (not each.feasible, each.energy))
+        self.best_x, self.best_energy = best.x, best.energy
+
+    def warm_start(self, states: Array) -> None:
+        """The search begins in these states, and returns nothing worse."""
+        self.initial = states
+        self.start_from(states)
+
+    def starts(self, engine: Replicas, usual: Array | None = None) -> Array | None:
+        """Bits for each replica: the warm start's the first time, and `usual` otherwise."""
+        if self.initial is None or self.initial.shape[1] != engine.size:
+            return usual
+        states, self.initial = self.initial, None
+        return np.asarray(states[np.arange(engine.replicas) % len(states)])
 
     def conclude(self, x: Array) -> None:
         """These bits are proved to be the answer."""
-        self.start_from(x)
+        assert self.problem is not None
+        self.best_x, self.best_energy = x, self.problem.energy(x)
         self.stopped_by = None
         self._check_target()
         self.stop("finished")
@@ -181,7 +188,11 @@ class Monitor(Clock):
             return [self.best_energy]
         if self._violation is None or problem is None:
             return engine.best_energies()
-        return [problem.energy(engine.best_bits(each)) for each in range(engine.replicas)]
+        return [problem.energy(x) for x in best_states(engine)]
+
+    def best_states(self) -> Array:
+        """Each replica's."""
+        return self.best_x[None] if self.engine is None else best_states(self.engine)
 
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""
@@ -191,16 +202,12 @@ class Monitor(Clock):
         if self.engine is not None:  # with real weights, the running sums may have misjudged
             leader = energies.index(min(energies))
             self.offer(self.engine.best_bits(leader), energies[leader])
-        decoded, energy = problem.decode(self.best_x), problem.energy(self.best_x)
         return Result(
+            **vars(scored(problem, self.best_x)),
             problem=problem.kind,
-            objective=decoded.objective,
+            read_as=problem.read_as,
             sense=problem.sense,
-            energy=energy,
-            feasible=decoded.feasible,
-            x=self.best_x,
-            tour=decoded.tour,
-            permutation=decoded.permutation,
+            solutions=None,
             replica_energies=energies,
             solver=self.solver or solver,
             seed=seed,

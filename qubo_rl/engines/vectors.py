@@ -15,7 +15,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
+from qubo_rl.engines.jit import inline
 from qubo_rl.engines.simd import Vector, address, broadcast, compare
+from qubo_rl.problems.arrays import Array
 
 
 def width(lanes: int) -> tuple[bool, ...]:
@@ -189,3 +191,10 @@ for _operation, _names in {
     _binary(_operation, _arithmetic(*_names))
 for _operation, _symbol in {operator.lt: "<", operator.le: "<=", operator.gt: ">"}.items():
     _binary(_operation, _comparison(_symbol), mask=True)
+
+
+@inline
+def copy(target: Array, source: Array) -> None:
+    """Numba's own slice assignment checks for overlap, and may allocate."""
+    for at in range(len(target)):
+        target[at] = source[at]

@@ -14,7 +14,7 @@ from qubo_rl.envs.batch import Episodes, Info, SingleForm, VectorForm
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.qubo import as_problem
+from qubo_rl.problems.inputs import as_problem
 
 
 @dataclass

@@ -13,7 +13,7 @@ from qubo_rl.envs.batch import Episodes, Info, SingleForm, VectorForm
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.qubo import as_problem
+from qubo_rl.problems.inputs import as_problem
 
 _RULES = {"maxmin": Rule.MAX_MIN, "posmin": Rule.POSITIVE_MIN}
 
@@ -67,7 +67,7 @@ class _Episodes(Episodes):
         self.hold = self.options.hold
         qubo = as_problem(problem).qubo
         self.engine = make_flips(qubo, count, hardware)
-        self.engine.run(Move(Rule.GREEDY), 0)  # compile now, so that no search's clock pays for it
+        self.engine.prepare(Move(Rule.GREEDY))
         self.engine.statistics()
         self.elapsed = np.zeros(count, dtype=np.int64)
         self._monitor = monitor
@@ -90,8 +90,8 @@ class _Episodes(Episodes):
         self.engine.seed(int(rng.integers(2**63)))
 
     def reset(self, which: Array) -> None:
-        self.engine.reset(which)
-        self.elapsed[which] = self._energy[which] = 0
+        self.engine.reset(which, self._monitor.starts(self.engine))
+        self.elapsed[which], self._energy = 0, self.engine.status().energy
 
     def observe(self) -> Array:
         columns: Array = self.engine.statistics()[:, self._columns] / self._units
@@ -106,7 +106,8 @@ class _Episodes(Episodes):
             raise InputError(f"each action must be {self.options.action_size} number(s), not NaN")
         actions = actions.reshape(len(self.elapsed), -1)
         temperature, spread = actions[:, :1], self.options.spread * actions[:, -1]
-        length = self.options.episode_length
+        means = zip(("threshold", "spread"), actions.mean(axis=0).tolist(), strict=False)
+        self._monitor.actions, length = dict(means), self.options.episode_length
         move = Move(_RULES[self.options.rule], spread, until_optimum=length is None)
         self._monitor.advance(self.engine, move, self.hold, temperature)
         status = self.engine.status()

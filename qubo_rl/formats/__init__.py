@@ -1,22 +1,47 @@
-"""Files to problems, one module a format. Nothing here imports torch."""
+"""Files to problems and back, one module a format. Nothing here imports torch."""
 
-import gzip
-import lzma
 import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from qubo_rl import files
 from qubo_rl.errors import InputError
-from qubo_rl.formats import dimacs, matrix, maxcut, qaplib, qbsolv, tsplib
+from qubo_rl.formats import coo, dimacs, edges, matrix, qaplib, qbsolv, qplib, streams, tsplib
 from qubo_rl.formats.detect import SUFFIXES, detect
-from qubo_rl.formats.source import LocatedError, Source, plain_suffix
-from qubo_rl.options import unknown
-from qubo_rl.problems import MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
+from qubo_rl.formats.source import Source
+from qubo_rl.options import Options, option, unknown
+from qubo_rl.problems import Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
+from qubo_rl.problems.inputs import as_problem
 from qubo_rl.problems.polynomials import Polynomial
 
-__all__ = ["FORMATS", "plain_suffix", "read", "text_of", "write"]
+# Each format's reader, and the keyword that it takes.
+_READERS: dict[str, tuple[Callable[..., Problem], str | None]] = {
+    "maxcut": (edges.read_maxcut, None),
+    "qbsolv": (qbsolv.read, None),
+    "orlib": (edges.read_orlib, "instance"),
+    "biqmac": (edges.read_biqmac, None),
+    "mqlib": (edges.read_mqlib, None),
+    "qplib": (qplib.read, None),
+    "coo": (coo.read, None),
+    "matrix": (matrix.read, None),
+    "tsplib": (tsplib.read, "penalty"),
+    "qaplib": (qaplib.read, "penalty"),
+    **{name: (partial(dimacs.read, name=name), "penalty") for name in dimacs.NAMES},
+}
+FORMATS = tuple(_READERS)
+_APPLIES = {"penalty": "TSP, QAP and MaxSAT", "instance": "orlib files"}
+# What any quadratic problem can be written as.
+QUADRATIC: dict[str, Callable[[Problem], bytes]] = {
+    ".qubo": lambda problem: qbsolv.text_of(problem.qubo).encode(),
+    ".coo": lambda problem: coo.text_of(problem).encode(),
+    ".npz": lambda problem: matrix.npz_of(problem.qubo),
+}
 
-FORMATS = ("maxcut", "qbsolv", "tsplib", "qaplib", "matrix", *dimacs.NAMES)
+
+@dataclass
+class _Choice(Options):
+    instance: int | None = option(None, "", low=1)
 
 
 def read(
@@ -25,62 +50,62 @@ def read(
     *,
     maximize: bool = False,
     penalty: float | None = None,
+    instance: int | None = None,
 ) -> Problem:
-    """Read a problem, plain or compressed. `penalty` weighs constraints and hard clauses."""
+    """Read a problem, plain or compressed, from a file or from standard input as "-".
+
+    `penalty` weighs constraints and hard clauses. `instance` picks one of an OR-Library file.
+    """
     if format not in (None, *FORMATS):
         raise unknown("format", format, FORMATS)
-    source = Source(Path(path))
-    try:
-        problem = _parse(source, format, penalty)
+    given = {"penalty": penalty, "instance": _Choice(instance).instance}
+    source = Source(path)
+    with source.naming():
+        name = format or detect(source)
+        reader, keyword = _READERS[name]
+        keywords = {key: value for key, value in given.items() if value is not None}
+        for key in keywords.keys() - {keyword}:
+            raise InputError(f"{key} applies to {_APPLIES[key]}, but this is a {name} file")
+        if name == "maxcut" and format is None and source.suffix not in SUFFIXES:
+            keywords["guessed"] = True
+        problem = reader(source, **keywords)
+        problem.read_as = problem.read_as or name
         if maximize and problem.sense != "max":
-            if not isinstance(problem, Qubo):
+            if not isinstance(problem, Qubo | Ising):
                 raise InputError(f"maximize applies to a QUBO, but this is a {problem.kind}")
             return Maximized(problem)
-    except LocatedError:
-        raise
-    except InputError as error:
-        raise source.error(None, str(error)) from None
     return problem
-
-
-def _parse(source: Source, format: str | None, penalty: float | None) -> Problem:
-    name = format or detect(source)
-    if name == "tsplib":
-        return tsplib.read(source, penalty)
-    if name == "qaplib":
-        return qaplib.read(source, penalty)
-    if name in dimacs.NAMES:
-        return dimacs.read(source, name, penalty)
-    if penalty is not None:
-        raise InputError(f"a penalty applies to TSP, QAP and MaxSAT, but this is a {name} file")
-    if name == "maxcut":
-        return maxcut.read(source, guessed=format is None and source.suffix not in SUFFIXES)
-    return qbsolv.read(source) if name == "qbsolv" else matrix.read(source)
 
 
 def text_of(problem: Problem) -> tuple[str, str]:
     """The problem in its field's format, and that format's usual extension."""
     if isinstance(problem, MaxCut):
-        return maxcut.text_of(problem), ".mc"
+        return edges.text_of(problem), ".mc"
     if isinstance(problem, Tsp):
         return tsplib.text_of(problem), ".tsp"
     if isinstance(problem, Qap):
         return qaplib.text_of(problem), ".dat"
+    if isinstance(problem, Ising):
+        return coo.text_of(problem), ".coo"
     if isinstance(problem, MaxSat | Polynomial):
         text, name = dimacs.text_of(problem)
         return text, f".{name}"
     return qbsolv.text_of(problem.qubo), ".qubo"
 
 
-def write(problem: Problem, path: Path) -> None:
-    text, usual = text_of(problem)
+def write(problem: object, path: str | os.PathLike[str]) -> None:
+    """Save a problem. *.qubo, *.coo and *.npz get the minimised function, with its offset.
+
+    Other names get the field's own format. A further *.gz, *.xz or *.bz2 compresses.
+    """
+    checked, target = as_problem(problem), Path(path)
+    suffix = streams.plain_suffix(target)
+    if suffix in QUADRATIC:
+        streams.write(target, QUADRATIC[suffix](checked))
+        return
+    text, usual = text_of(checked)
     named = SUFFIXES | {".dat": "qaplib"}
-    if named.get(plain_suffix(path), named[usual]) != named[usual]:
-        raise InputError(f"{path}: this problem is written as {named[usual]}; name it *{usual}")
-    data = text.encode()
-    if path.suffix.lower() == ".gz":
-        data = gzip.compress(data, compresslevel=6, mtime=0)
-    elif path.suffix.lower() == ".xz":
-        data = lzma.compress(data)
-    with files.atomic(path) as file:
-        file.write(data)
+    if named.get(suffix, named[usual]) != named[usual]:
+        choices = ", ".join(f"*{each}" for each in dict.fromkeys([usual, *QUADRATIC]))
+        raise InputError(f"{path}: a {checked.kind} is not written as *{suffix}; use {choices}")
+    streams.write(target, text.encode())

@@ -4,21 +4,28 @@
 """
 
 import re
-from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from qubo_rl import limits
+from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
-from qubo_rl.formats.source import Source
-from qubo_rl.problems import MaxSat, PSpin, Pubo
+from qubo_rl.formats.source import Lines, Source
+from qubo_rl.problems import MaxSat, PSpin, Pubo, arrays
+from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.polynomials import Polynomial
 
 NAMES = ("cnf", "wcnf", "pubo", "pspin")
 _LITERAL = re.compile(r"[+-]?\d{1,18}", re.A)
+_PLAIN = re.compile(r"[-0-9h \t]*")
 _HARD = float("inf")
+_H = -(2**62)  # stands for h, among whole numbers
+
+_Block = tuple[Array, Array, Array]  # literals with their zeros, weights, and which are hard
 
 
 class _Header(NamedTuple):
@@ -28,35 +35,30 @@ class _Header(NamedTuple):
     top: Number = _HARD
 
 
-def read(source: Source, name: str, penalty: float | None) -> MaxSat | Polynomial:
+def read(source: Source, name: str, penalty: float | None = None) -> MaxSat | Polynomial:
     """The `p` line says which of the family a file is. Without one, `name` does."""
-    lines = list(_lines(source))
-    header = _Header(name)
-    if lines and lines[0][1][0].lower() == "p":
-        header = _header(source, *lines[0])
-    elif name != "wcnf":  # which has had no such line since 2022
-        raise source.error(lines[0][0] if lines else 1, f"expected 'p {name} VARIABLES COUNT'")
-    rows, weights = _records(source, lines, header)
+    lines, header = source.lines(), _Header(name)
+    line, text = next((each for each in lines if each[1][0] not in "cC"), (1, "c"))
+    if text[0] in "pP":
+        header = _header(source, line, text.split())
+    elif name == "wcnf":  # which has had no such line since 2022
+        lines = source.lines()
+    else:
+        raise source.error(line, f"expected 'p {name} VARIABLES COUNT'")
+    rows, weights, hard = _Records(header).read(lines)
+    problem: MaxSat | Polynomial
     if header.name in ("pubo", "pspin"):
         if penalty is not None:
-            raise source.error(None, f"a penalty does not apply to a {header.name} file")
-        terms = Ragged(rows.lengths, rows.values - 1)
+            raise InputError(f"a penalty does not apply to a {header.name} file")
         kind = Pubo if header.name == "pubo" else PSpin
-        return kind._from_rows(terms, weights, header.size or 0)
-    hard = np.array([weight >= header.top for weight in weights], dtype=bool)
-    soft_rows, hard_rows = (
-        Ragged(rows.lengths[kept], rows.values[kept[rows.owners]]) for kept in (~hard, hard)
-    )
-    costs = [weight for weight in weights if weight < header.top]
-    return MaxSat(soft_rows, costs, hard_rows, header.size, penalty)
-
-
-def _lines(source: Source) -> Iterator[tuple[int, list[str]]]:
-    for line, text in source.lines("#"):
-        if text[0] == "%":  # SATLIB's trailer, after which comes a stray 0
-            return
-        if text[0] not in "cC":
-            yield line, text.split()
+        problem = kind._from_rows(Ragged(rows.lengths, rows.values - 1), weights, header.size or 0)
+    else:
+        soft_rows, hard_rows = (
+            Ragged(rows.lengths[kept], rows.values[kept[rows.owners]]) for kept in (~hard, hard)
+        )
+        problem = MaxSat(soft_rows, weights[~hard], hard_rows, header.size, penalty)
+    problem.read_as = header.name
+    return problem
 
 
 def _header(source: Source, line: int, tokens: list[str]) -> _Header:
@@ -66,47 +68,89 @@ def _header(source: Source, line: int, tokens: list[str]) -> _Header:
         raise source.error(line, f"expected 'p {'|'.join(NAMES)} VARIABLES COUNT', not {found!r}")
     return _Header(
         name,
-        numbers.count(source, line, tokens[2], "the number of variables"),
+        numbers.size(source, line, tokens[2], "the number of variables"),
         numbers.count(source, line, tokens[3], "the count"),
         numbers.number(source, line, tokens[4]) if tokens[4:] else _HARD,
     )
 
 
-def _records(
-    source: Source, lines: list[tuple[int, list[str]]], header: _Header
-) -> tuple[Ragged, list[Number]]:
+class _Records:
     """Only 0 ends a record, wherever the lines break."""
-    clauses, weighted = "cnf" in header.name, header.name != "cnf"
-    what = "clause" if clauses else "term"
-    most = numbers.MOST_VARIABLES if header.size is None else header.size
-    least = -most if clauses else 0
-    weights: list[Number] = []
-    values, ends, inside = [], [0], False
-    for line, tokens in lines[header.size is not None :]:
-        for token in tokens:
-            if not inside:
-                if len(weights) == header.records:
-                    cause = f"more {what}s than the {header.records} that the header declares"
+
+    def __init__(self, header: _Header) -> None:
+        self._header, self._count, self._inside = header, 0, False
+        self._clauses, self._weighted = "cnf" in header.name, header.name != "cnf"
+        self._what = "clause" if self._clauses else "term"
+        self._most = numbers.MOST_VARIABLES if header.size is None else header.size
+        self._least = -self._most if self._clauses else 0
+
+    def read(self, lines: Lines) -> tuple[Ragged, Array, Array]:
+        """The records, their weights, and which are hard."""
+        blocks, ended = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))], False
+        limits.require_entries(lines.left // 6, "parsing it")
+        while lines.left > 0 and not ended:
+            first, rows = lines.block()
+            if (block := self._in_bulk(" ".join(rows))) is None:
+                texts = [each for each in lines.of_block(first, rows) if each[1][0] not in "cC"]
+                # SATLIB's trailer is a % line, after which comes a stray 0.
+                kept = list(takewhile(lambda each: each[1][0] != "%", texts))
+                block, ended = self._one_by_one(lines.source, kept), len(kept) < len(texts)
+            blocks.append(block)
+        what, declared = self._what, self._header.records or 0
+        if self._inside:
+            raise lines.source.ended(f"inside a {what}, before its closing 0")
+        if self._count < declared:
+            raise lines.source.ended(f"after {self._count} of the {declared} {what}s it declares")
+        literals, weights, hard = map(np.concatenate, zip(*blocks, strict=True))
+        lengths = np.diff(np.flatnonzero(literals == 0), prepend=-1) - 1
+        return Ragged(lengths, literals[literals != 0]), weights, hard
+
+    def _in_bulk(self, text: str) -> _Block | None:
+        """Whole records of whole numbers. None leaves a doubtful block to the other parser."""
+        if self._inside or not _PLAIN.fullmatch(text):
+            return None
+        try:
+            tokens = np.array(text.replace("h ", f"{_H} ").split(), dtype=np.int64)
+        except (ValueError, OverflowError):
+            return None
+        if not len(tokens) or tokens[-1]:
+            return None
+        starts = np.append(0, np.flatnonzero(tokens == 0)[:-1] + 1)
+        weights = tokens[starts] if self._weighted else np.ones_like(starts)
+        literals = np.delete(tokens, starts) if self._weighted else tokens
+        marked, declared = (weights == _H) & self._clauses, self._header.records
+        if (
+            (weights == 0).any()  # it would pass for the end of a record
+            or marked.sum() != text.count("h")
+            or (self._clauses and (weights[~marked] < 0).any())
+            or not self._least <= literals.min() <= literals.max() <= self._most
+            or (declared is not None and self._count + len(starts) > declared)
+        ):
+            return None
+        self._count += len(starts)
+        return literals, weights, marked | (weights >= self._header.top)
+
+    def _one_by_one(self, source: Source, lines: list[tuple[int, str]]) -> _Block:
+        header, least, most = self._header, self._least, self._most
+        weights: list[Number] = []
+        literals = []
+        for line, token in ((line, token) for line, text in lines for token in text.split()):
+            if not self._inside:
+                if self._count == header.records:
+                    cause = f"more {self._what}s than the {header.records} that the header declares"
                     raise source.error(line, cause)
-                weights.append(_weight(source, line, token, clauses) if weighted else 1)
-                inside = True
-                if weighted:
+                self._count, self._inside = self._count + 1, True
+                weights.append(_weight(source, line, token, self._clauses) if self._weighted else 1)
+                if self._weighted:
                     continue
-            if not (_LITERAL.fullmatch(token) and least <= (value := int(token)) <= most):
+            if not (_LITERAL.fullmatch(token) and least <= int(token) <= most):
                 cause = f"expected a whole number from {least} to {most}, but found {token[:40]!r}"
                 raise source.error(line, cause)
-            if value:
-                values.append(value)
-            else:
-                ends.append(len(values))
-                inside = False
-    last = lines[-1][0] if lines else 1
-    if inside:
-        raise source.error(last, f"the file ends inside a {what}, before its closing 0")
-    if len(weights) < (header.records or 0):
-        cause = f"the file ends after {len(weights)} of the {header.records} {what}s it declares"
-        raise source.error(last, cause)
-    return Ragged(np.diff(ends), np.array(values, dtype=np.int64)), weights
+            literals.append(int(token))
+            self._inside = literals[-1] != 0
+        hard = np.array([weight >= header.top for weight in weights], dtype=bool)
+        soft = np.array([0 if weight >= header.top else weight for weight in weights], dtype=object)
+        return np.array(literals, dtype=np.int64), arrays.weights(soft, "the weights"), hard
 
 
 def _weight(source: Source, line: int, token: str, clause: bool) -> Number:

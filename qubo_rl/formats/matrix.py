@@ -2,76 +2,80 @@
 
 import io
 import math
+import zipfile
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
-from qubo_rl.formats import numbers, table
+from qubo_rl.formats import market, table
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Qubo
 
-_NUMPY_MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
+_NPY, _NPZ = b"\x93NUMPY", b"PK\x03\x04"
 
 
 def declares_itself(source: Source) -> bool:
-    return source.data.startswith(_NUMPY_MAGIC) or _is_matrix_market(source)
-
-
-def _is_matrix_market(source: Source) -> bool:
-    return source.text.lstrip()[:14].lower() == "%%matrixmarket"
+    return source.data.startswith((_NPY, _NPZ)) or market.declares_itself(source)
 
 
 def read(source: Source) -> Qubo:
-    if source.data.startswith(_NUMPY_MAGIC) or source.suffix in (".npy", ".npz"):
-        load, what = _numpy, "NumPy"
-    elif source.suffix == ".mtx" or _is_matrix_market(source):
-        load, what = _matrix_market, "Matrix Market"
-    else:
-        return Qubo(table.read(source))
-    try:
-        matrix = load(source)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # these libraries raise a dozen types on damaged files
-        raise source.error(None, f"not a readable {what} file: {error}") from None
-    return Qubo(matrix)
+    if source.data.startswith((_NPY, _NPZ)) or source.suffix in (".npy", ".npz"):
+        try:
+            loaded = _npz(source.data) if source.data.startswith(_NPZ) else (_npy(source.data), 0)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # these libraries raise a dozen types on damaged files
+            raise InputError(f"not a readable NumPy file: {error}") from None
+        return Qubo(*loaded)
+    if source.suffix == ".mtx" or market.declares_itself(source):
+        return Qubo(market.read(source))
+    rows, labels = table.read(source)
+    qubo = Qubo(rows)
+    qubo.labels = labels
+    return qubo
 
 
-def _numpy(source: Source) -> Any:
-    if not source.data.startswith(_NUMPY_MAGIC):
-        raise ValueError("it does not begin as one")
-    stream = io.BytesIO(source.data)
-    if source.data.startswith(_NUMPY_MAGIC[0] + b"\x01"):  # a view, as np.load would copy
-        np.lib.format.read_magic(stream)
-        shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-        if dtype.hasobject:
-            raise ValueError("it holds Python objects, which are not loaded")
-        values = np.frombuffer(source.data, dtype, math.prod(shape), stream.tell())
-        return values.reshape(shape, order="F" if fortran else "C")
-    loaded = np.load(stream, allow_pickle=False)
-    if isinstance(loaded, np.ndarray):
-        return loaded
-    if "format" in loaded and "data" in loaded:
-        matrix: Any = sparse.load_npz(io.BytesIO(source.data))
+def _npy(data: bytes) -> Any:
+    """A view, as np.load would copy, after allocating whatever the header claims."""
+    stream, form = io.BytesIO(data), np.lib.format
+    first = form.read_magic(stream) == (1, 0)
+    shape, fortran, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(
+        stream
+    )
+    if dtype.hasobject:
+        raise ValueError("it holds Python objects, which are not loaded")
+    limits.require_bytes(math.prod(shape) * dtype.itemsize, f"an array of shape {shape}")
+    values = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
+    return values.reshape(shape, order="F" if fortran else "C")
+
+
+def _npz(data: bytes) -> tuple[Any, Any]:
+    """The matrix and the offset."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        limits.require_input(sum(each.file_size for each in members if each.compress_type))
+        found = {
+            each.filename.removesuffix(".npy"): _npy(archive.open(each).read(each.file_size))
+            for each in members
+        }
+    offset = found.pop("offset", 0)
+    if "format" in found and "data" in found:
+        found.clear()
+        matrix: Any = sparse.load_npz(io.BytesIO(data))
         if hasattr(matrix, "check_format"):
             matrix.check_format()  # SciPy trusts stored indices
-        return matrix
-    if len(loaded.files) != 1:
-        raise source.error(None, f"expected one array, but found {loaded.files}")
-    return loaded[loaded.files[0]]
+        return matrix, offset
+    if len(found) != 1:
+        raise InputError(f"expected one array, but found {list(found)}")
+    return *found.values(), offset
 
 
-def _matrix_market(source: Source) -> Any:
-    import scipy.io  # slow to import, and seldom needed
-
-    banner = source.text.lstrip().partition("\n")[0].lower()
-    lines = [banner.replace("%%matrixmarket", "%%MatrixMarket")]
-    # SciPy would read "1,5" as 1, and "1.5" in an integer file as 1.
-    for line, text in source.lines("%"):
-        lines.append(text)
-        for token in text.split():
-            if isinstance(numbers.number(source, line, token), float) and "integer" in banner:
-                raise source.error(line, f"the header says integer, but {token} is not one")
-    return scipy.io.mmread(io.BytesIO("\n".join([*lines, ""]).encode()), spmatrix=False)
+def npz_of(qubo: Qubo) -> bytes:
+    """What `scipy.sparse.load_npz` reads, and the offset beside it."""
+    sparse.save_npz(file := io.BytesIO(), qubo.upper_triangle(), compressed=False)
+    with zipfile.ZipFile(file, "a") as archive, archive.open("offset.npy", "w") as member:
+        np.save(member, qubo.offset)
+    return file.getvalue()

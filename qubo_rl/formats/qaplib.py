@@ -7,12 +7,11 @@ from qubo_rl.problems.base import Number
 
 
 def read(source: Source, penalty: Number | None = None) -> Qap:
-    lines = list(source.lines())
-    if not lines:
-        raise source.error(1, "expected the size, but found only comments")
+    rest = source.lines()
+    lines = [rest.expect("the size"), *rest]
     first, last = lines[0][0], lines[-1][0]
     header = lines[0][1].split()
-    size = numbers.count(source, first, header[0], "the size")
+    size = numbers.size(source, first, header[0], "the size")
     values, needed = numbers.flat(source, lines)[1:], 2 * size**2
     # A spare number is the best value only where it stands apart from the matrices.
     alone = len(header) == 1 and len(lines) > 1 and len(lines[1][1].split()) == 1

@@ -1,10 +1,11 @@
 """A square of numbers as people and spreadsheets save it."""
 
 import csv
-import io
 import re
+from collections.abc import Hashable, Iterable
 from itertools import dropwhile
 
+from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.problems.base import Number
@@ -17,11 +18,13 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read(source: Source) -> list[list[Number]]:
+def read(source: Source) -> tuple[list[list[Number]], list[Hashable] | None]:
+    """The rows, and the variables' names where the table has distinct ones."""
+    limits.require_entries(len(source.text) // 3, "parsing it")
     rows, delimiter = _rows(source)
-    rows = _without_labels(source, rows)
+    rows, labels = _without_labels(source, rows)
     if not rows:
-        raise source.error(None, "found no rows of numbers")
+        raise source.ended("with no rows of numbers")
     _settle_decimal_mark(source, rows, delimiter)
     size = len(rows)
     for line, cells in rows:
@@ -29,7 +32,8 @@ def read(source: Source) -> list[list[Number]]:
             cause = f"a matrix of {size} rows must be square, but this row has {len(cells)} cells"
             raise source.error(line, cause)
     _require_blanks_in_one_triangle(source, rows)
-    return [[numbers.number(source, line, cell or "0") for cell in cells] for line, cells in rows]
+    values = [numbers.many(source, line, [cell or "0" for cell in cells]) for line, cells in rows]
+    return values, [*labels] if len(labels) == len(set(labels) - {""}) == size else None
 
 
 def _is_numeric(cell: str) -> bool:
@@ -39,8 +43,8 @@ def _is_numeric(cell: str) -> bool:
 def _rows(source: Source) -> tuple[list[Row], str]:
     """Cells by line, without blank rows, comment lines and blank columns at either side."""
     lines = [
-        (line, text.rstrip("\n"))
-        for line, text in enumerate(io.StringIO(source.text), start=1)
+        (line, text)
+        for line, text in enumerate(source.text.split("\n"), start=1)
         if text.strip() and not _SKIPPED.match(text)
     ]
     # The last line is data, where a title may hold any punctuation.
@@ -57,34 +61,48 @@ def _rows(source: Source) -> tuple[list[Row], str]:
             raise source.error(line, str(error)) from None
         if any(cells := [cell.strip() for cell in cells]):
             rows.append((line, cells))
-    filled = [index for _, cells in rows for index, cell in enumerate(cells) if cell]
-    first, last = min(filled, default=0), max(filled, default=0)
-    return [(line, cells[first : last + 1]) for line, cells in rows], delimiter
+    first = min((_blanks_before(cells) for _, cells in rows), default=0)
+    stop = max((len(cells) - _blanks_before(reversed(cells)) for _, cells in rows), default=0)
+    return [(line, cells[first:stop]) for line, cells in rows], delimiter
 
 
-def _without_labels(source: Source, rows: list[Row]) -> list[Row]:
-    """Drop titles, a row of column labels and a column of row labels."""
+def _blanks_before(cells: Iterable[str]) -> int:
+    return next(index for index, cell in enumerate(cells) if cell)
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
+
+
+def _without_labels(source: Source, rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Drop titles, a row of column labels and a column of row labels, and return the labels."""
     data = list(dropwhile(lambda row: not any(map(_is_numeric, row[1])), rows))
     if not data:
-        return []
+        return [], []
     header = rows[len(rows) - len(data) - 1][1] if len(data) < len(rows) else []
-    top = data[0][1]
-    left = [cells[0] for _, cells in data]
+    top, left = data[0][1], [cells[0] for _, cells in data]
+    right = [(line, cells[1:]) for line, cells in data]
     # Numbers as labels, as pandas writes them: under an empty corner, or as a row too many.
     if len(data) > 1 and not _is_numeric(top[0]) and top[1:] == left[1:]:
-        return [(line, cells[1:]) for line, cells in data[1:]]
-    if len(data) == len(top) + 1 > 2 and top == [str(index) for index in range(len(top))]:
-        return data[1:]
+        return right[1:], left[1:]
+    if len(data) == len(top) + 1 > 2 and _counts(top):
+        return data[1:], top
     if all(label and not _is_numeric(label) for label in left):
         columns = header[-len(left) :]
         if columns != left and sorted(columns) == sorted(left):
             raise source.error(data[0][0], "the rows and the columns are in different orders")
-        return [(line, cells[1:]) for line, cells in data]
-    return data
+        return right, left
+    # A short first column may count up by chance, in a matrix that has lost its last row.
+    if len(top) == len(data) + 1 and _counts(left) and (len(data) > 3 or header[:1] == [""]):
+        return right, header[1:]
+    return data, header if len(data) > 1 else []
 
 
 def _settle_decimal_mark(source: Source, rows: list[Row], delimiter: str) -> None:
     """Turn decimal commas into points, unless a mark could be grouping thousands."""
+    if delimiter != ";" and not any("," in "".join(cells) for _, cells in rows):
+        return
     marked = [(line, cell) for line, cells in rows for cell in cells if re.search("[.,]", cell)]
     commas = [(line, cell) for line, cell in marked if _DECIMAL_COMMA.fullmatch(cell)]
     points = [(line, cell) for line, cell in marked if numbers.is_number(cell)]
@@ -106,6 +124,7 @@ def _require_blanks_in_one_triangle(source: Source, rows: list[Row]) -> None:
     blanks = [
         (line, i, j)
         for i, (line, cells) in enumerate(rows)
+        if "" in cells
         for j, cell in enumerate(cells)
         if not cell
     ]

@@ -1,10 +1,11 @@
-"""TSPLIB's symmetric and asymmetric problems, and its tours."""
+"""TSPLIB's symmetric and asymmetric problems."""
 
 import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.formats.tsplib_distances import LAYOUTS, METRICS, entries_in, unpack
@@ -32,7 +33,7 @@ def read(source: Source, penalty: Number | None = None) -> Tsp:
 
     def need(key: str) -> _Entry:
         if key not in entries:
-            raise source.error(None, f"{key} is missing")
+            raise source.ended(f"with no {key}")
         return entries[key]
 
     def choice(key: str, supported: list[str]) -> str:
@@ -46,13 +47,15 @@ def read(source: Source, penalty: Number | None = None) -> Tsp:
     for key, entry in entries.items():
         if key.endswith("_SECTION") and key not in _SECTIONS:
             raise source.error(entry.line, f"{key} is not supported")
-    size = numbers.count(source, need("DIMENSION").line, need("DIMENSION").value, "DIMENSION")
+    size = numbers.size(source, need("DIMENSION").line, need("DIMENSION").value, "DIMENSION")
     kind = choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *METRICS])
     if kind != "EXPLICIT":
         axes, metric = METRICS[kind]
         points = _points(source, need("NODE_COORD_SECTION"), size, axes)
-        arrays.require_entries(size**2, f"the distance matrix of {size} cities")
-        return Tsp(metric(points), penalty, points)
+        limits.require_entries(size**2, f"the distance matrix of {size} cities")
+        with np.errstate(all="ignore"):  # Tsp refuses what is not finite
+            distances = metric(points)
+        return Tsp(distances, penalty, points[:, ::-1] if kind == "GEO" else points)  # as on a map
 
     layout, section = choice("EDGE_WEIGHT_FORMAT", LAYOUTS), need("EDGE_WEIGHT_SECTION")
     values = numbers.flat(source, section.rows)
@@ -118,8 +121,3 @@ def text_of(problem: Tsp) -> str:
         lines += ["EDGE_WEIGHT_TYPE: EXPLICIT", "EDGE_WEIGHT_FORMAT: FULL_MATRIX"]
         lines += ["EDGE_WEIGHT_SECTION", *(" ".join(map(str, row)) for row in distances.tolist())]
     return "\n".join([*lines, "EOF\n"])
-
-
-def tour_text(tour: list[int]) -> str:
-    lines = ["TYPE: TOUR", f"DIMENSION: {len(tour)}", "TOUR_SECTION", *map(str, tour)]
-    return "\n".join([*lines, "-1", "EOF\n"])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.problems import arrays
+from qubo_rl import limits
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import FactorGraph, Ragged, ramps
 
@@ -32,7 +32,7 @@ class Neighbourhoods(NamedTuple):
             np.append(graph.factors.lengths, np.ones_like(alone)),
             np.append(graph.factors.values, alone),
         )
-        arrays.require_entries(int((factors.lengths**2).sum()), "attention within the factors")
+        limits.require_entries(int((factors.lengths**2).sum()), "attention within the factors")
         seats = np.argsort(factors.values, kind="stable")
         owners = factors.owners[seats]
         orders = factors.lengths[owners]

@@ -1,12 +1,15 @@
 """Checks and exact types for the arrays that problems are made of."""
 
-import os
+import math
+import numbers
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems.base import Number
 
@@ -17,7 +20,6 @@ Matrix: TypeAlias = Any
 # A quarter of int64's range: an energy, a difference of two, and their sum all fit.
 EXACT_LIMIT = 2**61
 VECTOR_BYTES = 64  # in kernels, and in a cache line
-_BYTES_PER_ENTRY = 64  # at the peak of building a sparse matrix
 _FLOAT_LIMIT = 1e150  # squares of fields stay finite
 
 
@@ -25,17 +27,34 @@ def is_sparse(matrix: Matrix) -> bool:
     return bool(sparse.issparse(matrix))
 
 
+def from_tensor(values: Any) -> Any:
+    """A torch tensor as a NumPy or SciPy array, and anything else as it is."""
+    torch = sys.modules.get("torch")  # whoever has a tensor has imported it
+    if torch is None or not isinstance(values, torch.Tensor):
+        return values
+    tensor = values.detach().cpu()
+    tensor = tensor.double() if tensor.is_floating_point() else tensor  # NumPy has no bfloat16
+    if tensor.layout == torch.strided or tensor.ndim != 2:
+        return tensor.to_dense().numpy()
+    entries = tensor.to_sparse().coalesce()
+    ends = tuple(entries.indices().numpy())
+    return sparse.coo_array((entries.values().numpy(), ends), shape=tuple(tensor.shape))
+
+
 def weights(values: ArrayLike, what: str) -> Array:
     """Finite numbers as int64 where all are whole, and as float64 otherwise."""
     try:
-        array = np.asarray(values)
+        array = np.asarray(from_tensor(values))
     except ValueError:
         raise InputError(f"{what} must have rows of equal length") from None
     if array.dtype.kind == "O" and all(isinstance(v, int) for v in array.flat):
         require_exact(sum(abs(v) for v in array.flat), what)
         return array.astype(np.int64)
+    if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
+        array = array.clip(-2 * _FLOAT_LIMIT, 2 * _FLOAT_LIMIT).astype(np.float64)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{what} must hold real numbers, not {array.dtype}")
+    limits.require_bytes(array.nbytes + 16 * array.size, f"checking {what}")
     if not np.isfinite(array).all():
         raise InputError(f"{what} must be finite, but holds NaN or infinity")
     with np.errstate(over="ignore"):
@@ -71,24 +90,15 @@ def require_exact(total: float, what: str) -> None:
         )
 
 
-def require_entries(entries: int, what: str) -> None:
-    """Refuse a matrix that cannot be built in this machine's memory."""
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if (needed := entries * _BYTES_PER_ENTRY) > memory:
-            raise InputError(
-                f"{what} needs about {needed / 1e9:.0f} GB, and there are {memory / 1e9:.0f} GB"
-            )
-
-
 def square(matrix: Any, what: str, *, widen: bool = True) -> Matrix:
     """A checked square matrix; a sparse one stays sparse, with repeated entries added.
 
     Without `widen`, a dense array of narrow integers is returned as it is.
     """
-    if is_sparse(matrix):
+    if is_sparse(matrix := from_tensor(matrix)):
+        _require_square(matrix.shape, what)
+        limits.require_entries(matrix.shape[0], f"a problem of {matrix.shape[0]:,} variables")
         entries = sparse.coo_array(matrix)
-        _require_square(entries.shape, what)
         data = weights(entries.data, what)
         return sparse.csr_array((data, entries.coords), shape=entries.shape)
     is_narrow = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biu"
@@ -107,7 +117,7 @@ def _require_square(shape: tuple[int, ...], what: str) -> None:
 
 def from_triples(size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Matrix:
     """A sparse matrix in which repeated entries add."""
-    require_entries(size, f"a problem of {size} variables")
+    limits.require_entries(size, f"a problem of {size} variables")
     ends = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
     return sparse.csr_array((weights(values, "the weights"), ends), shape=(size, size))
 
@@ -140,7 +150,8 @@ def narrowest(bound: Number) -> np.dtype[Any]:
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros that start on a cache line."""
-    length = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    length = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    limits.require_bytes(length, "an array for this problem and its replicas")
     raw = np.zeros(length + VECTOR_BYTES, dtype=np.uint8)
     start = -raw.ctypes.data % VECTOR_BYTES
     zeros: Array = raw[start : start + length].view(dtype)
@@ -154,7 +165,7 @@ def padded(rows: int, columns: int, dtype: Any) -> Array:
 
 def bits(x: ArrayLike, size: int) -> Array:
     """A checked vector of zeros and ones."""
-    array = np.asarray(x)
+    array = np.asarray(from_tensor(x))
     if array.shape != (size,):
         raise InputError(f"expected {size} bits, but got shape {array.shape}")
     if not ((array == 0) | (array == 1)).all():

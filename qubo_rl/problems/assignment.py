@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array, Matrix
@@ -64,7 +65,14 @@ class Assignment(Problem):
 
     def identity(self) -> Array:
         """The bits that put item i in place i."""
-        return np.eye(self.size, dtype=np.int8).reshape(-1)
+        return self._bits(np.arange(self.size))
+
+    def _bits(self, places: Array) -> Array:
+        return np.asarray(np.eye(self.size, dtype=np.int8)[places].reshape(-1))
+
+    def bits_of(self, solution: Array) -> Array:
+        """The bits of a permutation, or for a TSP of a tour, numbered from 1."""
+        return self._bits(from_one(solution, self.size, "a permutation"))
 
     def energy(self, x: ArrayLike) -> Number:
         """The QUBO's, without building it."""
@@ -109,10 +117,18 @@ class Assignment(Problem):
         return objective - self.size * self.penalty
 
 
+def from_one(numbers: ArrayLike, count: int, what: str) -> Array:
+    """A checked order of 1 to `count`, counted from 0."""
+    order = np.asarray(numbers)
+    if order.shape != (count,) or sorted(order.tolist()) != list(range(1, count + 1)):
+        raise InputError(f"{what} has each of the numbers 1 to {count} once")
+    return order.astype(np.int64) - 1
+
+
 def kron(items: Array, places: Array) -> Matrix:
     """The sparse Q whose entry for bits (i, k) and (j, l) is items[i, j] * places[k, l]."""
     entries = int(np.count_nonzero(items)) * int(np.count_nonzero(places))
-    arrays.require_entries(3 * entries, f"the QUBO of {len(items) ** 2} bits")
+    limits.require_entries(3 * entries, f"the QUBO of {len(items) ** 2} bits")
     product = sparse.kron(sparse.csr_array(items), sparse.csr_array(places), format="csr")
     return product.astype(np.result_type(items, places))
 

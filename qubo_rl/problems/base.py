@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -42,6 +43,9 @@ class Problem(ABC):
 
     kind: str
     sense: Literal["min", "max"] = "min"
+    spins = False  # whether its variables are s = 2x - 1
+    labels: list[Hashable] | None = None  # the variables' names, in their order
+    read_as: str | None = None  # the format of its file, and any choice made in reading it
 
     @property
     @abstractmethod

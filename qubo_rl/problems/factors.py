@@ -6,12 +6,13 @@ import hashlib
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
@@ -87,7 +88,7 @@ class FactorGraph(Problem):
             raise InputError(f"expected {len(factors.lengths)} weights, but got {values.shape}")
         if size < 0 or ((factors.values < 0) | (factors.values >= size)).any():
             raise InputError(f"an index lies outside the {size} variables")
-        arrays.require_entries(size, f"a problem of {size} variables")
+        limits.require_entries(size, f"a problem of {size} variables")
         if spins and values.dtype.kind == "i":
             arrays.require_exact(8 * arrays.magnitude(values), "8 times the weights")
         signs = np.zeros(len(factors.values), dtype=bool) if negated is None else negated
@@ -189,6 +190,21 @@ class FactorGraph(Problem):
 
 
 Function = Qubo | FactorGraph
+
+
+def simplest(function: Function) -> Function:
+    """As a QUBO where it is one."""
+    return function.qubo if function.order <= 2 else function
+
+
+def delta_type(function: Function) -> np.dtype[Any]:
+    """The narrowest type that holds every Δ."""
+    if not function.is_integer:
+        return np.dtype(np.float64)
+    needed = arrays.narrowest(function.delta_bound + 1)  # the spare value stands for "never chosen"
+    if isinstance(function, Qubo):
+        return np.promote_types(needed, function.storage.values.dtype)
+    return needed
 
 
 def as_graph(function: Function) -> FactorGraph:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import arrays, graphs, mix
@@ -84,7 +85,7 @@ def _identity(size: int) -> arrays.Matrix:
 
 def _tsp(size: int, rng: Rng) -> Problem:
     """Cities uniform in a square of side 1000, with TSPLIB's rounding."""
-    arrays.require_entries(size**2, f"an instance of size {size}")
+    limits.require_entries(size**2, f"an instance of size {size}")
     points = rng.integers(0, 1001, (size, 2))
     return Tsp(np.floor(np.hypot(*(points[:, None] - points).T) + 0.5), coordinates=points)
 
@@ -100,7 +101,7 @@ def _qap(size: int, rng: Rng, density: float = 0.7) -> Problem:
 
 def _lhz(size: int, rng: Rng) -> Problem:
     """The LHZ embedding of a spin glass whose couplings and fields are uniform in [-1, 1]."""
-    arrays.require_entries(size**2, f"an instance of size {size}")
+    limits.require_entries(size**2, f"an instance of size {size}")
     return Lhz(Ising(rng.uniform(-1, 1, size), np.triu(rng.uniform(-1, 1, (size, size)), 1)))
 
 
@@ -114,7 +115,7 @@ def _subsets(count: int, order: int, chances: Array, signs: int, rng: Rng) -> Ar
     size = len(chances)
     if order > size:
         raise InputError(f"the order, {order}, must not be above the size, {size}")
-    arrays.require_entries(count * order, f"an instance of size {size}")
+    limits.require_entries(count * order, f"an instance of size {size}")
     possible = math.comb(size, order) * signs**order
     if count > possible:
         raise InputError(f"{size} variables have only {possible} such terms; lower the ratio")

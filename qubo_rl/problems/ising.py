@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +11,27 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays
+from qubo_rl.problems import arrays, labels
 from qubo_rl.problems.base import Decoded, Number, Problem
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.qubo import Qubo, from_pairs, pairs_of
 
 
 class Ising(Problem):
-    """Minimise h·s + s'Js + offset over spins s = 2x - 1. J is taken as given."""
+    """Minimise h·s + s'Js + offset over spins s = 2x - 1. J is taken as given.
+
+    h and J are arrays, or J is {(a, b): weight} and h an array or {a: weight}.
+    """
 
     kind = "ising"
+    spins = True
 
-    def __init__(self, fields: ArrayLike, couplings: Any, offset: Number = 0) -> None:
+    def __init__(self, fields: Any, couplings: Any, offset: Number = 0) -> None:
+        if isinstance(couplings, Mapping) and not arrays.is_sparse(couplings):
+            own = fields if isinstance(fields, Mapping) else dict(enumerate(fields))
+            keys = [(label, label) for label in own] + pairs_of(couplings)
+            pairs, size, self.labels = labels.numbered(keys)
+            fields = from_pairs(size, pairs[: len(own)], own).diagonal()
+            couplings = from_pairs(size, pairs[len(own) :], couplings)
         self.fields = arrays.weights(fields, "the fields")
         self.couplings = sparse.csr_array(arrays.square(couplings, "the couplings"))
         self.offset = arrays.scalar(offset, "the offset")

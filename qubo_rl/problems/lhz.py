@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
@@ -28,9 +29,9 @@ class Lhz(PSpin):
     kind = "lhz"
 
     def __init__(self, logical: Problem, penalty: Number | None = None) -> None:
-        self.logical, self.sense = logical, logical.sense
+        self.logical, self.sense, self.read_as = logical, logical.sense, logical.read_as
         spins = logical.num_variables
-        arrays.require_entries(3 * spins**2, f"the embedding of {spins} spins")
+        limits.require_entries(3 * spins**2, f"the embedding of {spins} spins")
         ising = Ising.from_qubo(logical.qubo)
         self._fields = np.zeros((spins + 1, spins + 1))
         self._fields[0, 1:], self._fields[1:, 1:] = ising.fields, ising.couplings.toarray()

@@ -1,24 +1,28 @@
 """Polynomials of any order, in bits or in spins."""
 
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from qubo_rl.errors import InputError
+from qubo_rl.problems import labels
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import FactorGraph, Ragged
 
 
 class Polynomial(FactorGraph):
-    """`terms` maps tuples of indices, counted from 0, to weights."""
+    """`terms` maps tuples of indices counted from 0, or of any labels, to weights."""
 
     def __init__(
-        self, terms: Mapping[tuple[int, ...], Number], offset: Number = 0, size: int | None = None
+        self, terms: Mapping[Any, Number], offset: Number = 0, size: int | None = None
     ) -> None:
         if not isinstance(terms, Mapping):
             raise InputError("terms must be a dict from tuples of indices to weights")
-        self._build(terms, list(terms.values()), offset, size)
+        rows, _, self.labels = labels.numbered(map(labels.members, terms))
+        if self.labels is not None and size not in (None, len(self.labels)):
+            raise InputError(f"size is {size}, but the terms name {len(self.labels)} variables")
+        self._build(rows, list(terms.values()), offset, size)
 
     @classmethod
     def _from_rows(cls, rows: Ragged, weights: ArrayLike, size: int) -> Self:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays
+from qubo_rl.problems import arrays, labels
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.base import Number, Problem
 from qubo_rl.problems.storage import Storage
@@ -23,7 +23,7 @@ _PENALTY_BIAS = 2
 
 
 class Qubo(Problem):
-    """Minimise x'Qx + offset. Q is an array, a SciPy sparse matrix or {(i, j): weight}.
+    """Minimise x'Qx + offset. Q is an array or a tensor, dense or sparse, or {(a, b): weight}.
 
     Q is taken as given, symmetric or not. It is held as `linear` (the diagonal) and
     `couplings` (Q + Q' with a zero diagonal), so that integer weights stay integers:
@@ -33,8 +33,9 @@ class Qubo(Problem):
     kind = "qubo"
 
     def __init__(self, matrix: Any, offset: Number = 0) -> None:
-        if isinstance(matrix, Mapping):
-            matrix = _from_mapping(matrix)
+        if isinstance(matrix, Mapping) and not arrays.is_sparse(matrix):  # SciPy's DOK is a dict
+            pairs, size, self.labels = labels.numbered(pairs_of(matrix))
+            matrix = from_pairs(size, pairs, matrix)
         matrix = arrays.square(matrix, "the matrix", widen=False)
         self.linear: Array = matrix.diagonal().astype(np.promote_types(matrix.dtype, np.int64))
         self.storage = Storage.of(matrix)
@@ -152,13 +153,14 @@ class Qubo(Problem):
 
 
 class Maximized(Problem):
-    """Maximise a QUBO. The energy is the negated objective."""
+    """Maximise a quadratic problem. The energy is the negated objective."""
 
-    kind = "qubo"
     sense = "max"
 
-    def __init__(self, objective: Qubo) -> None:
-        self._negated = objective.negated()
+    def __init__(self, objective: Problem) -> None:
+        self.kind, self.spins = objective.kind, objective.spins
+        self.labels, self.read_as = objective.labels, objective.read_as
+        self._negated = objective.qubo.negated()
 
     @property
     def num_variables(self) -> int:
@@ -169,16 +171,18 @@ class Maximized(Problem):
         return self._negated
 
 
-def as_problem(problem: Any) -> Problem:
-    """A problem as it is, and a matrix or a dict as a Qubo."""
-    return problem if isinstance(problem, Problem) else Qubo(problem)
+def pairs_of(terms: Mapping[Any, Number]) -> list[tuple[Hashable, ...]]:
+    """The two variables of each key. A single one is paired with itself."""
+    keys = [labels.members(key) for key in terms]
+    for key in keys:
+        if len(key) not in (1, 2):
+            raise InputError(f"a key must name one or two variables, not {key!r}; Pubo takes more")
+    return [(key[0], key[-1]) for key in keys]
 
 
-def _from_mapping(terms: Mapping[Any, Number]) -> Matrix:
-    for key in terms:
-        is_pair = isinstance(key, tuple) and len(key) == 2
-        if not (is_pair and all(isinstance(i, int | np.integer) and i >= 0 for i in key)):
-            raise InputError(f"a key must be a pair of indices counted from 0, not {key!r}")
-    ends = np.array(list(terms), dtype=np.int64).reshape(-1, 2)
-    size = int(ends.max(initial=-1)) + 1
-    return arrays.from_triples(size, ends[:, 0], ends[:, 1], list(terms.values()))
+def from_pairs(size: int, pairs: list[tuple[int, ...]], terms: Mapping[Any, Number]) -> Matrix:
+    values = arrays.weights(list(terms.values()), "the weights")
+    if values.ndim != 1:
+        raise InputError("each weight must be one number")
+    rows, columns = np.reshape(pairs, (-1, 2)).T
+    return arrays.from_triples(size, rows, columns, values)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.base import Decoded, Number, Problem
@@ -34,7 +35,7 @@ class NQueens(Problem):
 
     @cached_property
     def qubo(self) -> Qubo:
-        arrays.require_entries(2 * self.size**3, f"the QUBO of {self.size} queens")
+        limits.require_entries(2 * self.size**3, f"the QUBO of {self.size} queens")
         squares = np.arange(self.num_variables)
         matrix: arrays.Matrix = -sparse.eye_array(self.num_variables, dtype=np.int64, format="csr")
         for line in self._lines(squares):

@@ -11,7 +11,7 @@ from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.factors import FactorGraph, Function
+from qubo_rl.problems.factors import FactorGraph, Function, simplest
 from qubo_rl.problems.qubo import Qubo
 
 _WORTH_A_ROUND = 0.003  # of the variables that are left
@@ -29,6 +29,7 @@ class Reduced(NamedTuple):
     lift: Callable[[Array], Array]
     unit: Number
     offset: Number
+    kept: Array  # the original variables that are left
 
 
 class _Round(NamedTuple):
@@ -46,10 +47,8 @@ def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
     A step is left out where it would cost a search of `seconds` more than it saves.
     """
     if isinstance(problem, Assignment):
-        return Reduced(problem, lambda x: x, 1, 0)
-    function = problem.function
-    if isinstance(function, FactorGraph) and function.order <= 2:
-        function = function.qubo
+        return Reduced(problem, lambda x: x, 1, 0, np.arange(problem.num_variables))
+    function = simplest(problem.function)
     scaled, unit = _in_units(function, seconds)
     offset = 0 if scaled is function else function.offset
     rounds: list[_Round] = []
@@ -63,7 +62,10 @@ def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
             x = whole
         return x
 
-    return Reduced(scaled, lift, unit, offset)
+    left = np.arange(problem.num_variables)
+    for each in rounds:
+        left = left[each.kept]
+    return Reduced(scaled, lift, unit, offset, left)
 
 
 def _in_units(function: Function, seconds: float) -> tuple[Function, Number]:

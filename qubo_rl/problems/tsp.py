@@ -6,7 +6,7 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array, Matrix
-from qubo_rl.problems.assignment import Assignment, dense_square, kron, off_diagonal
+from qubo_rl.problems.assignment import Assignment, dense_square, from_one, kron, off_diagonal
 from qubo_rl.problems.base import Decoded, Number, Parts
 
 
@@ -36,11 +36,13 @@ class Tsp(Assignment):
 
     def length(self, tour: ArrayLike) -> Number:
         """The length of a closed tour of cities numbered from 1."""
-        cities = np.asarray(tour) - 1
-        if sorted(cities.tolist()) != list(range(len(self.distances))):
-            raise InputError(f"a tour visits each of cities 1 to {len(self.distances)} once")
+        cities = from_one(tour, len(self.distances), "a tour")
         length: Number = self.distances[cities, np.roll(cities, -1)].sum().item()
         return length
+
+    def bits_of(self, solution: Array) -> Array:
+        cities = from_one(solution, len(self.distances), "a tour")
+        return self._bits(np.roll(cities, -cities.argmin())[1:].argsort())
 
     def reduced(self) -> tuple[Array, Number]:
         """The distances less each row's least and then each column's, and the sum of those.

@@ -2,30 +2,34 @@
 
 import os
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from qubo_rl import limits
 from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems.qubo import as_problem
+from qubo_rl.problems import states
+from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
-from qubo_rl.solvers.job import Job, run_solver
+from qubo_rl.solvers.alternatives import best_distinct
+from qubo_rl.solvers.job import LEARNED, Job, run_solver
+from qubo_rl.solvers.progress import Progress, Reporter
 
 SOLVERS = (
-    *("auto", "rla", "rlnmc", "rlsa", "sa", "nmc", "maxmin", "posmin", "greedy"),
+    *("auto", *LEARNED, "sa", "nmc", "maxmin", "posmin", "greedy"),
     *("tabu", "cyclic-min", "rfmc", "abs", "bvf"),
 )
-_LEARNED = ("auto", "rla", "rlnmc", "rlsa")
 
 
 @dataclass
-class _Seed(Options):
+class _Counts(Options):
     seed: int = option(0, "", low=0)
+    solutions: int | None = option(None, "", low=1)
 
 
 def solve(
@@ -40,15 +44,32 @@ def solve(
     device: str = "cpu",
     backend: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    initial: Any = None,
+    solutions: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
     **options: Any,
 ) -> Result:
-    """Solve a problem, a matrix Q or a dict {(i, j): weight}.
+    """Solve a problem, a matrix or tensor Q, a dict {(a, b): weight}, a graph or a dimod model.
 
-    Further keywords are the solver's options. With neither `time_limit` nor `steps`, the search
-    takes 10 seconds. The same `seed` and `steps` give the same bits with any `threads`.
+    With neither `time_limit` nor `steps`, the search takes 10 seconds. The same `seed` and `steps`
+    give the same bits with any `threads`. `initial` is one or more states to start from, and
+    `solutions` the number of distinct ones to return. A `callback` that returns true stops the
+    search. Further keywords are the solver's options.
     """
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
-    return run(Monitor(as_problem(problem), budget), solver, hardware, seed, checkpoint, options)
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    reporter = None if callback is None else Reporter(callback)
+    try:
+        monitor = Monitor(checked := as_problem(problem), budget, reporter)
+        if initial is not None:
+            monitor.warm_start(states.as_bits(checked, initial))
+        result = run(monitor, solver, hardware, seed, checkpoint, options, solutions)
+    except MemoryError:
+        raise limits.out_of_memory() from None
+    if reporter is not None:
+        reporter.finish(monitor)
+    return result
 
 
 def run(
@@ -58,17 +79,20 @@ def run(
     seed: int | None,
     checkpoint: str | os.PathLike[str] | None,
     options: Mapping[str, Any],
+    solutions: int | None = None,
 ) -> Result:
     """Solve the monitor's problem within its budget."""
     problem = monitor.problem
     assert problem is not None
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    if checkpoint is not None and solver not in _LEARNED:
+    if checkpoint is not None and solver not in ("auto", *LEARNED):
         raise InputError(f"the solver {solver} has no policy, so it takes no checkpoint")
-    seed = secrets.randbits(32) if seed is None else _Seed(seed).seed
+    counts = _Counts(secrets.randbits(32) if seed is None else seed, solutions)
     if problem.num_variables == 0:
         monitor.stop("finished")
     path = None if checkpoint is None else Path(checkpoint)
-    run_solver(solver, Job(problem, monitor, hardware, seed, options, path))
-    return monitor.result(solver, seed)
+    with monitor.abortable():
+        run_solver(solver, Job(problem, monitor, hardware, counts.seed, options, path))
+    found = None if counts.solutions is None else best_distinct(monitor, counts.solutions)
+    return replace(monitor.result(solver, counts.seed), solutions=found)

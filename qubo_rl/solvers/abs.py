@@ -126,6 +126,9 @@ class _Workers:
         return [energy for engine in self._engines for energy in engine.best_energies()]
 
 
+OPTIONS = AbsOptions
+
+
 def run(job: Job) -> None:
     options = AbsOptions.create(job.options).for_function(job.function)
     if not job.problem.num_variables:
@@ -152,6 +155,10 @@ def _search(job: Job, options: AbsOptions, others: ranks.Ranks | None) -> None:
         job = replace(job, hardware=replace(job.hardware, threads=1))
     crews = [_Crew(job, options, pool, windows[each::count], each) for each in range(count)]
     own, status = crews[0], crews[0].engine.status()
+    for x in () if monitor.initial is None else monitor.initial:
+        pool.insert(x, job.function.energy(x) - own.engine.offset, pool.era)
+    if (warm := monitor.starts(own.engine)) is not None:
+        own.engine.reset(bits=warm)
     offered: Number = 0
     if others is not None:
         others.start()

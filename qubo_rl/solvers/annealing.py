@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qubo_rl.engines.annealer import STAGES, Annealer, MovesOptions
+from qubo_rl.engines.annealer import STAGES, Annealer, MovesOptions, factor
+from qubo_rl.engines.budget import ENDLESS
 from qubo_rl.engines.swaps import Structure, make_swaps
 from qubo_rl.engines.sweeps import FEW, SweepsEngine, block_size, make_sweeps
 from qubo_rl.engines.sweeps.schedule import AnnealOptions
@@ -22,6 +23,7 @@ _GROWTH = 3
 _LANE_VARIABLES = 30_000  # for each second; with more, a block of 64 gets too few sweeps
 _MOST_LANE_VARIABLES = 500_000  # and with more than this, too much memory
 _PILOTS = 0.02  # of the time limit, beyond which a run is no longer a pilot
+_WARM = 1 / 3  # of the time, for refining a warm start, which may be a poor one
 _FINISH = 0.35  # of the time limit, at most
 _LONGEST = {"lanes": 300, "scalar": 10, "swaps": 200}  # sweeps, for each variable or slot
 
@@ -74,7 +76,7 @@ def run_lengths(job: Job, options: SweepsOptions, first: int) -> Iterator[int]:
         else:
             left = monitor.steps_left()
             yield max(1, int(left)) if (1 + _GROWTH) * length > left else length
-            length = min(_GROWTH * length, 2**62)
+            length = min(_GROWTH * length, ENDLESS)
 
 
 def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None = None) -> None:
@@ -88,14 +90,20 @@ def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None
     engine = engine_for(job, options, structure)
     finish = finish_for(job, engine, options.recombine, rng)
     if structure is not None and isinstance(job.problem, Assignment):
-        monitor.start_from(job.problem.identity())
+        monitor.start_from([job.problem.identity()])
     monitor.details["moves"] = "flips" if structure is None else "swaps"
 
+    warm = monitor.starts(engine)
+
     def run(sweeps: int, seconds: float | None = None) -> None:
-        annealer.start(rng, sweeps, seconds)
+        annealer.start(rng, sweeps, seconds, warm)
         while annealer.stage < STAGES and not monitor.should_stop():
-            monitor.policy_calls += policy is not None
-            annealer.advance(0.5 if policy is None else policy(annealer.observe().mean(axis=0)))
+            action = 0.5
+            if policy is not None:
+                action = policy(annealer.observe().mean(axis=0))
+                monitor.policy_calls += 1
+                monitor.actions = {"temperature factor": float(factor(action))}
+            annealer.advance(action)
 
     with monitor.running():
         annealer = Annealer(engine, options, monitor)
@@ -127,8 +135,10 @@ def anneal(job: Job, options: SaOptions, policy: Callable[[Array], float] | None
             left = max(limit - monitor.seconds, 1e-6)
             left -= reserve if left > 2 * reserve else 0
             seconds = left if left * rate < 1.5 * longest else longest / rate
+            seconds = seconds if warm is None else min(seconds, _WARM * left)
             began, steps = monitor.seconds, monitor.steps
             run(int(seconds * rate) + 1, seconds)
+            warm = None
             rate = max(monitor.steps - steps, 1) / (monitor.seconds - began)
             finish.run()
             longest *= 1.02

@@ -18,7 +18,7 @@ from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.reduction import reduce
 from qubo_rl.solvers import exact
-from qubo_rl.solvers.job import Job, run_solver
+from qubo_rl.solvers.job import LEARNED, Job, run_solver
 from qubo_rl.solvers.portfolio import Entrant, Portfolio
 
 _SEARCHED = 1_500_000  # couplings that are worth searching for constraints, for each second
@@ -28,6 +28,9 @@ _HEAT = 0.06  # of the time limit, for each entrant of a race
 @dataclass
 class AutoOptions(Options):
     replicas: int | None = option(None, "independent searches; null suits the engine", low=1)
+
+
+OPTIONS = AutoOptions
 
 
 def run(job: Job) -> None:
@@ -44,15 +47,15 @@ def run(job: Job) -> None:
     # A run bounded by steps must repeat, so the clock plays no part in its choices.
     seconds = (monitor.budget.steps is None and monitor.budget.time_limit) or math.inf
     if isinstance(job.problem, Assignment):
-        monitor.start_from(job.problem.identity())
+        monitor.start_from([job.problem.identity()])
     with monitor.running():
         reduced = reduce(job.problem, seconds)
         problem = reduced.problem
         if problem.num_variables < job.problem.num_variables:
             monitor.details["variables_searched"] = problem.num_variables
-        if (x := exact.optimum(problem)) is not None:
+        if (lowest := exact.lowest(problem, 1)) is not None:
             monitor.solver = "exact"
-            monitor.conclude(reduced.lift(x))
+            monitor.conclude(reduced.lift(lowest[0]))
             return
         structure = _structure(problem, monitor, seconds)
         entrants = [
@@ -126,6 +129,6 @@ def _trained_for(path: Path) -> str:
         return "rlsa" if thermostat.is_thermostat(path) else "rlnmc"
     from qubo_rl.training import checkpoint
 
-    if (name := checkpoint.algorithm_of(path)) not in ("rla", "rlnmc", "rlsa"):
+    if (name := checkpoint.algorithm_of(path)) not in LEARNED:
         raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")
     return name

@@ -64,10 +64,14 @@ def _fix(monitor: Monitor, engine: FlipsEngine, wanted: Array) -> None:
     engine.forget()
 
 
+OPTIONS = BvfOptions
+
+
 def run(job: Job) -> None:
     options, monitor = BvfOptions.create(job.options), job.monitor
     plan = rules.plan(options.rule, job.function, options.tenure, options.window)
     engine, rng = job.flips_engine(options), np.random.default_rng(job.seed)
+    engine.reset(bits=monitor.starts(engine))
     size, length = engine.size, options.length or engine.size
     if options.fixing == "none":
         engine.prepare(plan.move)

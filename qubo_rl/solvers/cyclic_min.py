@@ -16,6 +16,9 @@ class CyclicOptions(rules.WindowOptions):
     length: int | None = option(None, "flips in a run; null doubles from one to the next", low=1)
 
 
+OPTIONS = CyclicOptions
+
+
 def run(job: Job) -> None:
     options, monitor = CyclicOptions.create(job.options), job.monitor
     plan, rng = rules.cyclic_min(job.function, options.window), np.random.default_rng(job.seed)
@@ -24,6 +27,6 @@ def run(job: Job) -> None:
     with monitor.running():
         while not monitor.should_stop():
             # The rule draws no random number, so only their starts tell the replicas apart.
-            engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size), dtype=np.int8))
+            engine.reset(bits=monitor.starts(engine, engine.random_bits(rng)))
             plan.follow(monitor, engine, length)
             length = options.length or 2 * length

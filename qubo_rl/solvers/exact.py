@@ -12,10 +12,10 @@ _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
 _MOST_ITEMS = 8
 
 
-def optimum(problem: Problem) -> Array | None:
-    """None where that would take more than a moment."""
+def lowest(problem: Problem, count: int) -> Array | None:
+    """The best states, best first. None where that would take more than a moment."""
     if isinstance(problem, Tsp | Qap):
-        return _best_permutation(problem) if problem.size <= _MOST_ITEMS else None
+        return _best_permutations(problem, count) if problem.size <= _MOST_ITEMS else None
     if (size := problem.num_variables) > _MOST_BITS:
         return None
     graph = as_graph(problem.function)
@@ -35,16 +35,24 @@ def optimum(problem: Problem) -> Array | None:
             if graph.spins
             else weight * (false == 0)
         )
-    return (energies.argmin() >> np.arange(size) & 1).astype(np.int8)
+    return (_least(energies, count)[:, None] >> np.arange(size) & 1).astype(np.int8)
 
 
-def _best_permutation(problem: Tsp | Qap) -> Array:
+def _least(values: Array, count: int) -> Array:
+    if count == 1:
+        return np.array([values.argmin()])
+    return np.argsort(values, kind="stable")[:count]
+
+
+def _best_permutations(problem: Tsp | Qap, count: int) -> Array:
     orders = np.array(list(itertools.permutations(range(problem.size))), dtype=np.int64)
     if isinstance(problem, Tsp):
         tours = np.pad(orders + 1, ((0, 0), (1, 0)))
         costs = problem.distances[tours, np.roll(tours, -1, axis=1)].sum(axis=1)
-        places = orders[costs.argmin()].argsort()
+        places = orders[_least(costs, count)].argsort()
     else:
         apart = problem.distances[orders[:, :, None], orders[:, None, :]]
-        places = orders[(apart * problem.flows).sum(axis=(1, 2)).argmin()]
-    return np.asarray(np.eye(problem.size, dtype=np.int8)[places].reshape(-1))
+        places = orders[_least((apart * problem.flows).sum(axis=(1, 2)), count)]
+    return np.asarray(
+        np.eye(problem.size, dtype=np.int8)[places].reshape(len(places), problem.size**2)
+    )

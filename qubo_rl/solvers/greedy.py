@@ -7,6 +7,8 @@ import numpy as np
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.solvers.job import FlipsOptions, Job
 
+OPTIONS = FlipsOptions
+
 
 def run(job: Job) -> None:
     move, monitor = Move(Rule.GREEDY, until_optimum=True), job.monitor
@@ -14,7 +16,7 @@ def run(job: Job) -> None:
     rng = np.random.default_rng(job.seed)
 
     def restart() -> None:
-        engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size), dtype=np.int8))
+        engine.reset(bits=monitor.starts(engine, engine.random_bits(rng)))
 
     restart()
     with monitor.running():

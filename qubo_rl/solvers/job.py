@@ -12,8 +12,9 @@ from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure
 from qubo_rl.options import Options, option
 from qubo_rl.problems.base import Problem
-from qubo_rl.problems.factors import Function
+from qubo_rl.problems.factors import Function, simplest
 
+LEARNED = "rla", "rlnmc", "rlsa"
 _REPLICAS = 8
 
 
@@ -39,8 +40,7 @@ class Job:
     @property
     def function(self) -> Function:
         """As a QUBO where it is one."""
-        function = self.problem.function
-        return function.qubo if function.order <= 2 else function
+        return simplest(self.problem.function)
 
     def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
         # A run bounded by steps must repeat with any number of threads.
@@ -57,6 +57,10 @@ class Job:
         return engine
 
 
+def module_of(name: str) -> Any:
+    """Each solver is a module with `OPTIONS` and `run(job)`, imported only when it is used."""
+    return import_module(f"{__package__}.{name.replace('-', '_')}")
+
+
 def run_solver(name: str, job: Job) -> None:
-    """Each solver is a module with a `run(job)`, which is imported only when it is used."""
-    import_module(f"{__package__}.{name.replace('-', '_')}").run(job)
+    module_of(name).run(job)

@@ -40,10 +40,14 @@ def _run_length(options: MaxMinOptions) -> float:
     return period * math.ceil(math.log(_COLD, factor))
 
 
+OPTIONS = MaxMinOptions
+
+
 def run(job: Job) -> None:
     options, monitor = MaxMinOptions.create(job.options), job.monitor
     move, step = Move(Rule.MAX_MIN), 0
     engine, length = job.flips_engine(options, move), _run_length(options)
+    engine.reset(bits=monitor.starts(engine))
     with monitor.running():
         while not monitor.should_stop():
             if step == length:

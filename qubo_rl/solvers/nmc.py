@@ -34,6 +34,9 @@ class NmcOptions(NonlocalOptions):
             raise InputError("give a threshold or a fraction, not both")
 
 
+OPTIONS = NmcOptions
+
+
 def run(job: Job) -> None:
     options = NmcOptions.create(job.options)
 
@@ -59,7 +62,8 @@ def search(
             jumps.anneal()
         for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
             jumps.set_length(length)
-            jumps.start(jumps.anneal())
+            warm = monitor.starts(engine)
+            jumps.start(jumps.anneal() if warm is None else warm)
             for _ in range(jumps.plan.jumps):
                 if monitor.should_stop():
                     break

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.budget import Budget
-from qubo_rl.engines.monitor import Monitor, Replicas
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.replicas import Replicas
 from qubo_rl.engines.swaps import Structure
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
@@ -73,23 +74,27 @@ class Portfolio:
                     whole.details |= part.details
                     whole.engine = part.engine and _Lifted(part.engine, job.problem, reduced)
                     whole.offer(reduced.lift(part.best_x), energy)
+            whole.actions = part.actions
             if whole.on_progress is not None:
-                with part.paused():
-                    whole.on_progress(whole)
+                whole.on_progress(whole)
+            part.interrupted |= whole.interrupted
             if whole.stopped_by is not None:
                 part.stop(whole.stopped_by)
 
         part = Monitor(reduced.problem, budget, forward)
         part.on_jump = whole.on_jump
+        if whole.initial is not None:
+            part.warm_start(whole.initial[:, reduced.kept])
         seed = int(self._rng.integers(2**63))
         own = replace(job, problem=reduced.problem, monitor=part, seed=seed)
         with whole.paused():
+            whole.inner = part
             run_solver(
                 entrant.solver, replace(own, options=entrant.options, structure=entrant.structure)
             )
+            whole.inner = None
             forward(part)
         whole.details.setdefault("ran", []).append(entrant.name)
         if part.interrupted:
-            whole.interrupted = True
-            whole.stop("interrupt")
+            whole.interrupt()
         return part.best_energy

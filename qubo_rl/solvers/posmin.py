@@ -14,11 +14,15 @@ class PositiveMinOptions(FlipsOptions):
     spread: float = option(0.0, "the spread of the temperature, as in RLA", low=0)
 
 
+OPTIONS = PositiveMinOptions
+
+
 def run(job: Job) -> None:
     options, monitor = PositiveMinOptions.create(job.options), job.monitor
     move = Move(Rule.POSITIVE_MIN, options.spread)
     engine = job.flips_engine(options, move)
     steps = options.length or engine.steps_per_call
+    engine.reset(bits=monitor.starts(engine))
     with monitor.running():
         while not monitor.should_stop():
             monitor.advance(engine, move, steps, options.temperature)

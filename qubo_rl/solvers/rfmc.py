@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qubo_rl.engines.budget import ENDLESS
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
@@ -62,6 +63,9 @@ class RfmcOptions(FlipsOptions):
         return None
 
 
+OPTIONS = RfmcOptions
+
+
 def run(job: Job) -> None:
     options, monitor = RfmcOptions.create(job.options), job.monitor
     parts = job.problem.parts(options.remove_bias)
@@ -82,7 +86,7 @@ def run(job: Job) -> None:
         while not monitor.should_stop():
             done = 0
             while done < (options.length or math.inf) and not monitor.should_stop():
-                left = max(1, int(min((options.length or 2**62) - done, monitor.steps_left())))
+                left = max(1, int(min((options.length or ENDLESS) - done, monitor.steps_left())))
                 stage = left if (growths == 1).all() else (done + left) // _STAGES + 1
                 count = min(left, stage, chains.engine.call_length(move.rule))
                 chains.run(weights * growths ** (done / (done + left)), count)

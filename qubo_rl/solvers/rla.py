@@ -5,6 +5,8 @@ import itertools
 from qubo_rl.solvers.job import Job
 from qubo_rl.training.rla.options import RlaOptions
 
+OPTIONS = RlaOptions
+
 
 def run(job: Job) -> None:
     RlaOptions.require_known(job.options)  # before the seconds that importing torch takes

@@ -23,6 +23,9 @@ class RlnmcOptions(NonlocalOptions):
     )
 
 
+OPTIONS = RlnmcOptions
+
+
 def run(job: Job) -> None:
     options = RlnmcOptions.create(job.options)
     if options.untrained is None:
@@ -37,6 +40,8 @@ def run(job: Job) -> None:
 
     def backbone(jumps: Jumps) -> Array:
         job.monitor.policy_calls += engine.replicas
-        return sample(actor.act(jumps.observe(), jumps.made == 0)[0], jumps.rng)
+        chosen = sample(actor.act(jumps.observe(), jumps.made == 0)[0], jumps.rng)
+        job.monitor.actions = {"share in the backbone": float(chosen.mean())}
+        return chosen
 
     search(job, engine, options, backbone)

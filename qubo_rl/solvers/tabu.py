@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qubo_rl.engines.replicas import best_states
 from qubo_rl.options import option
 from qubo_rl.solvers import rules
 from qubo_rl.solvers.job import Job
@@ -19,13 +20,16 @@ class RestartOptions(rules.TabuOptions):
     )
 
 
+OPTIONS = RestartOptions
+
+
 def run(job: Job) -> None:
     options, monitor = RestartOptions.create(job.options), job.monitor
     move, rng = rules.tabu(job.function, options.tenure).move, np.random.default_rng(job.seed)
     engine = job.flips_engine(options, move, least=2)
     patience = options.patience or max(_PATIENCE * engine.size, _LEAST_PATIENCE)
     usual = move.tenure[0]
-    engine.reset(bits=rng.integers(0, 2, (engine.replicas, engine.size)))
+    engine.reset(bits=monitor.starts(engine, rng.integers(0, 2, (engine.replicas, engine.size))))
     with monitor.running():
         while not monitor.should_stop():
             if options.tenure is None and not rules.is_penalised(job.function):
@@ -34,6 +38,6 @@ def run(job: Job) -> None:
             before = engine.status().lowest
             stalled = monitor.advance(engine, move, patience).lowest >= before
             if stalled.any() and not monitor.should_stop():
-                best = np.array([engine.best_bits(each) for each in range(engine.replicas)])
+                best = best_states(engine)
                 shares = rng.uniform(*_KICKS, (engine.replicas, 1))
                 engine.reset(stalled, best ^ (rng.random(best.shape) < shares))

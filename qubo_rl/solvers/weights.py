@@ -32,8 +32,7 @@ class Chains:
         self.sweep = self.engine.size * (1 if move.rule == Rule.REJECTION_FREE else 30)
 
     def restart(self) -> None:
-        shape = self.engine.replicas, self.engine.size
-        self.engine.reset(bits=self.rng.integers(0, 2, shape, dtype=np.int8))
+        self.engine.reset(bits=self._monitor.starts(self.engine, self.engine.random_bits(self.rng)))
 
     def run(self, weights: Array, steps: int) -> Status:
         """`weights` is (βc, βp), or a row of them for each replica."""

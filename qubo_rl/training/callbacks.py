@@ -86,11 +86,11 @@ class Saving(Callback):
         )
         path = self._folder / CHECKPOINT
         saved = self._kind(path, module.options, module.policy.state_dict(), progress)
-        saved.save()
-        if (text := saved.as_json()) is not None:
-            files.write_text(self._folder / POLICY, text)
         if self.result is not None:
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
+        if (text := saved.as_json()) is not None:
+            files.write_text(self._folder / POLICY, text)
+        saved.save()  # last, so that a kill never leaves the other files behind it
         if trainer.logger is not None:
             trainer.logger.save()
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from qubo_rl import formats
 from qubo_rl.errors import InputError
+from qubo_rl.formats.streams import plain_suffix
 from qubo_rl.problems import Problem, Qap, Tsp, generate
 from qubo_rl.problems.generators import Shape
 from qubo_rl.training.config import ProblemConfig
 from qubo_rl.training.streams import Instances
 
 # Notes and solutions that sit beside the instances in a benchmark's folder.
-_NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".ckpt")
+_NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".sol", ".ckpt")
 _HELD_OUT = 2**31  # no rank has this number, so no training stream is a validation stream
 
 
@@ -22,8 +23,8 @@ def load(config: ProblemConfig, held: int = 0) -> tuple[Instances, Problem | Non
     if config.path is not None:
         problems = [read(config, path) for path in files_in(Path(config.path))]
     else:
-        if config.format or config.maximize:
-            raise InputError("problem.format and problem.maximize apply to problem.path only")
+        if config.format or config.maximize or config.instance:
+            raise InputError("problem.format, maximize and instance apply to problem.path only")
         if (config.max_size or config.size) < config.size:
             raise InputError(f"problem.max_size must be at least problem.size, {config.size}")
         if config.seed is not None and len(families) > 1:
@@ -50,7 +51,8 @@ def load(config: ProblemConfig, held: int = 0) -> tuple[Instances, Problem | Non
 
 
 def read(config: ProblemConfig, path: Path) -> Problem:
-    return formats.read(path, config.format, maximize=config.maximize, penalty=config.penalty)
+    choices = {name: getattr(config, name) for name in ("maximize", "penalty", "instance")}
+    return formats.read(path, config.format, **choices)
 
 
 def files_in(path: Path) -> list[Path]:
@@ -61,7 +63,7 @@ def files_in(path: Path) -> list[Path]:
         for file in path.iterdir()
         if file.is_file()
         and not file.name.upper().startswith((".", "README", "LICENSE"))
-        and formats.plain_suffix(file) not in _NOT_INSTANCES
+        and plain_suffix(file) not in _NOT_INSTANCES
     )
     if not found:
         raise InputError(f"{path}: the folder holds no problem files")

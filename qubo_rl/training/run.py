@@ -101,6 +101,7 @@ def _claim(folder: Path, config: TrainConfig) -> None:
     existing = folder / CHECKPOINT
     if existing.exists() and not (config.resume and existing.samefile(config.resume)):
         raise InputError(f"{existing} exists; resume from it, or choose another output_dir")
+    files.remove_drafts(folder)
     files.write_text(folder / "config.yaml", OmegaConf.to_yaml(dataclasses.asdict(config)))
 
 

@@ -2,15 +2,15 @@
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.problems.arrays import Array, narrowest
+from qubo_rl import limits
+from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import Function
-from qubo_rl.problems.qubo import Qubo
 
 STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
 
@@ -70,15 +70,6 @@ class Status(NamedTuple):
         return int(np.lexsort((self.best, self.best_violation))[0])
 
 
-def delta_type(function: Function) -> np.dtype[Any]:
-    if not function.is_integer:
-        return np.dtype(np.float64)
-    needed = narrowest(function.delta_bound + 1)  # the spare value stands for "never chosen"
-    if isinstance(function, Qubo):
-        return np.promote_types(needed, function.storage.values.dtype)
-    return needed
-
-
 class FlipsEngine(ABC):
     """A batch of replicas of one function. Each keeps Δ, the change in energy of every flip.
 
@@ -93,12 +84,17 @@ class FlipsEngine(ABC):
     def __init__(self, function: Function, replicas: int, penalty: Function | None) -> None:
         self.function, self.penalty, self.replicas = function, penalty, replicas
         self.size = function.num_variables
+        limits.require_replicas(replicas, self.size)
         self.offset = function.energy(np.zeros(self.size))
         self._first_violation = 0 if penalty is None else penalty.energy(np.zeros(self.size))
 
     @abstractmethod
     def seed(self, seed: int) -> None:
         """Restart the random streams."""
+
+    def random_bits(self, rng: np.random.Generator) -> Array:
+        """A state for each replica to start from."""
+        return rng.integers(0, 2, (self.replicas, self.size), dtype=np.int8)
 
     def reset(self, which: Array | None = None, bits: Array | None = None) -> None:
         """Start afresh from `bits` (zeros), with no target and no tabu. Frozen bits are set too."""

@@ -4,9 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qubo_rl.engines.flips.base import delta_type
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function
+from qubo_rl.problems.factors import FactorGraph, Function, delta_type
 
 
 class _Lists:

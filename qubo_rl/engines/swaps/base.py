@@ -29,6 +29,12 @@ class SwapsEngine(SweepsEngine):
     def random_bits(self, count: int, rng: np.random.Generator) -> Array:
         return self.layout.bits(self.layout.random(count, rng))
 
+    def admits(self, bits: Array) -> Array:
+        layout = self.layout
+        choices = np.minimum(layout.choices(bits), layout.counts - 1)
+        distinct = (layout.owners(choices) >= 0).sum(axis=1) == (layout.first_places >= 0).sum()
+        return np.asarray(distinct & (layout.bits(choices) == bits).all(axis=1))
+
     def move_to(self, bits: Array, *, lowest: bool = False) -> None:
         energies = [self.function.energy(x) - self._origin for x in bits]
         self._place(self.layout.choices(bits), np.array(energies, self._energy_type), lowest)

@@ -12,9 +12,10 @@ from qubo_rl.engines import noise, simd
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.links import Links, add_couplings, row_at
 from qubo_rl.engines.swaps.layout import Layout
-from qubo_rl.engines.swaps.state import Pass, State, copy
+from qubo_rl.engines.swaps.state import Pass, State
 from qubo_rl.engines.sweeps.base import IDLE
 from qubo_rl.engines.sweeps.state import noise_length
+from qubo_rl.engines.vectors import copy
 from qubo_rl.problems.arrays import Array
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines import noise
-from qubo_rl.engines.links import Links, field_type
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.swaps import group_kernel, placement_kernel, tour_kernel
 from qubo_rl.engines.swaps.base import SwapsEngine
 from qubo_rl.engines.swaps.layout import Layout
@@ -17,6 +17,7 @@ from qubo_rl.engines.sweeps.base import UNSEEN, Sweep
 from qubo_rl.engines.threads import share
 from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.arrays import VECTOR_BYTES, Array
+from qubo_rl.problems.factors import delta_type
 
 _ELEMENTS_PER_CALL = 500_000_000
 _ATTEMPT_COST = 500  # in elements
@@ -32,7 +33,7 @@ class _Moves(NamedTuple):
 
 
 def _groups(qubo: Qubo, layout: Layout, replicas: int) -> _Moves:
-    fields = arrays.padded(replicas, qubo.num_variables, field_type(qubo))
+    fields = arrays.padded(replicas, qubo.num_variables, delta_type(qubo))
     owners = np.zeros((replicas, layout.places), dtype=np.int32)
 
     def load(choices: Array) -> None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from qubo_rl.engines import noise, simd
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.engines.swaps.state import Pass, State, copy
+from qubo_rl.engines.swaps.state import Pass, State
 from qubo_rl.engines.sweeps.base import IDLE
 from qubo_rl.engines.sweeps.state import noise_length
+from qubo_rl.engines.vectors import copy
 from qubo_rl.problems.arrays import Array
 
 

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from qubo_rl.engines.jit import inline
 from qubo_rl.problems.arrays import Array
 
 
@@ -22,9 +21,3 @@ class Pass(NamedTuple):
     temperatures: Array  # [sweeps, 1 or replicas]
     attempts: int
     deltas: Array  # [replicas, attempts] to record each Δ and move nothing; otherwise empty
-
-
-@inline
-def copy(target: Array, source: Array) -> None:
-    for at in range(len(target)):
-        target[at] = source[at]

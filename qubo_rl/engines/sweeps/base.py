@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qubo_rl import limits
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import FactorGraph
@@ -77,6 +78,7 @@ class SweepsEngine(ABC):
     def __init__(self, function: Objective, replicas: int, unit: Number = 1) -> None:
         self.function, self.replicas, self.unit = function, replicas, unit
         self.size = self.attempts = function.num_variables  # moves that a sweep attempts
+        limits.require_replicas(replicas, self.size)
         self.filled = 0  # the sweeps of single replicas that `filling` has added
         self._origin = function.energy(np.zeros(self.size))
         self._energy_type = np.dtype(np.int64 if function.is_integer else np.float64)
@@ -90,6 +92,10 @@ class SweepsEngine(ABC):
     def random_bits(self, count: int, rng: np.random.Generator) -> Array:
         """States to start from."""
         return rng.integers(0, 2, (count, self.size), dtype=np.bool_).view(np.int8)
+
+    def admits(self, bits: Array) -> Array:
+        """Which of these states a replica can be in."""
+        return np.ones(len(bits), dtype=bool)
 
     def reset(self, bits: Array) -> None:
         """Start from these bits, which become the lowest."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.replicas import best_states
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure
 from qubo_rl.errors import InputError
@@ -163,7 +164,7 @@ class Jumps:
 
     def _trace(self, start: Array, backbone: Array) -> dict[str, float]:
         engine, bits = self.engine, self.engine.bits()
-        best = np.stack([engine.best_bits(each) for each in range(engine.replicas)])
+        best = best_states(engine)
         return {
             "jump": int(self.made.max()),
             "backbone": float(backbone.mean()),

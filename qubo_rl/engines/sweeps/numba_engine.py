@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.engines import noise
-from qubo_rl.engines.links import Links, field_type
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.sweeps import lane_kernel, packing, scalar_kernel
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.program import compile_graph, real_unit
@@ -16,7 +16,7 @@ from qubo_rl.engines.threads import share
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import VECTOR_BYTES, Array
 from qubo_rl.problems.base import Number
-from qubo_rl.problems.factors import FactorGraph, as_graph
+from qubo_rl.problems.factors import FactorGraph, as_graph, delta_type
 from qubo_rl.problems.qubo import Qubo
 
 _ELEMENTS_PER_CALL = 1_000_000_000
@@ -37,19 +37,16 @@ class _Blocks(SweepsEngine):
         lanes: int,
         row: int,
         stride: int,
-        delta_type: np.dtype[Any],
+        dtype: np.dtype[Any],
         elements: int,
     ) -> None:
         """`elements` is roughly the bytes that one replica's sweep reads."""
         super().__init__(function, replicas, unit)
         self._threads, self._lanes, self._stride = threads, lanes, stride
         self._blocks = blocks = -(-replicas // lanes)
-        self._delta_type, self._row, cells = delta_type, row, self.size * row
+        self._delta_type, self._row, cells = dtype, row, self.size * row
         self._sweep_cost = blocks * lanes * (elements + 1000)
         self.sweeps_per_call = max(1, _ELEMENTS_PER_CALL // self._sweep_cost)
-        arrays.require_entries(
-            blocks * lanes * self.size // 8, f"{replicas} replicas of this problem"
-        )
         self._state = State(
             x=arrays.aligned((blocks, cells * stride + VECTOR_BYTES), np.int8),
             lowest_x=arrays.aligned((blocks, cells), np.int8),
@@ -161,7 +158,7 @@ class LaneSweeps(_Blocks):
         graph = as_graph(function)
         self._program, unit = compile_graph(graph)
         self._spins = graph.spins if graph.order > 2 else None
-        delta_type = self._program.weights.dtype
+        dtype = self._program.weights.dtype
         reads = int((graph.factors.lengths**2).sum()) + 16 * graph.size
         super().__init__(
             function,
@@ -171,8 +168,8 @@ class LaneSweeps(_Blocks):
             lanes=packing.LANES,
             row=packing.ROW,
             stride=self._program.stride,
-            delta_type=delta_type,
-            elements=reads * delta_type.itemsize,
+            dtype=dtype,
+            elements=reads * dtype.itemsize,
         )
 
     def _kernel(self, job: Pass, start: int, stop: int) -> None:
@@ -194,8 +191,8 @@ class ScalarSweeps(_Blocks):
     """For a dense QUBO, or a few replicas of a sparse one: a block is one replica."""
 
     def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
-        size, delta_type = qubo.num_variables, field_type(qubo)
-        self._links, self._fields = Links.of(qubo), arrays.padded(replicas, size, delta_type)
+        size, dtype = qubo.num_variables, delta_type(qubo)
+        self._links, self._fields = Links.of(qubo), arrays.padded(replicas, size, dtype)
         self._linear, self._heat_unit = qubo.linear, real_unit(qubo.delta_bound)
         row = 10 * qubo.storage.values.size // max(size, 1) if qubo.is_sparse else size // 8
         super().__init__(
@@ -206,8 +203,8 @@ class ScalarSweeps(_Blocks):
             lanes=1,
             row=1,
             stride=1,
-            delta_type=delta_type,
-            elements=size * (100 + row * delta_type.itemsize),
+            dtype=dtype,
+            elements=size * (100 + row * dtype.itemsize),
         )
 
     def _run(self, temperatures: Array, sweep: Sweep) -> None:

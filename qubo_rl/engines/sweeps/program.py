@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qubo_rl import limits
 from qubo_rl.engines.sweeps.packing import ROW
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
@@ -48,7 +49,7 @@ def compile_graph(graph: FactorGraph) -> tuple[Program, Number]:
     """The program, and the energy of its unit of weight."""
     factors, size = graph.factors, graph.size
     stride = 2 if graph.negated.any() else 1
-    arrays.require_entries(len(factors.values) * 4, f"a problem of {len(graph.weights)} factors")
+    limits.require_entries(len(factors.values) * 4, f"a problem of {len(graph.weights)} factors")
     owners = factors.owners
     variable, arity, weight = factors.values, factors.lengths[owners] - 1, graph.weights[owners]
     bias = np.zeros(size, dtype=weight.dtype)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.links import Links
 from qubo_rl.engines.noise import random_word
 from qubo_rl.engines.threads import share
 from qubo_rl.problems.arrays import Array
@@ -71,9 +72,9 @@ def _cross(
 
 class Recombiner:
     def __init__(self, qubo: Qubo, threads: int) -> None:
-        csr = qubo.couplings
-        indices = csr.indptr.astype(np.uint64), csr.indices.astype(np.uint32)
-        self._graph = *indices, csr.data.astype(np.float64), qubo.linear.astype(np.float64)
+        csr = Links.of(qubo).csr
+        assert csr is not None
+        self._graph = *csr[:2], csr[2].astype(np.float64), qubo.linear.astype(np.float64)
         self._symmetric, self._threads = qubo.is_symmetric, threads
         none = np.zeros((0, qubo.num_variables), dtype=np.int8)
         self.cross(none, none, np.random.default_rng(0))  # compile now

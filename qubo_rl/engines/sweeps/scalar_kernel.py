@@ -6,19 +6,14 @@ An attempt then reads one number, and only an accepted flip adds a row of coupli
 import numpy as np
 
 from qubo_rl.engines import noise
-from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.jit import kernel
 from qubo_rl.engines.links import Links, add_couplings
 from qubo_rl.engines.sweeps.base import IDLE, Watch
 from qubo_rl.engines.sweeps.state import FORCED, FROZEN, MEASURE, Pass, State, noise_length
+from qubo_rl.engines.vectors import copy
 from qubo_rl.problems.arrays import Array
 
 _NONE, _UPDATES = int(Watch.NONE), int(Watch.UPDATES)
-
-
-@inline
-def _copy(target: Array, source: Array) -> None:
-    for at in range(len(target)):
-        target[at] = source[at]
 
 
 @kernel
@@ -53,7 +48,7 @@ def run(
                     accepted = accepted and not (mode == FROZEN and mask[i])
                 if accepted:
                     if unsaved and delta >= 0:
-                        _copy(state.lowest_x[block], x)
+                        copy(state.lowest_x[block], x)
                         unsaved = False
                     add_couplings(fields, links, i, x[i] != 0)
                     x[i] ^= 1
@@ -64,6 +59,6 @@ def run(
             if energy < lowest and job.watch != _NONE:
                 lowest, unsaved = energy, True
             if unsaved:
-                _copy(state.lowest_x[block], x)
+                copy(state.lowest_x[block], x)
                 unsaved = False
         state.energy[block, 0], state.lowest[block, 0] = energy, lowest

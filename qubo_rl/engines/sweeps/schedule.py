@@ -66,6 +66,11 @@ class Schedule(NamedTuple):
         return np.asarray(back((1 - share) * forward(self.start) + share * forward(self.end)))
 
 
+def shares(first: int, stop: int, sweeps: int) -> Array:
+    """The progress at these sweeps of a run. The last is at 1."""
+    return np.asarray(1 - (sweeps - 1 - np.arange(first, stop)) / max(sweeps - 1, 1))
+
+
 def measure(engine: SweepsEngine) -> Scales:
     """Quench random states, and read the scales off the Δs of the local minima.
 

@@ -1,0 +1,41 @@
+"""The arguments that name a problem file, for `solve` and `convert`."""
+
+import argparse
+from pathlib import Path
+
+from qubo_rl import files, formats
+from qubo_rl.errors import InputError
+from qubo_rl.formats.streams import STANDARD
+from qubo_rl.problems import Lhz, Problem
+
+
+def number(text: str) -> float:
+    """Whole numbers stay exact."""
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="plain or compressed; - is standard input")
+    add("--format", metavar="F", help=f"{', '.join(formats.FORMATS)} (detected)")
+    add("--instance", metavar="K", type=int, help="of an OR-Library file (1)")
+    add("--maximize", action="store_true", help="maximise a QUBO")
+    add("--penalty", metavar="P", type=number, help="for constraints (a sound one)")
+    add("--lhz", action="store_true", help="take a quadratic problem's LHZ embedding")
+
+
+def read(args: argparse.Namespace) -> Problem:
+    penalty = None if args.lhz else args.penalty
+    problem = formats.read(
+        args.file, args.format, maximize=args.maximize, penalty=penalty, instance=args.instance
+    )
+    return Lhz(problem, args.penalty) if args.lhz else problem
+
+
+def require_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
+    """Each can be written, and takes the place of no other file of this command."""
+    sources = [Path(name) for name in inputs if name and Path(name).is_file()]
+    for path in [Path(name) for name in outputs if name is not None and name != STANDARD]:
+        files.require_writable(path)
+        if path.exists() and any(map(path.samefile, sources)):
+            raise InputError(f"{path}: the output would overwrite an input")

@@ -1,0 +1,118 @@
+"""A dimod sampler that takes the place of dwave-samplers' `SimulatedAnnealingSampler`."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+try:
+    import dimod
+except ModuleNotFoundError as error:
+    error.add_note("qubo_rl.dimod needs qubo-rl's extra `dimod`")
+    raise
+
+from qubo_rl import solvers
+from qubo_rl.engines.budget import Budget
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.inputs import as_problem
+from qubo_rl.result import Result
+
+__all__ = ["QuboRLSampler"]
+
+_SWEEPS = 1000
+_SCHEDULES = {"geometric": "geometric", "linear": "linear-beta"}
+_LEAST_BETA = 1e-30  # stands for 0
+
+
+@dataclass
+class _Settings(Options):
+    num_sweeps: int | None = option(None, "", low=0)
+    beta_range: list[float] = option([], "", low=0)
+    beta_schedule_type: str = option("geometric", "", choices=list(_SCHEDULES))
+    seed: int | None = option(None, "", low=0)
+
+    def schedule(self) -> dict[str, Any]:
+        if len(self.beta_range) != 2:
+            raise InputError(f"beta_range must be two numbers, not {self.beta_range}")
+        start, end = (max(beta, _LEAST_BETA) for beta in self.beta_range)
+        shape = _SCHEDULES[self.beta_schedule_type]
+        return {"beta_start": start, "beta_end": end, "schedule": shape, "moves": "flips"}
+
+
+class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
+    """docs/python.md says which solver each choice of parameters runs."""
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        names = inspect.signature(self.sample).parameters
+        return {name: [] for name in names if name not in ("bqm", "others")}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {}
+
+    def sample(
+        self,
+        bqm: Any,
+        beta_range: Sequence[float] | None = None,
+        num_reads: int | None = None,
+        num_sweeps: int | None = None,
+        *,
+        beta_schedule_type: str = "geometric",
+        seed: int | None = None,
+        initial_states: Any = None,
+        initial_states_generator: str = "random",
+        randomize_order: bool = False,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        **others: Any,
+    ) -> Any:
+        """A SampleSet of `num_reads` rows. `time_limit` is in seconds."""
+        self.remove_unknown_kwargs(**others)
+        betas = [] if beta_range is None else list(beta_range)
+        settings = _Settings(num_sweeps, betas, beta_schedule_type, seed)
+        problem, sweeps = as_problem(bqm), settings.num_sweeps
+        labels, first = list(bqm.variables), None if seed is None else seed % 2**32
+        parsed = self.parse_initial_states(
+            bqm, initial_states, initial_states_generator, num_reads, first
+        )
+        states, reads = parsed.initial_states, parsed.num_reads
+        rows = states.record.sample[:, [states.variables.index(each) for each in labels]] > 0
+        info: dict[str, Any] = {}
+        if sweeps != 0:
+            free = time_limit is not None and sweeps is None and beta_range is None
+            sweeps = sweeps or (None if time_limit is not None else _SWEEPS)
+            monitor = Monitor(problem, Budget(time_limit, sweeps))
+            if initial_states is not None:
+                monitor.warm_start(rows.astype(np.int8))
+            solver, options = "rlsa", {"replicas": reads, "shuffle": randomize_order}
+            if free:
+                solver, options = "auto", {}
+            elif beta_range is not None:
+                solver, options = "sa", options | settings.schedule()
+            run = monitor, solver, Hardware(threads=threads), settings.seed, None, options
+            result = solvers.run(*run, reads if free else None)
+            rows = _rows(monitor, result, reads, final=beta_range is not None)
+            info = {
+                key: getattr(result, key) for key in ("solver", "seed", "seconds", "stopped_by")
+            }
+        values = (2 * rows - 1 if problem.spins else rows).astype(np.int8)
+        return dimod.SampleSet.from_samples_bqm((values, labels), bqm, info=info)
+
+
+def _rows(monitor: Monitor, result: Result, reads: int, final: bool) -> Array:
+    """Who sets the temperatures may be sampling, and wants the states in which the chains end."""
+    if result.solutions is not None or monitor.engine is None:
+        found = [each.x for each in result.solutions or ()]
+        return np.stack([*found, *[result.x] * (reads - len(found))])
+    if final:
+        return monitor.engine.bits()
+    rows = monitor.best_states()
+    rows[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
+    return rows

@@ -1,0 +1,75 @@
+"""The formats that look alike: `n m`, then `i j weight`, counted from 1.
+
+`maxcut` is the G-set's and rudy's. `biqmac` and `mqlib` list one triangle of a symmetric Q, and
+so does `orlib`, for several instances in a row.
+"""
+
+import numpy as np
+
+from qubo_rl.errors import InputError
+from qubo_rl.formats import numbers
+from qubo_rl.formats.source import Lines, Source
+from qubo_rl.problems import MaxCut, Maximized, Qubo, arrays
+from qubo_rl.problems.arrays import Array
+
+COMMENTS = "#%"
+
+
+def _instance(lines: Lines, what: str = "variables") -> tuple[int, Array, Array]:
+    size, count = numbers.header(lines, what)
+    return size, *numbers.entries(lines, count, range(1, size + 1))
+
+
+def _only_instance(source: Source, what: str = "variables") -> tuple[int, Array, Array]:
+    size, ends, weights = _instance(lines := source.lines(COMMENTS), what)
+    numbers.require_end(lines, f"{len(ends)} entries")
+    return size, ends, weights
+
+
+def _symmetric(size: int, ends: Array, weights: Array) -> Qubo:
+    rows, columns = ends.T
+    doubled = arrays.weights(weights, "the weights") * np.where(rows == columns, 1, 2)
+    return Qubo(arrays.from_triples(size, rows, columns, doubled))
+
+
+def read_maxcut(source: Source, *, guessed: bool = False) -> MaxCut:
+    """Where the format was only guessed, a loop shows that the file may be a QUBO instead."""
+    nodes, ends, weights = _only_instance(source, "nodes")
+    if guessed and (ends[:, 0] == ends[:, 1]).any():
+        raise InputError(
+            "it has a diagonal entry, so its goal is unknown: pass --format mqlib to maximise "
+            "it as a QUBO, biqmac to minimise it, or maxcut if it is a graph"
+        )
+    problem = MaxCut(nodes, ends, weights)
+    if guessed:
+        problem.read_as = "maxcut, as it has no diagonal entry"
+    return problem
+
+
+def read_biqmac(source: Source) -> Qubo:
+    return _symmetric(*_only_instance(source))
+
+
+def read_mqlib(source: Source) -> Maximized:
+    return Maximized(read_biqmac(source))
+
+
+def read_orlib(source: Source, instance: int = 1) -> Maximized:
+    lines = source.lines(COMMENTS)
+    line, text = lines.expect(what := "the number of instances")
+    count, kept = numbers.count(source, line, text, what), None
+    if instance > count:
+        raise source.error(line, f"instance {instance} was asked for, but the file has {count}")
+    for number in range(1, count + 1):  # all of them, so that a damaged file is noticed
+        found = _instance(lines)
+        kept = found if number == instance else kept
+    numbers.require_end(lines, "instances and entries")
+    assert kept is not None
+    problem = Maximized(_symmetric(*kept))
+    problem.read_as = f"orlib, instance {instance} of {count}"
+    return problem
+
+
+def text_of(problem: MaxCut) -> str:
+    rows, columns = problem.edges.T + 1
+    return f"{problem.nodes} {len(rows)}\n" + numbers.entry_lines(rows, columns, problem.weights)

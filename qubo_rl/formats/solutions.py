@@ -1,0 +1,93 @@
+"""Solutions in their field's form, and reading one back as a warm start."""
+
+import json
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qubo_rl.errors import InputError
+from qubo_rl.formats import numbers, spreadsheet, streams
+from qubo_rl.formats.source import Source
+from qubo_rl.problems import Problem, states
+from qubo_rl.problems.arrays import Array
+from qubo_rl.result import Result
+
+# None where the form has no way to say that no solution is feasible.
+Writer = Callable[[Result], str | None]
+
+
+def _json(result: Result) -> str:
+    return result.to_json() + "\n"
+
+
+def _csv(result: Result) -> str:
+    return spreadsheet.text_of([("variable", "value"), *result.sample.items()])
+
+
+def _tour(result: Result) -> str | None:
+    if (tour := result.tour) is None:
+        return None
+    lines = ["TYPE: TOUR", f"DIMENSION: {len(tour)}", "TOUR_SECTION", *map(str, tour)]
+    return "\n".join([*lines, "-1", "EOF\n"])
+
+
+def _sln(result: Result) -> str | None:
+    if (places := result.permutation) is None:
+        return None
+    return f"{len(places)} {result.objective}\n{' '.join(map(str, places))}\n"
+
+
+def _maxsat(result: Result) -> str:
+    """As in the MaxSAT Evaluation since 2020."""
+    if not result.feasible:
+        return "s UNKNOWN\n"
+    proved = result.objective == 0 or result.stopped_by == "finished"
+    status, bits = "OPTIMUM FOUND" if proved else "SATISFIABLE", "".join(map(str, result.x))
+    return f"o {result.objective}\ns {status}\nv {bits}\n"
+
+
+_FIELDS: dict[str, Writer] = {"tsp": _tour, "qap": _sln, "maxsat": _maxsat}
+
+
+def writer(problem: Problem, name: str) -> Writer:
+    """The form that a file of this name gets."""
+    suffix = streams.plain_suffix(Path(name))
+    kind = {".tour": "tsp", ".sln": "qap"}.get(suffix)
+    if kind not in (None, problem.kind):
+        raise InputError(f"{name}: *{suffix} is for a {kind}, and this is a {problem.kind}")
+    if kind or suffix == ".sol" or name == streams.STANDARD:
+        return _FIELDS.get(problem.kind, _json)
+    return _csv if suffix == ".csv" else _json
+
+
+def read(path: str | os.PathLike[str], problem: Problem) -> Array:
+    """Rows of bits, from a file in any of the forms above or from a bare list."""
+    source = Source(path)
+    with source.naming():
+        return states.as_bits(problem, _values(source, problem))
+
+
+def _values(source: Source, problem: Problem) -> Any:
+    if source.text.lstrip().startswith(("{", "[")):
+        try:
+            content = json.loads(source.text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        is_result = isinstance(content, dict) and isinstance(content.get("x"), list)
+        return content["x"] if is_result else content
+    lines = list(source.lines("" if source.suffix == ".csv" else "#"))
+    if source.suffix == ".csv":
+        return numbers.flat(source, [(at, re.split("[,;]", text)[-1]) for at, text in lines[1:]])
+    words = [text.upper() for _, text in lines]
+    if "TOUR_SECTION" in words:
+        lines = lines[words.index("TOUR_SECTION") + 1 :]
+        cities = numbers.flat(source, [each for each in lines if each[1].upper() != "EOF"])
+        return cities[:-1] if cities[-1:] == [-1] else cities
+    lines = [(at, text[1:].strip()) for at, text in lines if text[0] in "vV"] or lines
+    if len(lines) == 1 and re.fullmatch("[01]*", lines[0][1]):
+        return list(map(int, lines[0][1]))
+    values = numbers.flat(source, lines)
+    is_sln = problem.kind == "qap" and values and values[0] == len(values) - 2
+    return values[2:] if is_sln and source.suffix in (".sln", ".sol") else values

@@ -1,0 +1,43 @@
+"""The ways in which a user may give states of a problem."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.errors import InputError
+from qubo_rl.problems import arrays
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.assignment import Assignment
+from qubo_rl.problems.base import Problem
+
+
+def as_bits(problem: Problem, given: Any) -> Array:
+    """[states, variables], from one state or from a list of them.
+
+    A state is bits, spins, a dict of those by label, a Result, or a tour or a permutation.
+    """
+    given = arrays.from_tensor(given)
+    is_list = isinstance(given, list | tuple) or np.ndim(given) > 1
+    several = is_list and len(given) > 0 and not np.isscalar(given[0])
+    return np.stack([_one(problem, each) for each in (given if several else [given])])
+
+
+def _one(problem: Problem, state: Any) -> Array:
+    size = problem.num_variables
+    if isinstance(state, Mapping):
+        labels = problem.labels or range(size)
+        for label in labels:
+            if label not in state:
+                raise InputError(f"the initial state has no value for {label!r}")
+        state = [state[label] for label in labels]
+    values = arrays.weights(getattr(state, "x", state), "the initial state")
+    if isinstance(problem, Assignment) and values.ndim == 1 and len(values) != size:
+        return problem.bits_of(values)
+    if values.shape != (size,):
+        raise InputError(f"the initial state must have {size} values, not shape {values.shape}")
+    in_spins = problem.spins and (np.abs(values) == 1).all()
+    if not (in_spins or ((values == 0) | (values == 1)).all()):
+        allowed = "0 and 1, or -1 and 1" if problem.spins else "0 and 1"
+        raise InputError(f"the initial state must hold only {allowed}")
+    return (values > 0).astype(np.int8)

@@ -1,0 +1,84 @@
+"""The best distinct solutions: the replicas' own, and their best neighbours."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from qubo_rl.engines.monitor import Monitor
+from qubo_rl.problems import Problem
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.assignment import Assignment
+from qubo_rl.problems.base import Number
+from qubo_rl.result import Solution, scored
+from qubo_rl.solvers import exact
+
+_SPARE = 16  # states that are looked at beyond twice the number wanted
+# Exchanges that are scored for the first state, and those times the cube of the size.
+_MOST_SWAPS, _MOST_WORK = 200, 10**8
+
+
+def best_distinct(monitor: Monitor, count: int) -> list[Solution]:
+    """Up to `count` feasible ones, best first. A new best among them goes to the monitor."""
+    problem = monitor.problem
+    assert problem is not None
+    states = [monitor.best_x, *monitor.best_states()]
+    if monitor.solver == "exact" and (lowest := exact.lowest(problem, count)) is not None:
+        states += list(lowest)
+    elif count > 1 and not monitor.interrupted:
+        visits = 2 * count + _SPARE
+        states += itertools.islice(_best_first(problem, states, visits), visits)
+    distinct = {x.astype(np.int8).tobytes(): x for x in states}.values()
+    feasible = [each for x in distinct if (each := scored(problem, x)).feasible]
+    found = sorted(feasible, key=lambda each: each.energy)[:count]
+    if found:
+        monitor.offer(found[0].x, found[0].energy)
+    return found
+
+
+def _best_first(problem: Problem, states: list[Array], visits: int) -> Iterator[Array]:
+    """Always the lowest state that is known and not yet visited. Its neighbours become known."""
+    order, seen, rng = itertools.count(), set(), np.random.default_rng(0)
+    # A neighbour is held as its parent and the bits to flip, so as to copy only those visited.
+    known: list[tuple[Number, int, Array, list[int]]]
+    known = sorted((problem.energy(x), next(order), x, []) for x in states)
+    while known:
+        energy, _, x, flipped = heapq.heappop(known)
+        x = _flip(x, flipped)
+        if (key := x.tobytes()) in seen:
+            continue
+        seen.add(key)
+        yield x
+        if isinstance(problem, Assignment):
+            most = 4 + min(_MOST_SWAPS, _MOST_WORK // max(problem.size, 1) ** 3) // len(seen)
+            moves = [
+                (problem.energy(_flip(x, bits)), bits) for bits in _swaps(problem, x, most, rng)
+            ]
+        else:
+            deltas = problem.function.deltas(x)
+            lowest = np.argsort(deltas, kind="stable")[:visits].tolist()
+            moves = [(energy + deltas[bit].item(), [bit]) for bit in lowest]
+        for value, bits in moves:
+            heapq.heappush(known, (value, next(order), x, bits))
+        if len(known) > 4 * visits + 1000:
+            known = heapq.nsmallest(2 * visits, known)
+
+
+def _flip(x: Array, bits: list[int]) -> Array:
+    flipped = x.astype(np.int8)
+    flipped[bits] ^= 1
+    return flipped
+
+
+def _swaps(problem: Assignment, x: Array, most: int, rng: np.random.Generator) -> list[list[int]]:
+    """The four bits of each exchange of two items, those in adjacent places first."""
+    size = problem.size
+    if not problem.decode(x).feasible:
+        return []
+    items = np.flatnonzero(x.reshape(size, size).T) % size
+    first, second = np.triu_indices(size, 1)
+    chosen = np.lexsort((rng.random(len(first)), second - first))[:most]
+    a, b = first[chosen], second[chosen]
+    corners = [items[item] * size + place for item in (a, b) for place in (a, b)]
+    return list(np.column_stack(corners).tolist())
