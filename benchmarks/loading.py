@@ -1,6 +1,6 @@
 """The time and memory of reading each file and building its function, in a fresh process.
 
-Usage: loading.py FILE...
+.venv/bin/python benchmarks/loading.py FILE...
 """
 
 import subprocess

@@ -1,6 +1,6 @@
 """Times what every solver promises, through the command line: the time limit, and Ctrl-C.
 
-Usage: promises.py FILE... [--solvers NAME...]
+.venv/bin/python benchmarks/promises.py FILE... [--solvers NAME...]
 """
 
 import argparse

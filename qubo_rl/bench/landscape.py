@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qubo_rl import files
-from qubo_rl.bench import runs, tables
+from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
@@ -105,8 +105,7 @@ def _draw(name: str, methods: dict[str, list[tables.Row]], grid: Grid, path: Pat
     figure.suptitle(name, parse_math=False)
     figure.supxlabel(across, fontsize=10)
     figure.supylabel(up, fontsize=10)
-    with files.atomic(path) as file:
-        figure.savefig(file, format="png", dpi=80)
+    plots.save(figure, path)
 
 
 def _label(value: Any) -> str:

@@ -87,7 +87,7 @@ class _Records:
     def read(self, lines: Lines) -> tuple[Ragged, Array, Array]:
         """The records, their weights, and which are hard."""
         blocks, ended = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))], False
-        limits.require_entries(lines.left // 6, "parsing it")
+        limits.require_entries(lines.left // 4, "parsing it")
         while lines.left > 0 and not ended:
             first, rows = lines.block()
             if (block := self._in_bulk(" ".join(rows))) is None:

@@ -17,6 +17,7 @@ from qubo_rl.problems.base import Number
 
 MOST_VARIABLES = 2**31 - 1024  # kernels index bits, and their padding, with 32 bits
 HEAD = 65536  # characters, in which a file says what it is
+_BYTES_PER_LINE = 150  # at the peak of reading entries and building their function
 _PLAIN = re.compile(r"[-+.eE0-9]+")
 _NUMBER = re.compile(
     r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A
@@ -91,8 +92,9 @@ def entries(
     With no `declared` number, it reads to the end.
     """
     wanted = sys.maxsize if declared is None else declared
-    if declared is not None:
-        limits.require_entries(min(declared, lines.left // 4), f"{declared:,} entries")
+    # A false count in a short file is a truncation, and is reported as one.
+    most = lines.source.text.count("\n") if declared is None else min(declared, lines.left // 4)
+    limits.require_bytes(most * _BYTES_PER_LINE, f"reading {most:,} entries")
     ends, weights, found = [np.zeros((0, axes), np.int64)], [np.zeros(0, np.int64)], 0
     while found < wanted and lines.left > 0:
         first, rows = lines.block(wanted - found)

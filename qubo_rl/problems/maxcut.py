@@ -43,10 +43,11 @@ class MaxCut(Problem):
 
     @cached_property
     def qubo(self) -> Qubo:
-        listed = arrays.from_triples(self.nodes, self.edges[:, 0], self.edges[:, 1], self.weights)
-        adjacency = arrays.symmetrised(listed)
-        degrees = arrays.row_sums(adjacency)
-        return Qubo(adjacency - sparse.diags_array(degrees, dtype=degrees.dtype))
+        rows, columns = self.edges.T
+        matrix = arrays.from_triples(self.nodes, rows, columns, self.weights * (rows != columns))
+        degrees = arrays.row_sums(matrix) + arrays.row_sums(matrix.T)
+        matrix = 2 * matrix - sparse.diags_array(degrees, dtype=degrees.dtype)
+        return Qubo(matrix)
 
     def decode(self, x: ArrayLike) -> Decoded:
         sides = arrays.bits(x, self.nodes)[self.edges]

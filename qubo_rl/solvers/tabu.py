@@ -29,7 +29,7 @@ def run(job: Job) -> None:
     engine = job.flips_engine(options, move, least=2)
     patience = options.patience or max(_PATIENCE * engine.size, _LEAST_PATIENCE)
     usual = move.tenure[0]
-    engine.reset(bits=monitor.starts(engine, rng.integers(0, 2, (engine.replicas, engine.size))))
+    engine.reset(bits=monitor.starts(engine, engine.random_bits(rng)))
     with monitor.running():
         while not monitor.should_stop():
             if options.tenure is None and not rules.is_penalised(job.function):

@@ -1,4 +1,4 @@
-"""PPO, its Lightning module, and checkpoints.
+"""PPO, checkpoints and runs, with a folder for each algorithm.
 
-Inference uses `options`, `search`, `rollout` and `checkpoint`, which never import Lightning.
+Inference uses `checkpoint` and the algorithms' options and searches, which import no Lightning.
 """

@@ -77,8 +77,7 @@ def _rlsa(config: TrainConfig, source: Instances, hardware: Hardware, monitor: M
         options,
         config.seed,
         final_rewards=True,
-        normalize=False,
-        rank=True,
+        scale_inputs=False,
         before_update=lambda each: each.decay(monitor.spent(), options.final_learning_rate),
         halted=halts(monitor),
     )

@@ -8,7 +8,7 @@ from qubo_rl.options import Options, option
 @dataclass
 class PpoOptions(Options):
     learning_rate: float = option(8e-3, "the optimiser's step size", above=0)
-    optimizer: str = option("adam", "see training/whitened.py", choices=("adam", "whitened"))
+    optimizer: str = option("adam", "whitened is GGT", choices=("adam", "whitened"))
     epochs: int = option(4, "passes over each rollout", low=1)
     minibatches: int = option(1, "updates in each pass", low=1)
     gamma: float = option(1.0, "the discount", low=0, high=1)

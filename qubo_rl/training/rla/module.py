@@ -21,10 +21,7 @@ Source = Callable[[ActorCritic, np.random.Generator, Callable[[bool], bool]], Ro
 
 
 class Ppo(Learner):
-    """`final_rewards` says that rewards come only when an episode terminates.
-
-    `normalize` scales the inputs and the rewards, and `rank` the rewards alone.
-    """
+    """`final_rewards` come only when an episode terminates, and are scaled by ranking them."""
 
     policy: ActorCritic
 
@@ -36,8 +33,8 @@ class Ppo(Learner):
         seed: int,
         *,
         final_rewards: bool = False,
-        normalize: bool = True,
-        rank: bool = False,
+        scale_inputs: bool = True,
+        scale_rewards: bool = True,
         learn: bool = True,
         before_update: Callable[[Learner], object] = lambda _: None,
         halted: Callable[[], bool] = lambda: False,
@@ -45,7 +42,8 @@ class Ppo(Learner):
         super().__init__(policy, options, seed, halted)
         self.returns = Moments(1)
         self.source, self.final_rewards, self.learn = source, final_rewards, learn
-        self._normalize, self._rank, self._before_update = normalize, rank, before_update
+        self._scale_inputs, self._scale_rewards = scale_inputs, scale_rewards
+        self._before_update = before_update
         self._running_return: Tensor | float = 0.0
 
     @classmethod
@@ -57,7 +55,8 @@ class Ppo(Learner):
             options,
             seed,
             final_rewards=options.reward == "final",
-            normalize=options.normalize,
+            scale_inputs=options.normalize,
+            scale_rewards=options.normalize,
             learn=options.learn,
             halted=halts(search.monitor),
         )
@@ -82,8 +81,7 @@ class Ppo(Learner):
 
     def _learn(self, rollout: Rollout, rng: np.random.Generator) -> dict[str, Tensor]:
         options, policy = self.options, self.policy
-        scaled = self._normalize or self._rank
-        rewards = (self._scaled(rollout) if scaled else rollout.rewards).float()
+        rewards = (self._scaled(rollout) if self._scale_rewards else rollout.rewards).float()
         advantages = ppo.advantages(
             rewards,
             rollout.values,
@@ -105,7 +103,7 @@ class Ppo(Learner):
 
         metrics = self.update(len(observations), evaluate, rng)
         # Only now, so that the updates saw the inputs that the rollout saw.
-        if self._normalize:
+        if self._scale_inputs:
             policy.normalise.update(observations, self.pool)
         return metrics | {"ppo/explained_variance": ppo.explained_variance(rollout.values, returns)}
 

@@ -1,0 +1,2 @@
+family: colouring
+size: 50

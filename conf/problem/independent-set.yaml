@@ -1,0 +1,2 @@
+family: independent-set
+size: 200

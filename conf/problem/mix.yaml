@@ -1,0 +1,2 @@
+family: mix
+size: 1000

@@ -1,0 +1,2 @@
+family: scale-free
+size: 400

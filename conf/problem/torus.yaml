@@ -1,0 +1,2 @@
+family: torus
+size: 400

@@ -1,0 +1,114 @@
+"""The manual's examples run, its links lead somewhere, and the tree is as it says."""
+
+import ast
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import qubo_rl
+from qubo_rl import cli as command_line
+from qubo_rl.engines.budget import Clock
+from qubo_rl.problems.generators import FAMILIES
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# What stands in for the files that the examples name.
+FILES = {
+    **dict.fromkeys(["G1", "G22", "my/instances/a.mc"], ("maxcut", 60)),
+    **dict.fromkeys(["formula.cnf", "my/formulas/a.cnf", "my/formulas/b.cnf"], ("sat", 30)),
+    "glass.mc": ("spin-glass", 5),
+    "burma14.tsp": ("tsp", 6),
+    "new.qubo": ("qubo", 30),
+}
+# These need a GPU, other processes, public files or minutes, so they are parsed and no more.
+NOT_RUN = re.compile(r"cuda|devices|experiment=|wandb|--multirun|sf250_model|validation|big\.npy")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def commands(page):
+    """The arguments of each `qubo-rl` command, under whatever launcher."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    found = (re.search(r"^[^#]*?(?:qubo-rl|-m qubo_rl) (.*)", line) for line in lines)
+    return [shlex.split(each[1], comments=True) for each in found if each]
+
+
+def pages_with(examples):
+    return pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_the_python_examples_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for example in blocks(page, "python"):
+        assert "assert" in example
+        exec(example, {})
+
+
+@pages_with(commands)
+def test_the_commands_run_in_their_order(page, cli, monkeypatch):
+    def soon(clock, should_stop=Clock.should_stop):
+        if clock.steps and clock.seconds > 0.05:
+            clock.stop("time")
+        return should_stop(clock)
+
+    monkeypatch.setattr(Clock, "should_stop", soon)
+    Path("examples").symlink_to(ROOT / "examples")
+    for name, family in FILES.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        qubo_rl.write(qubo_rl.generate(*family), name)
+    for words in commands(page):
+        if not NOT_RUN.search(" ".join(words)):
+            assert cli(*words)[0] in (0, 3), words  # so short a search may end infeasible
+        elif words[0] == "solve":
+            assert command_line._parser().parse_args(words).file
+        else:
+            one_job = [word.partition(",")[0] for word in words if word != "--multirun"]
+            status, _, error = cli(*(one_job if "--multirun" in words else words), "--cfg", "job")
+            assert status == 0, error
+
+
+def test_the_readmes_first_answer_is_the_one_that_it_gives():
+    length = int(re.search(r"# tour length (\d+)", PAGES[0].read_text())[1])
+    result = qubo_rl.solve(qubo_rl.read(ROOT / "examples/cities16.tsp"), steps=300, seed=0)
+    assert result.objective == length
+
+
+def test_links_and_named_files_exist():
+    for page in PAGES:
+        text = page.read_text()
+        for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in anchors, (page.name, path, anchor)
+        for path in re.findall(r"\b(?:benchmarks|tests)/\w+\.py", text):
+            assert (ROOT / path).exists(), (page.name, path)
+        assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_every_family_can_be_trained_on():
+    assert {path.stem for path in ROOT.glob("conf/problem/*.yaml")} == set(FAMILIES)
+
+
+def imported(path):
+    """The dotted names that a module imports."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            parent = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (parent + each.name for each in node.names)
+
+
+def test_the_folders_are_those_of_the_architecture_page_and_imports_point_up():
+    layers = re.findall(r"^\| `qubo_rl/(\w+)`", (ROOT / "docs/architecture.md").read_text(), re.M)
+    assert set(layers) == {path.parent.name for path in ROOT.glob("qubo_rl/*/__init__.py")}
+    for depth, layer in enumerate(layers, start=1):
+        below = tuple(f"qubo_rl.{each}" for each in layers[depth:])
+        for path in (ROOT / "qubo_rl" / layer).rglob("*.py"):
+            assert not [name for name in imported(path) if name.startswith(below)], path
