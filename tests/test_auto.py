@@ -33,7 +33,7 @@ def test_a_reduction_keeps_every_energy_and_the_minimum(seed, unit):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(storage, "_DENSE_SHARE", 2)
         qubo = Qubo(matrix, 3)
-        core, lift, scale, offset = reduce(qubo)
+        core, lift, scale, offset, _ = reduce(qubo)
     states = all_bits(core.num_variables).astype(np.int8)
     energies = [scale * core.energy(x) + offset for x in states]
     assert energies[::9] == pytest.approx([qubo.energy(lift(x)) for x in states[::9]], rel=1e-12)
@@ -81,7 +81,7 @@ def test_annealing_reaches_the_exact_tour():
         for rest in itertools.permutations(range(2, 10))
         if rest[0] < rest[-1]
     )
-    assert tsp.decode(exact.optimum(tsp)).objective == shortest
+    assert tsp.decode(exact.lowest(tsp, 1)[0]).objective == shortest
     result = qubo_rl.solve(shuffled(tsp), steps=100, seed=0)
     assert (result.energy, result.details["moves"]) == (tsp.energy_at(shortest), "swaps")
 
