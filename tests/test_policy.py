@@ -70,6 +70,20 @@ def test_the_fused_pass_equals_the_torch_module(problem, gain):
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=2e-5 * gain)
 
 
+@pytest.mark.parametrize("slots", [1, 50, 300])
+def test_the_fused_pass_may_be_cut_anywhere_and_can_stop_between_the_parts(monkeypatch, slots):
+    variables, overall = observations(3, 19, MIXED.num_variables)
+    inputs = variables, overall, np.random.default_rng(2).random((3, 19)) < 0.3
+    whole = act(random_weights(), MIXED, "numba", *inputs)
+    monkeypatch.setattr("qubo_rl.policies.fused._SLOTS_PER_CALL", slots)
+    np.testing.assert_equal(act(random_weights(), MIXED, "numba", *inputs), whole)
+
+    graph, stops = Neighbourhoods.of(MIXED.function), iter([False, True])
+    actor = make_actor(random_weights(), graph, 19, Hardware(threads=1), lambda: next(stops))
+    logits, _ = actor.act(Observation(variables[0], overall[0]), inputs[2][0])
+    assert not logits[-1].any()
+
+
 @pytest.mark.parametrize("dense_share", [0, 2])
 def test_attention_is_within_each_factor_and_averaged_over_them(monkeypatch, dense_share):
     monkeypatch.setattr(recurrent, "_DENSE_SHARE", dense_share)

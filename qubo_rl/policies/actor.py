@@ -1,6 +1,7 @@
 """An RLNMC policy at work on one problem, with a memory for each replica."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +36,24 @@ class Actor(ABC):
         """Go back to a memory."""
 
 
-def make_actor(weights: Weights, graph: Neighbourhoods, replicas: int, hardware: Hardware) -> Actor:
-    """Imports only the back end that it uses."""
+def make_actor(
+    weights: Weights,
+    graph: Neighbourhoods,
+    replicas: int,
+    hardware: Hardware,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Actor:
+    """Imports only the back end that it uses.
+
+    On a large graph a call takes seconds, so Numba's leaves it undone once `should_stop`.
+    """
     if hardware.backend == "torch":
         from qubo_rl.policies.recurrent import TorchActor
 
         return TorchActor(weights, graph, replicas, hardware)
     from qubo_rl.policies.fused import FusedActor
 
-    return FusedActor(weights, graph, replicas, hardware.thread_count)
+    return FusedActor(weights, graph, replicas, hardware.thread_count, should_stop)
 
 
 def sample(logits: Array, rng: np.random.Generator) -> Array:

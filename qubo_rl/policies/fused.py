@@ -1,5 +1,7 @@
 """RLNMC's policy on a CPU, without torch: folds the weights and owns the kernel's arrays."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qubo_rl.engines.sweeps.jumps import Observation
@@ -9,6 +11,8 @@ from qubo_rl.policies.fused_kernel import LANES, Batch, Folded, Layer, forward
 from qubo_rl.policies.neighbourhoods import Neighbourhoods
 from qubo_rl.policies.weights import GLOBAL, HIDDEN, LOCAL, Weights
 from qubo_rl.problems.arrays import Array, aligned
+
+_SLOTS_PER_CALL = 1_000_000  # some tens of milliseconds
 
 
 def _in_lanes(values: Array) -> Array:
@@ -51,25 +55,29 @@ def fold(weights: Weights) -> Folded:
 
 class FusedActor(Actor):
     def __init__(
-        self, weights: Weights, graph: Neighbourhoods, replicas: int, threads: int
+        self,
+        weights: Weights,
+        graph: Neighbourhoods,
+        replicas: int,
+        threads: int,
+        should_stop: Callable[[], bool],
     ) -> None:
         self._graph, self._replicas, self._size = graph, replicas, graph.size
         self._blocks = blocks = -(-replicas // LANES)
         self._threads, size = threads, graph.size
-        features = 2 * size, 2, (LOCAL + HIDDEN) * size, GLOBAL, size, 1
+        self._should_stop = should_stop
+        features = 2 * size, 2, 1, (LOCAL + HIDDEN) * size, GLOBAL, size, 1
         self._batch = Batch(*(aligned((blocks, count * LANES), np.float32) for count in features))
         self.load(weights)
-        self._forward(0, 0)  # compile now, so that no search's clock pays for it
+        # Compile now, so that no search's clock pays for it.
+        forward(self._net, graph, self._batch, aligned((5, LANES), np.float32), 0, 0)
 
     def load(self, weights: Weights) -> None:
         self._net = fold(weights)
 
     def act(self, observation: Observation, fresh: Array) -> tuple[Array, Array]:
         batch = self._batch
-        if fresh.any():
-            kept = self._padded(~fresh).reshape(self._blocks, 1, LANES)
-            for memory in (batch.rows, batch.overall_memory):
-                memory.reshape(self._blocks, -1, LANES)[:] *= kept
+        self._write(batch.kept, ~fresh)
         self._write(batch.variables, observation.variables)
         self._write(batch.overall, observation.overall)
         work = 100 * len(self._graph.slots) * self._replicas
@@ -87,7 +95,13 @@ class FusedActor(Actor):
     def _forward(self, start: int, stop: int) -> None:
         longest = HIDDEN * self._size + 6 * LOCAL
         scratch = aligned((5, longest * LANES), np.float32)
-        forward(self._net, self._graph, self._batch, scratch, start, stop)
+        span = 2 * self._size + 1
+        steps = _SLOTS_PER_CALL * span // (len(self._graph.slots) + 10 * span) + 1
+        for first in range(start * span, stop * span, steps):
+            if self._should_stop():
+                break
+            last = min(first + steps, stop * span)
+            forward(self._net, self._graph, self._batch, scratch, first, last)
 
     def _padded(self, by_replica: Array) -> Array:
         rows = by_replica.reshape(self._replicas, -1)

@@ -44,6 +44,7 @@ class Batch(NamedTuple):
 
     variables: Array
     overall: Array
+    kept: Array  # 0 in the lanes that start with no memory, else 1
     rows: Array  # see _ROW
     overall_memory: Array
     logits: Array
@@ -184,20 +185,29 @@ def _softmaxes(graph: Neighbourhoods, i: int, pairs: int, scores: Array, shares:
 def forward(
     net: Folded, graph: Neighbourhoods, batch: Batch, scratch: Array, start: int, stop: int
 ) -> None:
-    """`scratch` has five rows, each long enough for any of the five arrays below."""
+    """A block takes 2N + 1 steps: two passes over the variables, and the outputs.
+
+    `start` and `stop` count them over all blocks. `scratch` carries a block from call to call, in
+    five rows, each long enough for any of the five arrays below.
+    """
     size, stride = len(graph.first_pairs) - 1, _ROW // LANES
+    span = 2 * size + 1
     small, scores, shares = scratch[0], scratch[1], scratch[2]
     hidden, received = scratch[3], scratch[4]
-    for block in range(start, stop):
+    for block in range(start // span, -(-stop // span)):
+        first, last = start - block * span, stop - block * span
         rows, memory = batch.rows[block], batch.overall_memory[block]
-        for i in range(size):
+        kept = _get(batch.kept[block], 0)
+        for i in range(max(first, 0), min(last, size)):
+            for at in range(stride * i, stride * i + LOCAL):
+                _put(rows, at, _get(rows, at) * kept)
             _linear(net.local_inputs, batch.variables[block], 2 * i, 2, small, 0)
             _linear(net.local_memory, rows, stride * i, LOCAL, small, 3 * LOCAL)
             _gru(small, LOCAL, rows, stride * i)
             _linear(net.value, rows, stride * i, LOCAL, rows, stride * i + LOCAL)
             _put(received, i, _all(0, received))
 
-        for i in range(size):
+        for i in range(max(first - size, 0), min(last - size, size)):
             near = graph.neighbours[graph.first_pairs[i] : graph.first_pairs[i + 1]]
             _linear(net.query, rows, stride * i, LOCAL, small, 0)
             for pair, j in enumerate(near):
@@ -209,6 +219,8 @@ def forward(
                 sums = _add_eight(sums, share, rows, stride * j + LOCAL)
                 _put(received, j, _get(received, j) + share)
             _put_eight(hidden, HIDDEN * i, sums)
+        if last < span:
+            break
 
         # The mean embedding is linear in the memories, each weighed by the attention it received.
         for half in range(0, LOCAL, 8):
@@ -219,6 +231,8 @@ def forward(
         _put(scores, LOCAL, _get(batch.overall[block], 0))
         _put(scores, LOCAL + 1, _get(batch.overall[block], 1))
         _linear(net.pooled, scores, 0, LOCAL + 2, small, 0)
+        for at in range(GLOBAL):
+            _put(memory, at, _get(memory, at) * kept)
         _linear(net.overall_memory, memory, 0, GLOBAL, small, 3 * GLOBAL)
         _gru(small, GLOBAL, memory, 0)
 

@@ -67,4 +67,6 @@ def search(
             for _ in range(jumps.plan.jumps):
                 if monitor.should_stop():
                     break
-                jumps.jump(backbone(jumps))
+                chosen = backbone(jumps)
+                if not monitor.should_stop():  # a policy may have been cut short
+                    jumps.jump(chosen)

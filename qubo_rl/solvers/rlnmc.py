@@ -36,12 +36,13 @@ def run(job: Job) -> None:
         raise InputError("give a checkpoint or untrained, not both")
     engine = engine_for(job, options)
     graph = Neighbourhoods.of(as_graph(job.problem.function))
-    actor = make_actor(policy, graph, engine.replicas, job.hardware)
+    actor = make_actor(policy, graph, engine.replicas, job.hardware, job.monitor.should_stop)
 
     def backbone(jumps: Jumps) -> Array:
-        job.monitor.policy_calls += engine.replicas
         chosen = sample(actor.act(jumps.observe(), jumps.made == 0)[0], jumps.rng)
-        job.monitor.actions = {"share in the backbone": float(chosen.mean())}
+        if not job.monitor.should_stop():
+            job.monitor.policy_calls += engine.replicas
+            job.monitor.actions = {"share in the backbone": float(chosen.mean())}
         return chosen
 
     search(job, engine, options, backbone)

@@ -23,6 +23,9 @@ def run(
     """Temperatures are multiples of `unit`, which keeps them within float32's range."""
     size, mode = state.order.shape[1], job.mode
     draws = np.empty(noise_length(size, noise.BATCH), np.float32)
+    # A sweep's lowest state is copied once, at its end, and the later flips are undone.
+    closely = job.watch == _UPDATES
+    later = np.empty(size if closely else 0, np.uint32)
     for block in range(start, stop):
         x, mask, order = state.x[block], state.mask[block], state.order[block]
         fields, energy, lowest = all_fields[block], state.energy[block, 0], state.lowest[block, 0]
@@ -30,8 +33,8 @@ def run(
             for i in range(size):
                 job.deltas[block, i] = -fields[i] if x[i] else fields[i]
             continue
-        unsaved = False  # the state is the lowest, and is copied only once it is about to rise
         for heat in job.temperatures:
+            unsaved, count = False, 0
             temperature = unit * heat[min(block, len(heat) - 1)]
             if mode != FORCED:
                 if job.shuffle:
@@ -47,18 +50,19 @@ def run(
                     accepted = (draw >= 0) & (delta <= temperature * draw)
                     accepted = accepted and not (mode == FROZEN and mask[i])
                 if accepted:
-                    if unsaved and delta >= 0:
-                        copy(state.lowest_x[block], x)
-                        unsaved = False
+                    if unsaved:
+                        later[count] = i
+                        count += 1
                     add_couplings(fields, links, i, x[i] != 0)
                     x[i] ^= 1
                     energy += delta
                     state.flips[block, 0] += mode != FORCED
-                if energy < lowest and job.watch == _UPDATES:
-                    lowest, unsaved = energy, True
+                if energy < lowest and closely:
+                    lowest, unsaved, count = energy, True, 0
             if energy < lowest and job.watch != _NONE:
-                lowest, unsaved = energy, True
+                lowest, unsaved, count = energy, True, 0
             if unsaved:
                 copy(state.lowest_x[block], x)
-                unsaved = False
+                for i in later[:count]:
+                    state.lowest_x[block, i] ^= 1
         state.energy[block, 0], state.lowest[block, 0] = energy, lowest
