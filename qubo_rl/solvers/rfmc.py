@@ -91,5 +91,4 @@ def run(job: Job) -> None:
                 count = min(left, stage, chains.engine.call_length(move.rule))
                 chains.run(weights * growths ** (done / (done + left)), count)
                 done += count
-            if not monitor.should_stop():
-                chains.restart()
+            chains.restart()

@@ -32,7 +32,9 @@ class Chains:
         self.sweep = self.engine.size * (1 if move.rule == Rule.REJECTION_FREE else 30)
 
     def restart(self) -> None:
-        self.engine.reset(bits=self._monitor.starts(self.engine, self.engine.random_bits(self.rng)))
+        engine, monitor = self.engine, self._monitor
+        if not monitor.should_stop():
+            engine.reset(bits=monitor.starts(engine, engine.random_bits(self.rng)))
 
     def run(self, weights: Array, steps: int) -> Status:
         """`weights` is (βc, βp), or a row of them for each replica."""

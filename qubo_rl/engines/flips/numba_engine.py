@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from qubo_rl.engines.flips import cyclic_kernel, threshold_kernel, updates, weighted_kernel
+from qubo_rl.engines.flips import cyclic_kernel, start_kernel, threshold_kernel, weighted_kernel
 from qubo_rl.engines.flips.base import STATISTICS, WEIGHTED, FlipsEngine, Move, Rule, Status
 from qubo_rl.engines.flips.state import Penalty, new_deltas, new_state
 from qubo_rl.engines.flips.statistics import statistics
@@ -57,7 +57,7 @@ class NumbaFlips(FlipsEngine):
             field[which] = 0
         self._clear_tabu(which)
         if bits is not None:
-            task = partial(updates.set_bits, state, self._links, self._penalty, which, bits)
+            task = partial(start_kernel.run, state, self._links, self._penalty, which, bits)
             share(task, self.replicas, self._threads, self._step_cost * self.size)
         self._forget(which)
         self._find_optima()

@@ -6,8 +6,8 @@ import numpy as np
 
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
-from qubo_rl.engines.flips.state import Penalty, State
-from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.flips.state import State
+from qubo_rl.engines.jit import inline
 from qubo_rl.engines.links import Factors, Links
 from qubo_rl.problems.arrays import VECTOR_BYTES, Array
 
@@ -162,30 +162,3 @@ def settle(state: State, replica: int, size: int) -> None:
         state.best_violation[replica], state.best[replica] = lowest
         copy(state.best_signs[replica], state.lowest_signs[replica])
     state.at_optimum[replica] = least(state.delta[replica], state.frozen[replica], 0, size) >= 0
-
-
-@kernel
-def set_bits(
-    state: State,
-    links: Links,
-    penalty: Penalty | None,
-    which: Array,
-    bits: Array,
-    first: int,
-    last: int,
-) -> None:
-    """Take each marked replica from all zeros to its row of `bits`."""
-    for replica in range(first, last):
-        if not which[replica]:
-            continue
-        delta, signs = state.delta[replica], state.signs[replica]
-        for bit in range(bits.shape[1]):
-            if not bits[replica, bit]:
-                continue
-            signs[bit] = -1
-            state.energy[replica] += delta[bit]
-            update(delta, signs, links, bit, delta[0])
-            if penalty is not None:
-                other = penalty.delta[replica]
-                state.violation[replica] += other[bit]
-                update(other, signs, penalty.links, bit, other[0])
