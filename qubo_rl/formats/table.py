@@ -16,12 +16,16 @@ Row = tuple[int, list[str]]
 _SKIPPED = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# The mark between thousands, any further groups, and any fraction.
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., \xa0\u202f'])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d+)?")
 
 
 def read(source: Source) -> tuple[list[list[Number]], list[Hashable] | None]:
     """The rows, and the variables' names where the table has distinct ones."""
     limits.require_entries(len(source.text) // 3, "parsing it")
     rows, delimiter = _rows(source)
+    if delimiter not in ", " or '"' in source.text:
+        _ungroup(rows)
     rows, labels = _without_labels(source, rows)
     if not rows:
         raise source.ended("with no rows of numbers")
@@ -68,6 +72,20 @@ def _rows(source: Source) -> tuple[list[Row], str]:
 
 def _blanks_before(cells: Iterable[str]) -> int:
     return next(index for index, cell in enumerate(cells) if cell)
+
+
+def _ungroup(rows: list[Row]) -> None:
+    """Drop a mark between thousands, where some cell shows that it is no decimal mark."""
+    found = [
+        (cells, at, match)
+        for _, cells in rows
+        for at, cell in enumerate(cells)
+        if len(cell) > 4 and (match := _THOUSANDS.fullmatch(cell))
+    ]
+    certain = {match[1] for *_, match in found if match[1] not in ".," or match[2] or match[3]}
+    for cells, at, match in found:
+        if match[1] in certain:
+            cells[at] = match[0].replace(match[1], "")
 
 
 def _counts(cells: list[str]) -> bool:
