@@ -53,7 +53,8 @@ def run(command: str, schema: type, work: Callable[[Any, Path], None], arguments
     except (_Refused, HydraException, OmegaConfBaseException) as error:
         raise InputError(_first_lines(error)) from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{error.filename}: cannot write: {error.strerror}") from None
+        named = error.filename and f"{error.filename}: cannot write: {error.strerror}"
+        raise InputError(named or str(error)) from None  # W&B raises one with its own words
     finally:
         sys.argv = original
     return 0
