@@ -104,6 +104,15 @@ def test_the_time_limit_stops_a_run_within_a_few_engine_calls(solver, monkeypatc
     assert result.seconds == pytest.approx(2, rel=0.1)
 
 
+@pytest.mark.parametrize("solver", ["sa", "rlsa", "nmc", "rlnmc"])
+def test_with_no_time_for_a_sweep_the_answer_is_a_quenched_state(solver):
+    result = qubo_rl.solve(LARGER, solver, time_limit=1e-9)
+    assert (result.work["updates"], result.energy) == (0, LARGER.energy(result.x))
+    assert result.energy < min(
+        map(LARGER.energy, np.random.default_rng(0).integers(0, 2, (50, LARGER.num_variables)))
+    )
+
+
 @every_solver
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_writes_the_best_so_far_and_restores_the_handler(solver, number, cli, monkeypatch):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure, SwapsEngine, structure_of
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch
-from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure, shares
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems import Problem
@@ -50,7 +50,7 @@ class Annealer:
 
     def __init__(self, engine: SweepsEngine, options: AnnealOptions, monitor: Monitor) -> None:
         self.engine, self._monitor = engine, monitor
-        self.scales = scales = measure(engine)
+        self.scales = scales = monitor.measure(engine)
         self._schedule = Schedule.of(options, scales)
         higher = engine.function.order > 2
         # Watching every update costs a quadratic function a third of its speed, and others little.

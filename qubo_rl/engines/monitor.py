@@ -11,7 +11,7 @@ from qubo_rl.engines.budget import ENDLESS, Budget, Clock
 from qubo_rl.engines.flips import FlipsEngine, Move, Status
 from qubo_rl.engines.replicas import Replicas, best_states
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine
-from qubo_rl.engines.sweeps.schedule import shares
+from qubo_rl.engines.sweeps.schedule import Scales, measure, shares
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
 from qubo_rl.problems.factors import Function
@@ -82,6 +82,16 @@ class Monitor(Clock):
         leader = status.leader()
         energy = status.best[leader].item() + engine.offset
         self._observe(engine, leader, energy, int(status.best_violation[leader]))
+
+    def measure(self, engine: SweepsEngine) -> Scales:
+        """On a huge problem this may take all the time, and its quench must then be the answer."""
+        if self.problem is None or self.steps:
+            return measure(engine)
+        scales = measure(engine, self.should_stop)
+        if self.should_stop() or (self.budget.steps is None and self.spent() > 1 / 3):
+            x = engine.bits()[engine.energies().argmin()]
+            self.offer(x, self.problem.energy(x))
+        return scales
 
     def sweep(self, engine: SweepsEngine, temperatures: Array, sweep: Sweep) -> None:
         """`engine.run`, cut short where the search must stop."""

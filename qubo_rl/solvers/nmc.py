@@ -57,7 +57,7 @@ def search(
     with monitor.running():
         jumps = Jumps(engine, options, monitor, job.problem.floor)
         jumps.seed(np.random.default_rng(job.seed))
-        if monitor.budget.steps is None and not options.sweeps:
+        if monitor.budget.steps is None and not options.sweeps and not monitor.should_stop():
             jumps.set_length(FIRST_RUN)  # too short for any jump
             jumps.anneal()
         for length in run_lengths(job, options, options.usual_sweeps(engine.size)):

@@ -8,7 +8,7 @@ import numpy as np
 from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.replicas import best_states
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
-from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
@@ -80,7 +80,7 @@ class Jumps:
         self, engine: SweepsEngine, options: JumpOptions, monitor: Monitor, floor: Number | None
     ) -> None:
         self.engine, self.options, self.monitor, self._floor = engine, options, monitor, floor
-        self.scales = measure(engine)
+        self.scales = monitor.measure(engine)
         self._schedule = Schedule.of(options, self.scales)
         self.set_length(options.usual_sweeps(engine.size))
         self.made = np.zeros(engine.replicas, dtype=np.int64)

@@ -1,5 +1,6 @@
 """Temperatures for annealing, and the scales of an instance that give their defaults."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ def shares(first: int, stop: int, sweeps: int) -> Array:
     return np.asarray(1 - (sweeps - 1 - np.arange(first, stop)) / max(sweeps - 1, 1))
 
 
-def measure(engine: SweepsEngine) -> Scales:
+def measure(engine: SweepsEngine, should_stop: Callable[[], bool] = lambda: False) -> Scales:
     """Quench random states, and read the scales off the Δs of the local minima.
 
     The engine's own seed plays no part, so an instance has the same scales in every run.
@@ -80,7 +81,10 @@ def measure(engine: SweepsEngine) -> Scales:
     bits = engine.random_bits(sampled, np.random.default_rng(0))
     engine.move_to(np.resize(bits, (engine.replicas, engine.size)))
     typical = float(np.abs(engine.deltas(sampled)).sum()) / max(sampled * engine.attempts, 1)
-    engine.run(np.zeros(_QUENCH_SWEEPS), Sweep(Watch.NONE))
+    for done in range(0, _QUENCH_SWEEPS, engine.sweeps_per_call):
+        engine.run(np.zeros(min(engine.sweeps_per_call, _QUENCH_SWEEPS - done)), Sweep(Watch.NONE))
+        if should_stop():
+            break
     deltas = engine.deltas(sampled).reshape(-1)
     deltas = deltas[:: len(deltas) // (2 * _SAMPLE) + 1]
     # Real weights leave rounding errors where a flip should be free.
