@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,8 @@ from qubo_rl.problems.base import Number
 from qubo_rl.result import Solution, scored
 from qubo_rl.solvers import exact
 
+Rated = tuple[Number, Array]  # a state after its energy
+
 _SPARE = 16  # states that are looked at beyond twice the number wanted
 # Exchanges that are scored for the first state, and those times the cube of the size.
 _MOST_SWAPS, _MOST_WORK = 200, 10**8
@@ -24,32 +27,34 @@ def best_distinct(monitor: Monitor, count: int) -> list[Solution]:
     problem = monitor.problem
     assert problem is not None
     states = [monitor.best_x, *monitor.best_states()]
-    if monitor.solver == "exact" and (lowest := exact.lowest(problem, count)) is not None:
-        states += list(lowest)
-    elif count > 1 and not monitor.interrupted:
+    lowest = exact.lowest(problem, count) if monitor.solver == "exact" else None
+    known = [(problem.energy(x), x) for x in (*states, *(() if lowest is None else lowest))]
+    if lowest is None and count > 1 and not monitor.interrupted:
         visits = 2 * count + _SPARE
-        states += itertools.islice(_best_first(problem, states, visits), visits)
-    distinct = {x.astype(np.int8).tobytes(): x for x in states}.values()
-    feasible = [each for x in distinct if (each := scored(problem, x)).feasible]
-    found = sorted(feasible, key=lambda each: each.energy)[:count]
+        known += itertools.islice(_best_first(problem, known, visits), visits)
+    known.sort(key=lambda each: each[0])
+    distinct = {x.astype(np.int8).tobytes(): x for _, x in known}.values()
+    feasible = (each for x in distinct if (each := scored(problem, x)).feasible)
+    found = sorted(itertools.islice(feasible, count), key=lambda each: each.energy)
     if found:
         monitor.offer(found[0].x, found[0].energy)
     return found
 
 
-def _best_first(problem: Problem, states: list[Array], visits: int) -> Iterator[Array]:
+def _best_first(problem: Problem, states: list[Rated], visits: int) -> Iterator[Rated]:
     """Always the lowest state that is known and not yet visited. Its neighbours become known."""
     order, seen, rng = itertools.count(), set(), np.random.default_rng(0)
     # A neighbour is held as its parent and the bits to flip, so as to copy only those visited.
     known: list[tuple[Number, int, Array, list[int]]]
-    known = sorted((problem.energy(x), next(order), x, []) for x in states)
+    known = sorted((energy, next(order), x, []) for energy, x in states)
+    ceiling: Number = math.inf  # enough states are known below this
     while known:
         energy, _, x, flipped = heapq.heappop(known)
         x = _flip(x, flipped)
         if (key := x.tobytes()) in seen:
             continue
         seen.add(key)
-        yield x
+        yield energy, x
         if isinstance(problem, Assignment):
             most = 4 + min(_MOST_SWAPS, _MOST_WORK // max(problem.size, 1) ** 3) // len(seen)
             moves = [
@@ -57,12 +62,14 @@ def _best_first(problem: Problem, states: list[Array], visits: int) -> Iterator[
             ]
         else:
             deltas = problem.function.deltas(x)
-            lowest = np.argsort(deltas, kind="stable")[:visits].tolist()
+            near = np.flatnonzero(deltas < ceiling - energy)
+            lowest = near[np.argsort(deltas[near], kind="stable")[:visits]].tolist()
             moves = [(energy + deltas[bit].item(), [bit]) for bit in lowest]
         for value, bits in moves:
             heapq.heappush(known, (value, next(order), x, bits))
         if len(known) > 4 * visits + 1000:
             known = heapq.nsmallest(2 * visits, known)
+            ceiling = known[-1][0]
 
 
 def _flip(x: Array, bits: list[int]) -> Array:
