@@ -182,7 +182,7 @@ def test_bad_configs_are_refused_in_one_line(cli, overrides, cause):
 TWELVE = "+instances.q={family:qubo,size:12}"
 
 
-def peer_energies(cli, *overrides):
+def gaps_to_optimum(cli, *overrides):
     status, _, err = cli("bench", "experiment=bench/peers", TWELVE, *overrides, "output_dir=out")
     assert status == 0, err
     best = minimum(qubo_rl.generate("qubo", 12).upper_triangle().toarray())
@@ -194,11 +194,11 @@ def test_peers_are_rescored(cli):
     """Twelve variables, whose optimum every peer finds unless its bits are read wrongly."""
     names = ["dwave-sa", "openjij", "bifurcation"]
     work = "time_limit=null", "shorter=[]", "steps=2000", "+options.replicas=16"
-    assert peer_energies(cli, f"solvers=[{','.join(names)}]", *work) == [(n, 0) for n in names]
+    assert gaps_to_optimum(cli, f"solvers=[{','.join(names)}]", *work) == [(n, 0) for n in names]
 
 
 def test_peers_run_by_the_clock_and_quality_is_plotted_against_time(cli):
-    gaps = dict(peer_energies(cli, "time_limit=0.2", "shorter=[0.05]", "threads=2")[:5])
+    gaps = dict(gaps_to_optimum(cli, "time_limit=0.2", "shorter=[0.05]", "threads=2")[:5])
     assert list(gaps) == ["auto", *peers.PEERS]
     # The others' sweeps depend on the machine's load. Tabu always ends its first search.
     assert gaps["auto"] == gaps["dwave-tabu"] == 0
