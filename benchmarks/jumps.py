@@ -13,13 +13,11 @@ from pathlib import Path
 
 import qubo_rl
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
-from qubo_rl.engines.sweeps import make_sweeps
-from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
-from qubo_rl.policies import weights
-from qubo_rl.policies.actor import make_actor, sample
-from qubo_rl.policies.neighbourhoods import Neighbourhoods
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
+from qubo_rl.episodes.play import begin
+from qubo_rl.policies.agent import Agent
+from qubo_rl.search import Search
+from qubo_rl.solvers.rlnmc import Rlnmc
 
 SWEEPS, CYCLE_SWEEPS, REPLICAS = 31_950, 100, 64  # the paper's run for 250 variables
 
@@ -27,18 +25,17 @@ SWEEPS, CYCLE_SWEEPS, REPLICAS = 31_950, 100, 64  # the paper's run for 250 vari
 def times(problem: qubo_rl.Problem) -> tuple[float, float, float]:
     """Seconds for each replica: a whole `sa` run, one jump's sweeps, and one policy call."""
     run = qubo_rl.solve(problem, "sa", sweeps=SWEEPS, beta_start=2, beta_end=8, threads=1, seed=0)
-    hardware, options = Hardware(threads=1), JumpOptions(SWEEPS, 2, 8, cycle_sweeps=CYCLE_SWEEPS)
-    engine = make_sweeps(problem.function, REPLICAS, hardware)
-    graph = Neighbourhoods.of(as_graph(problem.function))
-    actor = make_actor(weights.read(weights.SHIPPED), graph, REPLICAS, hardware)
-    jumps = Jumps(engine, options, Monitor(), problem.floor)
-    jumps.start(jumps.anneal())
+    options = NmcEnvOptions(SWEEPS, 2, 8, cycle_sweeps=CYCLE_SWEEPS)
+    env = NmcEpisodes.build(Search.of(problem), Hardware(threads=1), REPLICAS, options)
+    agent, engine = Agent(Rlnmc(), Rlnmc.json.read(Rlnmc.shipped)), env.engine
+    agent.prepare(env)
+    begin(env, agent, env.ended)
     sweeps, calls = [], []
     for _ in range(options.jumps):
         start = time.perf_counter()
-        backbone = sample(actor.act(jumps.observe(), jumps.made == 0)[0], jumps.rng)
+        backbone = agent(env.observe())
         calls.append(time.perf_counter() - start)
-        jumps.jump(backbone)
+        env.step(backbone)
         start = time.perf_counter()
         engine.run(
             [0.2] * options.cycles * CYCLE_SWEEPS

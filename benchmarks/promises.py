@@ -18,13 +18,13 @@ from qubo_rl.solvers import SOLVERS
 _ANNOUNCING = """
 import sys
 from qubo_rl.cli import main
-from qubo_rl.engines.monitor import Monitor
-observe = Monitor._observe
+from qubo_rl.search import Search
+observe = Search.observe
 def first(*arguments):
-    Monitor._observe = observe
+    Search.observe = observe
     print(file=sys.stderr, flush=True)
     observe(*arguments)
-Monitor._observe = first
+Search.observe = first
 sys.exit(main())
 """
 

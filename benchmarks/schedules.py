@@ -18,14 +18,13 @@ import numpy as np
 
 import qubo_rl
 from qubo_rl.bench import peers
-from qubo_rl.engines.annealer import MovesOptions
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import make_swaps
 from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.engines.sweeps.schedule import measure
+from qubo_rl.episodes.anneal import MovesOptions
 from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Budget, Search
 
 HOT, COLD = (0.5, 0.7, 1, 1.4, 2), (0.4, 1, 1.6, 2.4)
 ONE_THREAD = Hardware(threads=1)
@@ -57,8 +56,8 @@ def row(name: str, problem: qubo_rl.Problem, sweeps: int) -> str:
         betas = math.log(2) / function.delta_bound, math.log(100 * function.num_variables)
         theirs = energies("sa", beta_start=betas[0], beta_end=betas[1], schedule="geometric")
     else:
-        monitor = Monitor(problem, Budget(steps=sweeps))
-        result = peers.run(monitor, "dwave-sa", ONE_THREAD, 1, {"replicas": 24})
+        search = Search.of(problem, Budget(steps=sweeps))
+        result = peers.run(search, "dwave-sa", ONE_THREAD, 1, {"replicas": 24})
         theirs = np.array(result.replica_energies)
     columns = theirs, energies("sa", **tuned), energies("sa"), energies("rlsa")
     sign, zero = 1 if problem.sense == "min" else -1, problem.energy_at(0)

@@ -6,12 +6,14 @@ Prints each method's best objective, as a mean over the instances, at equal flip
 """
 
 import argparse
+import dataclasses
 import statistics
 from pathlib import Path
 from typing import Any
 
 import qubo_rl
-from qubo_rl.training import checkpoint
+from qubo_rl.policies import checkpoint
+from qubo_rl.solvers.rla import IN_SOLVES, Rla
 
 
 def main() -> None:
@@ -23,7 +25,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--time-limit", type=float, default=1.0)
     args = parser.parse_args()
-    trained = checkpoint.load(args.checkpoint, checkpoint.RlaCheckpoint).options_for_inference()
+    trained = dataclasses.asdict(checkpoint.load(args.checkpoint, Rla).options) | IN_SOLVES
     replicas = {"replicas": trained["replicas"]}
     methods: dict[str, dict[str, Any]] = {
         "trained": {"checkpoint": args.checkpoint},

@@ -14,14 +14,13 @@ except ModuleNotFoundError as error:
     raise
 
 from qubo_rl import solvers
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
+from qubo_rl.search import Budget, Search
 
 __all__ = ["QuboRLSampler"]
 
@@ -88,17 +87,17 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
         if sweeps != 0:
             free = time_limit is not None and sweeps is None and beta_range is None
             sweeps = sweeps or (None if time_limit is not None else _SWEEPS)
-            monitor = Monitor(problem, Budget(time_limit, sweeps))
+            search = Search.of(problem, Budget(time_limit, sweeps))
             if initial_states is not None:
-                monitor.warm_start(rows.astype(np.int8))
+                search.best.warm_start(rows.astype(np.int8))
             solver, options = "rlsa", {"replicas": reads, "shuffle": randomize_order}
             if free:
                 solver, options = "auto", {}
             elif beta_range is not None:
                 solver, options = "sa", options | settings.schedule()
-            run = monitor, solver, Hardware(threads=threads), settings.seed, None, options
+            run = search, solver, Hardware(threads=threads), settings.seed, None, options
             result = solvers.run(*run, reads if free else None)
-            rows = _rows(monitor, result, reads, final=beta_range is not None)
+            rows = _rows(search, result, reads, final=beta_range is not None)
             info = {
                 key: getattr(result, key) for key in ("solver", "seed", "seconds", "stopped_by")
             }
@@ -106,13 +105,13 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
         return dimod.SampleSet.from_samples_bqm((values, labels), bqm, info=info)
 
 
-def _rows(monitor: Monitor, result: Result, reads: int, final: bool) -> Array:
+def _rows(search: Search, result: Result, reads: int, final: bool) -> Array:
     """Who sets the temperatures may be sampling, and wants the states in which the chains end."""
-    if result.solutions is not None or monitor.engine is None:
+    if result.solutions is not None or search.best.replicas is None:
         found = [each.x for each in result.solutions or ()]
         return np.stack([*found, *[result.x] * (reads - len(found))])
     if final:
-        return monitor.engine.bits()
-    rows = monitor.best_states()
+        return search.best.replicas.bits()
+    rows = search.best.replica_states()
     rows[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
     return rows

@@ -5,21 +5,23 @@ import sys
 import torch
 
 from qubo_rl.cli import main
-from qubo_rl.training.learner import Learner
+from qubo_rl.training.module import Ppo
 
 
 def report(module):
-    monitor = (getattr(module, "search", None) or module.source.__self__).monitor
+    search = module.practice.search
     state = {
         "policy": module.policy.state_dict(),
-        "learner": module.extra_state(),
+        "learner": module.returns.state_dict()
+        | module.chosen
+        | {"score": torch.tensor(module.score)},
         "iteration": module.iteration,
-        "stopped_by": monitor.stopped_by,
-        "replica_energies": monitor.replica_energies(),
+        "stopped_by": search.stop.reason,
+        "replica_energies": search.best.replica_energies(),
     }
     torch.save(state, f"rank{module.global_rank}.pt")
 
 
 if __name__ == "__main__":
-    Learner.on_train_end = report
+    Ppo.on_train_end = report
     sys.exit(main())

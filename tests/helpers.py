@@ -37,10 +37,11 @@ def metrics(folder):
         return list(csv.DictReader(file))
 
 
-def load_rla(path):
-    from qubo_rl.training import checkpoint
+def load_checkpoint(path, name="rla"):
+    from qubo_rl.policies import checkpoint
+    from qubo_rl.solvers.job import learner_of
 
-    return checkpoint.load(path, checkpoint.RlaCheckpoint)
+    return checkpoint.load(Path(path), learner_of(name))
 
 
 def shuffled(problem):

@@ -13,12 +13,11 @@ from hypothesis import strategies as st
 
 import qubo_rl
 from qubo_rl import InputError, MaxCut, MaxSat, NQueens, Qap, Qubo, Tsp, generate, solvers
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.sweeps.recombine import Recombiner
 from qubo_rl.problems import storage
 from qubo_rl.problems.reduction import reduce
+from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact
 from tests.helpers import all_bits, minimum, shuffled
 
@@ -151,12 +150,13 @@ def test_a_target_or_a_floor_ends_the_search():
 def test_a_signal_ends_the_whole_race():
     sent = []
 
-    def interrupt(_):
+    def interrupt():
         if not sent:
             sent.append(os.kill(os.getpid(), signal.SIGINT))
 
-    monitor = Monitor(generate("spin-glass", 200), Budget(10**6), interrupt)
-    result = solvers.run(monitor, "auto", Hardware(), 0, None, {})
+    search = Search.of(generate("spin-glass", 200), Budget(10**6))
+    search.hooks.progress.append(interrupt)
+    result = solvers.run(search, "auto", Hardware(), 0, None, {})
     assert (result.stopped_by, result.details["ran"]) == ("interrupt", ["sa"])
 
 

@@ -13,8 +13,7 @@ import pytest
 
 import qubo_rl
 from qubo_rl import Qubo, generate, solvers
-from qubo_rl.engines import budget
-from qubo_rl.engines.monitor import Monitor
+from qubo_rl.search import Search
 from qubo_rl.solvers.job import module_of
 from tests.helpers import ROOT, all_bits, minimum, quadratic
 
@@ -91,14 +90,14 @@ class SteppedTime:
 
 @every_solver
 def test_the_time_limit_stops_a_run_within_a_few_engine_calls(solver, monkeypatch):
-    clock, observe = SteppedTime(), Monitor._observe
+    clock, observe = SteppedTime(), Search.observe
 
     def ticking(*arguments):
         clock.now += 0.02
         observe(*arguments)
 
-    monkeypatch.setattr(budget, "time", clock)
-    monkeypatch.setattr(Monitor, "_observe", ticking)
+    monkeypatch.setattr("qubo_rl.search.clock.time", clock)
+    monkeypatch.setattr(Search, "observe", ticking)
     result = qubo_rl.solve(LARGER, solver, time_limit=2, seed=0, threads=1)
     assert result.stopped_by == "time"
     assert result.seconds == pytest.approx(2, rel=0.1)
@@ -116,14 +115,14 @@ def test_with_no_time_for_a_sweep_the_answer_is_a_quenched_state(solver):
 @every_solver
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_writes_the_best_so_far_and_restores_the_handler(solver, number, cli, monkeypatch):
-    before, observe, calls = signal.getsignal(number), Monitor._observe, []
+    before, observe, calls = signal.getsignal(number), Search.observe, []
 
     def interrupting(*arguments):
         observe(*arguments)
         assert len(calls) < 10  # it stops within a few calls
         calls.append(len(calls) == 2 and os.kill(os.getpid(), number))
 
-    monkeypatch.setattr(Monitor, "_observe", interrupting)
+    monkeypatch.setattr(Search, "observe", interrupting)
     qubo_rl.write(LARGER, "g.mc")
     assert cli("solve", "g.mc", "--solver", solver, "--steps", 10**9, "-o", "x.json")[0] == 0
     result = json.loads(Path("x.json").read_text())

@@ -12,8 +12,8 @@ import time
 import pytest
 import torch
 
-from qubo_rl.training.rla.options import RlaOptions
-from tests.helpers import COMMAND, ROOT, load_rla
+from qubo_rl.solvers.rla.options import RlaOptions
+from tests.helpers import COMMAND, ROOT, load_checkpoint
 
 RANK = str(ROOT / "tests" / "ddp_rank.py")
 TRAIN = ["train", "problem=spin-glass", "problem.seed=0", "solver.hold=8", "output_dir=run"]
@@ -57,7 +57,7 @@ def check_ranks(folder, processes, reason):
     for part in ("policy", "learner"):
         torch.testing.assert_close(first[part], second[part], rtol=0, atol=0)
     assert first["policy"]["log_std"].abs().min() > 0
-    saved = load_rla(folder / "run" / "last.ckpt")
+    saved = load_checkpoint(folder / "run" / "last.ckpt")
     torch.testing.assert_close(saved.policy, first["policy"])
     samples = saved.options.replicas * saved.options.rollout_length * first["iteration"]
     assert first["policy"]["normalise.count"] == 2 * samples
@@ -111,7 +111,7 @@ def test_each_job_of_a_sweep_launches_its_own_ranks(start, tmp_path):
 
 def wait_for_an_update(folder):
     path = folder / "last.ckpt"
-    wait_until(lambda: path.exists() and load_rla(path).progress.iteration > 0)
+    wait_until(lambda: path.exists() and load_checkpoint(path).progress.iteration > 0)
 
 
 def test_recurrent_ppo_keeps_the_ranks_alike_and_shares_out_validation(start, tmp_path):

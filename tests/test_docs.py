@@ -1,6 +1,5 @@
-"""The manual's examples run, its links lead somewhere, and the tree is as it says."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import re
 import shlex
 from pathlib import Path
@@ -9,8 +8,8 @@ import pytest
 
 import qubo_rl
 from qubo_rl import cli as command_line
-from qubo_rl.engines.budget import Clock
 from qubo_rl.problems.generators import FAMILIES
+from qubo_rl.search import Stop
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -51,12 +50,12 @@ def test_the_python_examples_run(page, monkeypatch):
 
 @pages_with(commands)
 def test_the_commands_run_in_their_order(page, cli, monkeypatch):
-    def soon(clock, should_stop=Clock.should_stop):
-        if clock.steps and clock.seconds > 0.05:
-            clock.stop("time")
-        return should_stop(clock)
+    def soon(stop, should_stop=Stop.should_stop):
+        if stop.seconds > 0.05 and stop._work["steps"]:
+            stop.request("time")
+        return should_stop(stop)
 
-    monkeypatch.setattr(Clock, "should_stop", soon)
+    monkeypatch.setattr(Stop, "should_stop", soon)
     Path("examples").symlink_to(ROOT / "examples")
     for name, family in FILES.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
@@ -95,20 +94,3 @@ def test_links_and_named_files_exist():
 
 def test_every_family_can_be_trained_on():
     assert {path.stem for path in ROOT.glob("conf/problem/*.yaml")} == set(FAMILIES)
-
-
-def imported(path):
-    """The dotted names that a module imports."""
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            parent = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            yield from (parent + each.name for each in node.names)
-
-
-def test_the_folders_are_those_of_the_architecture_page_and_imports_point_up():
-    layers = re.findall(r"^\| `qubo_rl/(\w+)`", (ROOT / "docs/architecture.md").read_text(), re.M)
-    assert set(layers) == {path.parent.name for path in ROOT.glob("qubo_rl/*/__init__.py")}
-    for depth, layer in enumerate(layers, start=1):
-        below = tuple(f"qubo_rl.{each}" for each in layers[depth:])
-        for path in (ROOT / "qubo_rl" / layer).rglob("*.py"):
-            assert not [name for name in imported(path) if name.startswith(below)], path

@@ -8,10 +8,10 @@ from gymnasium.utils.env_checker import check_env
 import qubo_rl
 from qubo_rl import InputError, MaxSat, Qubo, generate
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
-from qubo_rl.engines.sweeps import make_sweeps
-from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
+from qubo_rl.engines.sweeps.jumps import JumpOptions
 from qubo_rl.envs import NmcEnv, NmcVectorEnv
+from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.search import Search
 
 HARD = generate("sat", 40, ratio=14)  # far beyond satisfiable
 SHORT = {"jumps": 4, "cycle_sweeps": 3}
@@ -20,31 +20,34 @@ COLD = {"beta_start": 100, "beta_end": 100}
 TWO_BASINS = Qubo([[10, -19], [0, 10]])
 
 
-def jumps_on(problem, replicas, backend="numba", **options):
-    engine = make_sweeps(problem.function, replicas, Hardware(backend=backend))
-    return Jumps(engine, JumpOptions(**options), Monitor(problem), problem.floor)
+def started(bits, backend, **options):
+    search = Search.of(TWO_BASINS)
+    search.best.warm_start(bits)
+    env = NmcEpisodes.build(search, Hardware(backend=backend), len(bits), JumpOptions(**options))
+    env.reset(np.ones(len(bits), dtype=bool))
+    return env
 
 
 @pytest.mark.parametrize(("cycles", "stuck"), [(1, 1 / 2), (3, 1 / 8)])
 def test_cycles_start_alike_and_their_lowest_is_taken_even_if_worse(backend, cycles, stuck):
     """Each cycle sets the first bit at random, and the second follows it."""
-    jumps = jumps_on(TWO_BASINS, 4000, backend, cycles=cycles, cycle_sweeps=5, **COLD)
-    jumps.start(np.zeros((4000, 2), dtype=np.int8))
-    fall = jumps.jump(np.tile([True, False], (4000, 1)))
-    assert (jumps.engine.energies() == 1).mean() == pytest.approx(stuck, abs=0.03)
+    env = started(
+        np.zeros((4000, 2), dtype=np.int8), backend, cycles=cycles, cycle_sweeps=5, **COLD
+    )
+    fall = env.step(np.tile([True, False], (4000, 1)))
+    assert (env.engine.energies() == 1).mean() == pytest.approx(stuck, abs=0.03)
     assert not fall.any()
-    assert not jumps.best.any()
-    assert jumps.monitor.steps == 5 * cycles
+    assert not env.info()["lowest_energy"].any()
+    assert env.search.work["steps"] == 5 * cycles
 
 
 @pytest.mark.parametrize("excitation", ["randomise", "heat"])
 def test_only_the_backbone_is_excited(backend, excitation):
     options = {"excitation": excitation, "heat": 1e4, "cycle_sweeps": 4}
-    jumps = jumps_on(TWO_BASINS, 400, backend, **options, **COLD)
-    jumps.start(np.ones((400, 2), dtype=np.int8))
+    env = started(np.ones((400, 2), dtype=np.int8), backend, **options, **COLD)
     excited = np.arange(400) < 200
-    fall = jumps.jump(np.column_stack([excited, np.zeros(400, dtype=bool)]))
-    assert fall[excited].mean() > 0.75
+    fall = env.step(np.column_stack([excited, np.zeros(400, dtype=bool)]))
+    assert (fall[excited] > 0).mean() > 0.75
     assert not fall[~excited].any()
 
 

@@ -10,12 +10,13 @@ import torch
 
 from qubo_rl import InputError, MaxSat, generate
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.sweeps.jumps import Observation
-from qubo_rl.policies import recurrent, weights
-from qubo_rl.policies.actor import make_actor, sample
-from qubo_rl.policies.neighbourhoods import Neighbourhoods
-from qubo_rl.policies.recurrent import Graph, RecurrentPolicy
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
+from qubo_rl.policies import stored
+from qubo_rl.policies.agent import Agent, sample
+from qubo_rl.search import Search
+from qubo_rl.solvers.rlnmc import Rlnmc, recurrent, weights
+from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
+from qubo_rl.solvers.rlnmc.recurrent import Graph, RecurrentPolicy
 
 # Orders 1 to 6, a repeated pair, and variable 8 in no clause.
 MIXED = MaxSat([[1], [1, -2], [1, 2, 3], [2, 4, -5, 6], [1, 3, 4, 5, 6, -7]], size=8)
@@ -23,7 +24,9 @@ MIXED = MaxSat([[1], [1, -2], [1, 2, 3], [2, 4, -5, 6], [1, 3, 4, 5, 6, -7]], si
 
 def random_weights(gain=1.0):
     rng = np.random.default_rng(0)
-    drawn = {name: rng.normal(0, 0.4, part.shape) for name, part in weights.untrained(0).items()}
+    drawn = {
+        name: rng.normal(0, 0.4, part.T.shape).T for name, part in weights.untrained(0).items()
+    }
     return {
         name: (part * (gain if "query" in name else 1)).astype("f4") for name, part in drawn.items()
     }
@@ -35,12 +38,22 @@ def observations(steps, replicas, size):
     return variables, rng.random((steps, replicas, 2), dtype=np.float32)
 
 
+def episodes(problem, replicas, backend="numba"):
+    hardware = Hardware(backend=backend, threads=1)
+    return NmcEpisodes.build(Search.of(problem), hardware, replicas, NmcEnvOptions())
+
+
+def actor_for(policy, env):
+    agent = Agent(Rlnmc(), policy)
+    agent.prepare(env)
+    return agent.actor
+
+
 def act(policy, problem, backend, variables, overall, fresh):
-    graph = Neighbourhoods.of(as_graph(problem.function))
-    actor = make_actor(policy, graph, variables.shape[1], Hardware(backend=backend))
+    actor = actor_for(policy, episodes(problem, variables.shape[1], backend))
     outputs = [
-        actor.act(Observation(*seen), new)
-        for *seen, new in zip(variables, overall, fresh, strict=True)
+        actor.evaluate({"variables": own, "overall": shared}, new)
+        for own, shared, new in zip(variables, overall, fresh, strict=True)
     ]
     return [np.stack(column) for column in zip(*outputs, strict=True)]
 
@@ -75,12 +88,13 @@ def test_the_fused_pass_may_be_cut_anywhere_and_can_stop_between_the_parts(monke
     variables, overall = observations(3, 19, MIXED.num_variables)
     inputs = variables, overall, np.random.default_rng(2).random((3, 19)) < 0.3
     whole = act(random_weights(), MIXED, "numba", *inputs)
-    monkeypatch.setattr("qubo_rl.policies.fused._SLOTS_PER_CALL", slots)
+    monkeypatch.setattr("qubo_rl.solvers.rlnmc.fused._SLOTS_PER_CALL", slots)
     np.testing.assert_equal(act(random_weights(), MIXED, "numba", *inputs), whole)
 
-    graph, stops = Neighbourhoods.of(MIXED.function), iter([False, True])
-    actor = make_actor(random_weights(), graph, 19, Hardware(threads=1), lambda: next(stops))
-    logits, _ = actor.act(Observation(variables[0], overall[0]), inputs[2][0])
+    env, stops = episodes(MIXED, 19), iter([False, True])
+    env.search.stop.should_hurry = lambda: next(stops)
+    seen = {"variables": variables[0], "overall": overall[0]}
+    logits, _ = actor_for(random_weights(), env).evaluate(seen, inputs[2][0])
     assert not logits[-1].any()
 
 
@@ -95,11 +109,11 @@ def test_attention_is_within_each_factor_and_averaged_over_them(monkeypatch, den
         for variable, row in zip(factor, attended, strict=True):
             seats[variable].append(row)
     expected = torch.stack([torch.stack(rows).mean(dim=0) for rows in seats])
-    found = net._attend(Graph.of(Neighbourhoods.of(MIXED), "cpu"), memory)
+    found = net._attend(Graph.of(Neighbourhoods.of(8, MIXED.factors), "cpu"), memory)
     torch.testing.assert_close(found[0], expected)
 
 
-def test_a_sequence_equals_its_steps_and_memory_resets_with_the_episode(backend):
+def test_memory_resets_with_the_episode(backend):
     variables, overall = observations(5, 2, 8)
     variables[3:, 1], overall[3:, 1] = variables[:2, 1], overall[:2, 1]
     variables[3:, 0], overall[3:, 0] = variables[:2, 0], overall[:2, 0]
@@ -108,23 +122,14 @@ def test_a_sequence_equals_its_steps_and_memory_resets_with_the_episode(backend)
     logits, _ = act(random_weights(), MIXED, backend, variables, overall, fresh)
     np.testing.assert_allclose(logits[3:, 1], logits[:2, 1], atol=1e-6)
     assert np.abs(logits[3:, 0] - logits[:2, 0]).max() > 1e-2
-    inputs = map(torch.tensor, (variables, overall, fresh))
-    memory = torch.zeros(2, 8, 16), torch.zeros(2, 8)
-    whole = RecurrentPolicy(random_weights())(
-        Graph.of(Neighbourhoods.of(MIXED), "cpu"), *inputs, memory
-    )
-    np.testing.assert_allclose(whole[0].detach(), logits, atol=2e-5)
 
 
 def test_the_module_runs_on_meta_where_host_reads_and_stray_tensors_raise():
-    inputs = [torch.tensor(part, device="meta") for part in observations(2, 3, 8)]
-    fresh = torch.zeros(2, 3, dtype=torch.bool, device="meta")
-    memory = torch.zeros(3, 8, 16, device="meta"), torch.zeros(3, 8, device="meta")
-    net, graph = (
-        RecurrentPolicy(random_weights()).to("meta"),
-        Graph.of(Neighbourhoods.of(MIXED), "meta"),
-    )
-    assert net(graph, *inputs, fresh, memory)[0].shape == (2, 3, 8)
+    variables, overall = (torch.tensor(part[0], device="meta") for part in observations(1, 3, 8))
+    seen, net = {"variables": variables, "overall": overall}, RecurrentPolicy(random_weights())
+    graph = episodes(MIXED, 3).graph_on("cpu")
+    memory = net.to("meta")(seen, graph, None)[2]
+    assert net(seen, graph, memory)[0].shape == (3, 8)
 
 
 def test_actions_are_bernoulli():
@@ -136,7 +141,7 @@ def test_actions_are_bernoulli():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_weights_read_back_exactly(tmp_path, encoding):
     (tmp_path / "w").write_text(weights.text_of(random_weights()), encoding=encoding)
-    assert weights.is_json(tmp_path / "w")
+    assert stored.text_in(tmp_path / "w")
     np.testing.assert_equal(weights.read(tmp_path / "w"), random_weights())
 
 

@@ -1,47 +1,66 @@
-import itertools
 import math
 
-import gymnasium
 import numpy as np
 import pytest
 import torch
-from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from lightning.pytorch import Trainer
 
+from qubo_rl import Qubo
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.policies.agent import Agent
+from qubo_rl.policies.learner import Learner, PpoOptions, Recipe, correlated_noise
 from qubo_rl.policies.mlp import ActorCritic
 from qubo_rl.policies.moments import Moments
+from qubo_rl.search import Budget, Search
+from qubo_rl.solvers.rla.options import RlaOptions
 from qubo_rl.training import ppo
-from qubo_rl.training.rla.module import Ppo
-from qubo_rl.training.rla.options import RlaOptions
-from qubo_rl.training.rla.rollout import collect, exploration_noise
+from qubo_rl.training.fit import fit_as_search
+from qubo_rl.training.rollout import collect
 
 
-class Echo(gymnasium.Env):
+class Echoes(Episodes):
     """The best action repeats the observation. An episode is cut short after four steps."""
 
-    observation_space = action_space = gymnasium.spaces.Box(0, 1, (1,))
+    action_size, length = 1, 8
+    build = bounds = describe = None
 
-    def reset(self, *, seed=None, options=None):
-        super().reset(seed=seed)
-        self.time = 0
-        return self.draw(), {}
+    def __init__(self, search, count):
+        engine = type("Engine", (), {"replicas": count, "seed": lambda *_: None})()
+        super().__init__(search, Hardware(), engine)
+        self.seen = []
 
-    def draw(self):
-        self.wanted = self.np_random.uniform(0.1, 0.9, 1).astype(np.float32)
-        return self.wanted
+    def observe(self):
+        return self.seen[-1]
 
-    def step(self, action):
-        reward = -float(abs(action - self.wanted)[0])
-        self.time += 1
-        return self.draw(), reward, False, self.time == 4, {}
+    def info(self):
+        return {"lowest_energy": self.returns}
+
+    def _reset(self, _):
+        self.seen.append(self.rng.uniform(0.1, 0.9, (self.num_envs, 1)).astype(np.float32))
+
+    def _step(self, actions):
+        rewards, self.truncated = -abs(actions - self.observe())[:, 0], self.elapsed == 3
+        self._reset(None)
+        self.search.work.add(steps=1)
+        return rewards, self.truncated
 
 
-def echoes(count):
-    return SyncVectorEnv([Echo] * count, autoreset_mode=AutoresetMode.SAME_STEP)
+class Echo(Learner):
+    """A whole learner, which no other module names."""
 
+    name, OPTIONS = "echo", PpoOptions
 
-def small_policy():
-    return ActorCritic(1, 1, [16], "sigmoid", torch.Generator().manual_seed(0))
+    def episodes(self, search, hardware):
+        return Echoes(search, 16)
+
+    def recipe(self):
+        return Recipe("scaled", scale_inputs=True)
+
+    def exploration(self, env):
+        return correlated_noise(env, 0)
+
+    def network(self, seed):
+        return ActorCritic(1, 1, [16], seed)
 
 
 def test_advantages_match_a_worked_case():
@@ -66,13 +85,20 @@ def test_the_loss_matches_a_worked_case_and_clipping_stops_the_gradient():
     assert log_probs.grad.tolist() == pytest.approx([0, -1 / 3, 0.5])
 
 
-def test_log_prob_and_entropy_are_a_gaussians():
-    policy = ActorCritic(3, 2, [4], "clip", torch.Generator().manual_seed(0))
-    policy.log_std.data = torch.tensor([-1.0, 0.5])
-    mean, raw = torch.tensor([[0.1, 0.2]]), torch.tensor([[1.0, -2.0]])
-    normal = torch.distributions.Normal(mean, policy.log_std.exp())
-    assert torch.allclose(policy.log_prob(mean, raw), normal.log_prob(raw).sum(-1))
-    assert torch.allclose(policy.entropy(), normal.entropy().sum())
+def test_log_probs_and_entropies_are_those_of_torchs_distributions():
+    log_std, mean, raw = torch.tensor([[-1.0, 0.5], [0.1, 0.2], [1.0, -2.0]])
+    normal = torch.distributions.Normal(mean, log_std.exp())
+    wanted = normal.log_prob(raw), normal.entropy()
+    torch.testing.assert_close(ppo.gaussian(mean, log_std, raw), wanted)
+    coins, bits = torch.distributions.Bernoulli(logits=raw), torch.tensor([0.0, 1.0])
+    torch.testing.assert_close(ppo.bernoulli(raw, bits), (coins.log_prob(bits), coins.entropy()))
+
+
+def test_ranks_are_of_each_episodes_whole_reward():
+    rewards = torch.tensor([[5.0, 0], [0, 1], [3, 1]])
+    ended = torch.tensor([[False, False], [True, False], [True, True]])
+    high = math.sqrt(1.5)  # the totals are 5, 3 and 2
+    assert ppo.ranked(rewards, ended).flatten().tolist() == pytest.approx([0, 0, high, 0, 0, -high])
 
 
 def test_moments_equal_those_of_all_the_samples():
@@ -85,38 +111,32 @@ def test_moments_equal_those_of_all_the_samples():
 
 
 def test_exploration_noise_has_unit_variance_and_its_correlation():
-    noise = exploration_noise((8, 20_000, 1), 0.8, np.random.default_rng(0))[..., 0]
+    draw = correlated_noise(Echoes(Search.of(Qubo([])), 20_000), 0.8)
+    noise = np.array([draw(None)[:, 0] for _ in range(8)])
     assert noise.std(axis=1) == pytest.approx(1, abs=0.02)
     assert np.corrcoef(noise[5], noise[6])[0, 1] == pytest.approx(0.8, abs=0.02)
 
 
 def test_an_episode_cut_short_bootstraps_from_its_last_state():
-    env, twin, policy = echoes(1), Echo(), small_policy()
-    rollout = collect(env, policy, env.reset(seed=5)[0], np.zeros((5, 1, 1), dtype=np.float32))
-    twin.reset(seed=5)
-    last = [twin.step(np.zeros(1))[0] for _ in range(4)][-1]
-    assert rollout.done[:, 0].tolist() == [False, False, False, True, False]
-    assert rollout.next_values[3].item() == pytest.approx(policy(torch.tensor(last))[1].item())
+    env, network = Echoes(Search.of(Qubo([])), 1), Echo().network(0)
+    agent = Agent(Echo(), network)
+    agent.prepare(env)
+    rollout = collect(env, agent, Recipe("raw"), 5, bool)
+    assert rollout.ended[:, 0].tolist() == [False, False, False, True, False]
+    last = network(torch.tensor(env.seen[4]))[1]
+    assert rollout.next_values[3].item() == pytest.approx(last.item())
     assert rollout.next_values[3] != rollout.values[4]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 def test_ppo_solves_a_toy_task():
-    env, policy = echoes(16), small_policy()
-
-    def source(policy, rng, _):
-        observation, _ = env.reset(seed=int(rng.integers(2**31)))
-        return collect(env, policy, observation, exploration_noise((8, 16, 1), 0, rng))
+    learner = Echo(PpoOptions(gamma=0.0, learning_rate=1e-2))
+    network, wanted = learner.network(0), torch.linspace(0.15, 0.85, 15)[:, None]
 
     def error():
-        wanted = torch.linspace(0.15, 0.85, 15)
-        action = policy.action(policy(policy.normalise(wanted[:, None]))[0])[:, 0]
-        return (action - wanted).abs().mean().item()
+        return (network(wanted)[0].sigmoid() - wanted).abs().mean().item()
 
     assert error() > 0.15
-    module = Ppo(policy, source, RlaOptions(gamma=0.0, learning_rate=1e-2), seed=0)
-    Trainer(accelerator="cpu", max_epochs=1, barebones=True).fit(
-        module, itertools.islice(itertools.count(), 60)
-    )
+    search = Search.of(Qubo([]), Budget(steps=60 * 8))
+    fit_as_search(Agent(learner, network), search, Hardware(), seed=0)
     assert error() < 0.03
-    assert policy.log_std.item() < math.log(0.5)
+    assert network.log_std.item() < math.log(0.5)

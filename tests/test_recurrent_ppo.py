@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 import torch
 
-from qubo_rl.policies import weights
-from qubo_rl.training import checkpoint
-from qubo_rl.training.rlnmc.module import against_twins
-from qubo_rl.training.rlnmc.validation import Validation
+from qubo_rl.solvers.rlnmc import Rlnmc, weights
+from qubo_rl.training.ppo import against_twins
+from qubo_rl.training.validation import Validation
 from qubo_rl.training.whitened import Whitened
-from tests.helpers import ROOT, metrics
+from tests.helpers import ROOT, load_checkpoint, metrics
 
 SMALL = [
     *("solver=rlnmc", "problem=sat", "problem.size=24", "problem.ratio=12", "solver.episodes=1"),
@@ -28,7 +27,7 @@ def train(cli, *overrides):
 
 
 def load(folder):
-    return checkpoint.load(Path(folder, "last.ckpt"), checkpoint.RlnmcCheckpoint)
+    return load_checkpoint(Path(folder, "last.ckpt"), "rlnmc")
 
 
 def column(folder, name):
@@ -80,7 +79,7 @@ def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkey
     for count in (1, 2, 3):
         more = f"steps={count * ITERATION}", *["resume=parts/last.ckpt"] * (count > 1)
         train(cli, *SMALL, "validation.instances=1", *more, "output_dir=parts")
-        latest.append(load("parts").latest_weights())
+        latest.append(load("parts").weights(latest=True))
     progress = load("parts").progress
     assert progress.iteration == len(progress.optimizer[0]["recent"]) == 3
     assert (latest[1]["logit.weight"] != latest[2]["logit.weight"]).any()
@@ -90,7 +89,7 @@ def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkey
     cli("generate", "sat", 50, "-o", "f.cnf")
     runs = [
         cli("solve", "f.cnf", "--steps", 400, "--seed", 0, "--json", "--checkpoint", path)[1]
-        for path in ("parts/last.ckpt", "parts/policy.json", weights.SHIPPED)
+        for path in ("parts/last.ckpt", "parts/policy.json", Rlnmc.shipped)
     ]
     flips = [json.loads(run)["work"]["flips"] for run in runs]
     assert flips[0] == flips[1] != flips[2]
@@ -105,7 +104,7 @@ def test_fine_tuning_starts_from_the_given_weights_on_a_folder_with_wandb(cli):
     train(cli, *SMALL, *where, "init=start.json", f"steps={2 * ITERATION}", "output_dir=run")
     moved = np.abs(load("run").weights()["query.weight"] - weights.untrained(7)["query.weight"])
     assert 0 < moved.max() < 0.01
-    assert math.isfinite(load("run").progress.learner["score"])
+    assert math.isfinite(load("run").progress.score)
     [record] = Path("run/wandb").glob("offline-run-*/*.wandb")
     assert b"validation/score" in record.read_bytes()
 

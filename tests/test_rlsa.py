@@ -12,10 +12,9 @@ from gymnasium.utils.env_checker import check_env
 import qubo_rl
 import qubo_rl.envs
 from qubo_rl import MaxCut, generate
-from qubo_rl.engines.annealer import STAGES
-from qubo_rl.policies import thermostat
-from qubo_rl.training.rlsa import load_policy
-from qubo_rl.training.rlsa.search import starting_policy
+from qubo_rl.episodes.anneal import STAGES
+from qubo_rl.policies.agent import Agent
+from qubo_rl.solvers.rlsa import Rlsa, thermostat
 
 GRAPH = generate("maxcut", 300, density=0.012)
 TRAIN = "train", "solver=rlsa", "problem=maxcut", "problem.size=300", "problem.density=0.012"
@@ -54,10 +53,12 @@ def test_observations_and_rewards_do_not_depend_on_the_scale_of_the_weights():
 
 
 def test_the_numpy_policy_is_the_torch_one():
-    shipped, inputs = load_policy(None), np.random.default_rng(0).normal(size=(5, 10))
-    policy = starting_policy(0, shipped)
-    wanted = policy.action(policy(policy.normalise(torch.tensor(inputs)))[0])[:, 0]
-    assert [shipped.act(row) for row in inputs] == pytest.approx(wanted.tolist(), abs=1e-5)
+    shipped, inputs = thermostat.read(Rlsa.shipped), np.random.default_rng(0).normal(size=(5, 10))
+    wanted = Agent(Rlsa(), shipped).network(torch.tensor(inputs))
+    for ours, theirs in zip(
+        thermostat.Thermostat(shipped).evaluate(inputs, None), wanted, strict=True
+    ):
+        np.testing.assert_allclose(ours, theirs.detach(), atol=1e-5)
 
 
 def test_the_shipped_policy_beats_its_untrained_start_on_an_unseen_graph():
@@ -88,7 +89,7 @@ def test_training_mends_a_schedule_that_is_too_hot_and_its_files_solve(cli):
 def test_fine_tuning_starts_from_the_shipped_weights(cli):
     small = "solver.sweeps=20", "solver.learning_rate=1e-4", "steps=50"
     assert cli(*TRAIN, *small, "init=shipped", "output_dir=run")[0] == 0
-    tuned, shipped = load_policy(Path("run/policy.json")).weights, load_policy(None).weights
+    tuned, shipped = map(thermostat.read, (Path("run/policy.json"), Rlsa.shipped))
     assert 0 < max(np.abs(tuned[name] - shipped[name]).max() for name in shipped) < 0.01
 
 
@@ -98,7 +99,7 @@ def test_fine_tuning_starts_from_the_shipped_weights(cli):
 )
 def test_a_damaged_policy_is_refused(tmp_path, change, cause):
     path = tmp_path / "policy.json"
-    path.write_text(json.dumps(json.loads(thermostat.SHIPPED.read_text()) | change))
+    path.write_text(json.dumps(json.loads(Rlsa.shipped.read_text()) | change))
     with pytest.raises(qubo_rl.InputError, match=cause):
         qubo_rl.solve(GRAPH, checkpoint=path)
 

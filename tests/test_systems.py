@@ -63,7 +63,7 @@ def test_a_stalled_worker_holds_up_no_other_and_none_is_ever_reset(monkeypatch):
             turns.append(steps)
             if len(turns) == 8:
                 enough.set()
-                monkeypatch.setattr(bulk.Monitor, "seconds", 10**6)
+                monkeypatch.setattr("qubo_rl.search.Stop.seconds", 10**6)
         run(engine, move, steps, level)
 
     def resetting(*arguments):
@@ -213,11 +213,11 @@ def test_the_bandit_is_ucb1_with_the_complementary_update():
 def test_bvf_fixes_the_winners_bit_in_all_blocks_and_releases_it(monkeypatch, fixing, held):
     rounds, fix = [], bvf._fix
 
-    def recording(monitor, engine, wanted):
+    def recording(search, engine, wanted):
         if rounds:
             assert (engine.bits() == rounds[-1])[rounds[-1] >= 0].all()
         rounds.append(wanted)
-        fix(monitor, engine, wanted)
+        fix(search, engine, wanted)
 
     monkeypatch.setattr(bvf, "_fix", recording)
     qubo_rl.solve(GLASS, "bvf", steps=6000, seed=0, fixing=fixing, hold=5, replicas=4)

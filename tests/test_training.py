@@ -14,7 +14,7 @@ import yaml
 
 import qubo_rl
 from qubo_rl import InputError, generate
-from tests.helpers import COMMAND, ROOT, load_rla, metrics
+from tests.helpers import COMMAND, ROOT, load_checkpoint, metrics
 
 SMALL = ["problem.size=30", "solver.hold=8", "solver.growth=0"]
 
@@ -34,7 +34,7 @@ def test_training_on_a_file_saves_its_solution_and_logs(cli):
     assert float(rows[-1]["search/best_energy"]) == solution["energy"]
     assert all(math.isfinite(float(rows[0][f"ppo/{key}"])) for key in ("approx_kl", "value_loss"))
     assert yaml.safe_load(Path("run/config.yaml").read_text())["steps"] == 2000
-    assert torch.load("run/last.ckpt", weights_only=True)["version"] == 2
+    assert torch.load("run/last.ckpt", weights_only=True)["version"] == 3
     status, _, err = cli("train", "problem.path=p.dat", "output_dir=run")
     assert (status, "last.ckpt exists" in err) == (2, True)
 
@@ -53,12 +53,12 @@ def test_a_resumed_run_equals_an_unbroken_one(cli):
     same = [*SMALL, "problem.seed=1"]
     train(cli, *same, "steps=1024", "output_dir=whole")
     train(cli, *same, "steps=512", "output_dir=parts")
-    half = load_rla(Path("parts/last.ckpt"))
+    half = load_checkpoint(Path("parts/last.ckpt"))
     resume = [*same, "resume=parts/last.ckpt", "output_dir=parts"]
     assert "raise time_limit or steps" in cli("train", *resume, "steps=512")[2]
     assert "another problem" in cli("train", *resume, "problem.seed=2")[2]
     train(cli, *resume, "steps=1024")
-    whole, parts = (load_rla(Path(name, "last.ckpt")) for name in ("whole", "parts"))
+    whole, parts = (load_checkpoint(Path(name, "last.ckpt")) for name in ("whole", "parts"))
     assert not torch.equal(half.policy["actor.weight"], whole.policy["actor.weight"])
     torch.testing.assert_close(parts.policy, whole.policy, rtol=0, atol=0)
     assert parts.progress.best_x.tolist() == whole.progress.best_x.tolist()
@@ -80,7 +80,7 @@ def test_a_trained_policy_beats_its_start_on_larger_unseen_instances_without_lig
         assert np.mean(trained.replica_energies) < np.mean(untrained.replica_energies)
     script = (
         "import sys, qubo_rl; qubo_rl.solve([[-1]], checkpoint='run/last.ckpt', steps=99);"
-        "print([name for name in sys.modules if 'lightning' in name])"
+        "print([name for name in sys.modules if 'lightning' in name or 'rl.training' in name])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
@@ -102,7 +102,7 @@ def test_the_paper_experiment_is_table_1_and_trains(cli, backend):
 
 def test_a_sweep_gives_each_job_its_folder(cli):
     train(cli, "--multirun", *SMALL, "steps=128", "solver.clip=0.1,0.3", "output_dir=sweep")
-    assert [load_rla(Path(f"sweep/{job}/last.ckpt")).options.clip for job in "01"] == [
+    assert [load_checkpoint(Path(f"sweep/{job}/last.ckpt")).options.clip for job in "01"] == [
         0.1,
         0.3,
     ]
@@ -159,10 +159,10 @@ def test_a_checkpoint_of_version_1_solves_and_resumes(cli):
         result.objective
         == qubo_rl.solve(generate("spin-glass", 50), "maxmin", steps=10**5).objective
     )
-    saved = load_rla(VERSION_1)
-    more = f"steps={saved.progress.steps + 1024}"
+    saved = load_checkpoint(VERSION_1)
+    more = f"steps={saved.progress.work['steps'] + 1024}"
     train(cli, "problem=spin-glass", f"resume='{VERSION_1}'", more, "output_dir=run")
-    assert load_rla(Path("run/last.ckpt")).progress.iteration > saved.progress.iteration
+    assert load_checkpoint(Path("run/last.ckpt")).progress.iteration > saved.progress.iteration
 
 
 class Touch:
@@ -188,7 +188,7 @@ def test_wrong_checkpoints_are_refused_and_nothing_in_them_runs(tmp_path):
     assert not (tmp_path / "ran").exists()
     path.write_bytes(VERSION_1.read_bytes()[:2000])
     with pytest.raises(InputError, match="cannot read it"):
-        load_rla(path)
+        load_checkpoint(path)
     with pytest.raises(InputError, match="trained with features"):
         qubo_rl.solve([[1]], checkpoint=VERSION_1, features=["mean"])
 
@@ -207,20 +207,20 @@ def test_a_kill_at_any_write_leaves_a_run_that_resumes_and_its_best_solution(cli
         train(cli, *same, "steps=384", "output_dir=run")
     assert len(copies) >= 6
     for folder in copies:
-        best = load_rla(Path(folder, "last.ckpt")).progress.best_x.numpy()
+        best = load_checkpoint(Path(folder, "last.ckpt")).progress.best_x.numpy()
         kept = json.loads(Path(folder, "solution.json").read_text())
         assert kept["energy"] <= generate("maxcut", 30, 1).energy(best)
         train(cli, *same, "steps=384", f"resume={folder}/last.ckpt", f"output_dir={folder}")
         torch.testing.assert_close(
-            *(load_rla(Path(at, "last.ckpt")).policy for at in (folder, "run"))
+            *(load_checkpoint(Path(at, "last.ckpt")).policy for at in (folder, "run"))
         )
         assert not list(Path(folder).glob(".*.tmp"))
 
 
 def test_a_failed_save_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
-    saved = load_rla(VERSION_1)
-    saved.path = tmp_path / "last.ckpt"
-    saved.save()
+    saved = load_checkpoint(VERSION_1)
+    path = tmp_path / "last.ckpt"
+    saved.save(path)
 
     def fill_the_disk(_, file):
         file.write(b"half")
@@ -228,6 +228,6 @@ def test_a_failed_save_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(torch, "save", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
-        saved.save()
-    assert list(tmp_path.iterdir()) == [saved.path]
-    assert load_rla(saved.path).progress.steps == saved.progress.steps
+        saved.save(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert load_checkpoint(path).progress.work["steps"] == saved.progress.work["steps"]

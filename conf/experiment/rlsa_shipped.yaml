@@ -1,5 +1,5 @@
 # @package _global_
-# Trains the policy that ships as qubo_rl/policies/rlsa.json, on generated problems.
+# Trains the policy that ships as qubo_rl/solvers/rlsa/rlsa.json, on generated problems.
 defaults:
   - override /solver: rlsa
 

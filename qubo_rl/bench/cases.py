@@ -9,11 +9,11 @@ from qubo_rl import solvers
 from qubo_rl.bench.config import BenchConfig, InstanceConfig
 from qubo_rl.bench.peers import PEERS
 from qubo_rl.bench.runs import Case
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.options import unknown
 from qubo_rl.problems import Problem
+from qubo_rl.search import Budget
 from qubo_rl.training import instances
 
 _SOLVERS = (*solvers.SOLVERS, *PEERS)

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
+from qubo_rl.search import Search
 
 Grid = dict[str, list[Any]]
 _CHANCES = "feasible", "optimal"
@@ -64,10 +64,11 @@ def landscape(
 def _energies(case: Case, path: Path) -> list[Any]:
     """Each replica's best energy, recomputed, or None where that state is infeasible."""
     if not path.exists():
-        monitor, problem = Monitor(case.problem, case.budget), case.problem
-        case.solve(monitor)
+        search, problem = Search.of(case.problem, case.budget), case.problem
+        case.solve(search)
         energies = [
-            problem.energy(x) if problem.decode(x).feasible else None for x in monitor.best_states()
+            problem.energy(x) if problem.decode(x).feasible else None
+            for x in search.best.replica_states()
         ]
         files.write_text(path, json.dumps({"version": runs.VERSION, "energies": energies}))
     return runs.load(path, lambda energies: list(energies))

@@ -17,13 +17,13 @@ from scipy import sparse
 
 from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.problems import Problem, Qubo
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.result import Result
+from qubo_rl.search import Search
 
 # From an effort (sweeps, steps or milliseconds), a number of reads and a seed to rows of bits.
 Sampler = Callable[[int, int, int], Array]
@@ -128,7 +128,7 @@ PEERS = {
 
 
 class _Answers:
-    """The reads, as the monitor's replicas."""
+    """The reads, as the search's replicas."""
 
     def __init__(self, problem: Problem, bits: Array) -> None:
         self._bits, (self.replicas, self.size) = bits.astype(np.int8), bits.shape
@@ -145,14 +145,13 @@ class _Answers:
 
 
 def run(
-    monitor: Monitor, name: str, hardware: Hardware, seed: int, options: Mapping[str, Any]
+    search: Search, name: str, hardware: Hardware, seed: int, options: Mapping[str, Any]
 ) -> Result:
-    settings, peer, problem = PeerOptions.create(options), PEERS[name], monitor.problem
-    assert problem is not None
-    threads, limit = hardware.thread_count, monitor.budget.time_limit or 0
+    settings, peer, problem = PeerOptions.create(options), PEERS[name], search.problem
+    threads, limit = hardware.thread_count, search.stop.budget.time_limit or 0
     reads, effort = (
         settings.replicas or peer.reads * threads,
-        settings.sweeps or monitor.budget.steps,
+        settings.sweeps or search.stop.budget.steps,
     )
     if effort and name == "dwave-tabu":
         raise InputError("dwave-tabu takes a time limit, and no steps")
@@ -179,13 +178,13 @@ def run(
             amount *= 3
             seconds = timed(amount)[1] - overhead
         found: list[Array] = []
-        while not found or (not effort and monitor.seconds < _FILLED * limit):
-            amount = effort or max(2, int(amount * (limit - monitor.seconds) / seconds))
+        while not found or (not effort and search.stop.seconds < _FILLED * limit):
+            amount = effort or max(2, int(amount * (limit - search.stop.seconds) / seconds))
             bits, seconds = timed(amount)
             seconds = max(seconds - overhead, 1e-3)
             found.append(bits)
-            monitor.add_seconds(seconds)
-            monitor.steps += amount
-    monitor.engine = _Answers(problem, np.concatenate(found))
-    monitor.stop("steps" if effort else "time")
-    return monitor.result(name, seed)
+            search.stop.add_seconds(seconds)
+            search.work.add(steps=amount)
+    search.best.follow(_Answers(problem, np.concatenate(found)))
+    search.stop.request("steps" if effort else "time")
+    return search.result(name, seed)

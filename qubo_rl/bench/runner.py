@@ -13,7 +13,7 @@ from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import landscape
 from qubo_rl.bench.summary import Done, summarise
-from qubo_rl.engines.budget import Budget
+from qubo_rl.search import Budget
 from qubo_rl.training.wandb_run import wandb_run
 
 OnRun = Callable[[int, int], None]

@@ -11,20 +11,18 @@ import numpy as np
 
 from qubo_rl import files, solvers
 from qubo_rl.bench import peers
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
-from qubo_rl.policies import thermostat, weights
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.result import Result
+from qubo_rl.search import Budget, Search
+from qubo_rl.solvers.job import LEARNED, learner_of
 
 Loaded = TypeVar("Loaded")
 
 VERSION = 1
-_SHIPPED = {"auto": thermostat.SHIPPED, "rlsa": thermostat.SHIPPED, "rlnmc": weights.SHIPPED}
 POINTS = 40  # on a curve, at equal shares of the budget
 
 
@@ -46,13 +44,13 @@ class Case:
         """The energy at which a replica has succeeded."""
         return self.problem.floor if self.target is None else self.problem.energy_at(self.target)
 
-    def solve(self, monitor: Monitor) -> Result:
+    def solve(self, search: Search) -> Result:
         options = dict(self.settings)
         solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
         try:
             if solver in peers.PEERS and checkpoint is None:
-                return peers.run(monitor, solver, self.hardware, self.seed, options)
-            result = solvers.run(monitor, solver, self.hardware, self.seed, checkpoint, options)
+                return peers.run(search, solver, self.hardware, self.seed, options)
+            result = solvers.run(search, solver, self.hardware, self.seed, checkpoint, options)
         except InputError as error:
             raise InputError(f"{self.method} on {self.instance}: {error}") from None
         if result.stopped_by == "interrupt":
@@ -62,7 +60,8 @@ class Case:
     def file_name(self) -> str:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
         settings = dict(self.settings)
-        shipped = _SHIPPED.get(settings["solver"])
+        name = "rlsa" if settings["solver"] == "auto" else settings["solver"]
+        shipped = learner_of(name).shipped if name in LEARNED else None
         if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
@@ -114,27 +113,28 @@ def succeeded(energies: Array, goal: Number | None) -> Array:
 
 
 class _Recorder:
-    """Takes a run's traces. The monitor's clock stands still meanwhile."""
+    """Takes a run's traces. The search's clock stands still meanwhile."""
 
-    def __init__(self, goal: Number | None) -> None:
-        self._goal = goal
+    def __init__(self, search: Search, goal: Number | None) -> None:
+        self._search, self._goal = search, goal
         self.points: list[dict[str, float]] = []
         self.jumps: list[dict[str, float]] = []
 
-    def progress(self, monitor: Monitor) -> None:
-        self.fill(monitor, min(int(monitor.spent() * POINTS), POINTS - 1))
+    def progress(self) -> None:
+        self.fill(min(int(self._search.stop.spent() * POINTS), POINTS - 1))
 
-    def fill(self, monitor: Monitor, count: int) -> None:
+    def fill(self, count: int) -> None:
+        search = self._search
         if len(self.points) >= count:
             return
-        with monitor.paused():
-            engine, distance = monitor.engine, 0.0
-            energies = np.array(monitor.replica_energies())
+        with search.stop.paused():
+            engine, distance = search.best.replicas, 0.0
+            energies = np.array(search.best.replica_energies())
             if engine is not None:
-                distance = float((engine.bits() != monitor.best_states()).mean())
+                distance = float((engine.bits() != search.best.replica_states()).mean())
             point = {
-                "steps": monitor.steps,
-                "seconds": monitor.seconds,
+                "steps": search.work["steps"],
+                "seconds": search.stop.seconds,
                 "mean_energy": float(energies.mean()),
                 "successes": int(succeeded(energies, self._goal).sum()),
                 "distance_to_best": distance,
@@ -147,17 +147,18 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
 
 
 def make(case: Case) -> Run:
-    recorder = _Recorder(case.goal)
-    monitor = Monitor(case.problem, case.budget, recorder.progress)
-    monitor.on_jump = recorder.jumps.append
-    result = case.solve(monitor)
-    recorder.fill(monitor, POINTS)
-    states = monitor.best_states()
+    search = Search.of(case.problem, case.budget)
+    recorder = _Recorder(search, case.goal)
+    search.hooks.progress.append(recorder.progress)
+    search.hooks.jump = recorder.jumps.append
+    result = case.solve(search)
+    recorder.fill(POINTS)
+    states = search.best.replica_states()
     energies = [case.problem.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
     return Run(
         result.to_dict() | {"replica_energies": energies},
-        monitor.steps,
+        search.work["steps"],
         _columns(recorder.points),
         _columns(recorder.jumps),
         [np.packbits(x).tobytes().hex() for x in solutions],

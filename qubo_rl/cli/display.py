@@ -2,14 +2,14 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from tqdm import tqdm
 
 from qubo_rl.engines.jit import on_compiling
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.result import Result, Solution
+from qubo_rl.search import Search
 
 OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
 _MOST_BITS_SHOWN = 100
@@ -23,35 +23,34 @@ def compile_notice() -> contextlib.AbstractContextManager[None]:
 
 
 @contextlib.contextmanager
-def progress_bar(shown: bool = True) -> Iterator[Callable[[Monitor], None] | None]:
-    """A monitor's `on_progress`, or None where standard error is not a terminal."""
-    if not (shown and sys.stderr.isatty()):
-        yield None
-        return
+def progress_bar(search: Search) -> Iterator[None]:
+    """Drawn only where standard error is a terminal."""
     bar: Any = None
     energy, drawn_at = None, -1.0
 
-    def update(monitor: Monitor) -> None:
+    def update() -> None:
         nonlocal bar, energy, drawn_at
-        if monitor.seconds < drawn_at + 0.1:
+        if search.stop.seconds < drawn_at + 0.1:
             return
-        drawn_at = monitor.seconds
+        drawn_at = search.stop.seconds
         if bar is None:  # only now, so that its clock leaves out loading and compiling
             bar = tqdm(
                 total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
             )
-        if monitor.problem is not None and monitor.best_energy != energy:
-            energy = monitor.best_energy
-            objective = monitor.problem.decode(monitor.best_x).objective
+        if search.problem.num_variables and search.best.energy != energy:
+            energy = search.best.energy
+            objective = search.problem.decode(search.best.x).objective
             best = (
                 f"best energy {energy} (infeasible)" if objective is None else f"best {objective}"
             )
             bar.set_postfix_str(best, refresh=False)
-        bar.n = monitor.spent()
+        bar.n = search.stop.spent()
         bar.refresh()
 
+    if sys.stderr.isatty():
+        search.hooks.progress.append(update)
     try:
-        yield update
+        yield
     finally:
         if bar is not None:
             bar.close()

@@ -1,16 +1,15 @@
 """`solve --plot`: the convergence, the policy's actions, and the tour."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qubo_rl.cli.display import OBJECTIVES
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.problems import Problem, Tsp
 from qubo_rl.result import Result
+from qubo_rl.search import Search
 
 _KINDS = ".png", ".svg", ".pdf"
 _MOST_ACTIONS = 4000  # beyond which every other one is dropped
@@ -25,21 +24,20 @@ class Trace:
         self.actions: list[tuple[float, dict[str, float]]] = []
         self._gap = 0.0  # the least time between the actions that are kept
 
-    def watching(self, other: Callable[[Monitor], None] | None) -> Callable[[Monitor], None]:
-        """A monitor's `on_progress`, which calls the other one too."""
+    def watch(self, search: Search) -> None:
+        def record_energy() -> None:
+            if not self.energies or self.energies[-1][1] != search.best.energy:
+                self.energies.append((search.stop.seconds, search.best.energy))
 
-        def record(monitor: Monitor) -> None:
-            now = monitor.seconds
-            if not self.energies or self.energies[-1][1] != monitor.best_energy:
-                self.energies.append((now, monitor.best_energy))
-            if monitor.actions and (not self.actions or now >= self.actions[-1][0] + self._gap):
-                self.actions.append((now, monitor.actions))
+        def record_action(means: dict[str, float]) -> None:
+            now = search.stop.seconds
+            if not self.actions or now >= self.actions[-1][0] + self._gap:
+                self.actions.append((now, means))
             if len(self.actions) > _MOST_ACTIONS:
                 self.actions, self._gap = self.actions[::2], 2 * now / _MOST_ACTIONS
-            if other is not None:
-                other(monitor)
 
-        return record
+        search.hooks.progress.append(record_energy)
+        search.hooks.action = record_action
 
     def draw(self, problem: Problem, result: Result) -> None:
         from matplotlib.figure import Figure  # slow to import

@@ -9,11 +9,10 @@ from qubo_rl.cli import reading, solver_help
 from qubo_rl.cli.display import progress_bar, summary
 from qubo_rl.cli.plot import Trace
 from qubo_rl.cli.reading import number
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.formats import solutions, streams
+from qubo_rl.search import Budget, Search
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,14 +54,15 @@ def run(args: argparse.Namespace) -> int:
     reading.require_outputs([args.output, args.plot], [args.file, args.checkpoint])
     problem = reading.read(args)
     writer = None if args.output is None else solutions.writer(problem, args.output)
-    monitor = Monitor(problem, budget)
+    search = Search.of(problem, budget)
     if args.initial is not None:
-        monitor.warm_start(solutions.read(args.initial, problem))
+        search.best.warm_start(solutions.read(args.initial, problem))
 
-    with progress_bar() as bar:
-        monitor.on_progress = bar if trace is None else trace.watching(bar)
+    if trace is not None:
+        trace.watch(search)
+    with progress_bar(search):
         result = solvers.run(
-            monitor,
+            search,
             args.solver or "auto",
             hardware,
             args.seed,

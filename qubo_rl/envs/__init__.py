@@ -1,12 +1,60 @@
-"""Gymnasium environments over the engines. Importing this package registers them."""
+"""Gymnasium environments over the engines. Importing this package registers them.
+
+Their keywords are the fields of their episodes' OPTIONS, and device, backend and threads.
+"""
 
 import gymnasium
 
-from qubo_rl.envs.anneal import AnnealEnv, AnnealVectorEnv
-from qubo_rl.envs.nmc import NmcEnv, NmcVectorEnv
-from qubo_rl.envs.rla import RlaEnv, RlaVectorEnv
+from qubo_rl.envs.forms import SingleForm, VectorForm
+from qubo_rl.episodes.anneal import AnnealEpisodes
+from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.episodes.rla import RlaEpisodes
+from qubo_rl.errors import InputError
 
 __all__ = ["AnnealEnv", "AnnealVectorEnv", "NmcEnv", "NmcVectorEnv", "RlaEnv", "RlaVectorEnv"]
+
+
+class AnnealEnv(SingleForm[AnnealEpisodes]):
+    """One annealing run."""
+
+    _dynamics = AnnealEpisodes
+
+
+class AnnealVectorEnv(VectorForm[AnnealEpisodes]):
+    """Many runs in one engine, each at its own temperature."""
+
+    _dynamics = AnnealEpisodes
+
+
+class NmcEnv(SingleForm[NmcEpisodes]):
+    """One search by nonlocal jumps."""
+
+    _dynamics = NmcEpisodes
+
+
+class NmcVectorEnv(VectorForm[NmcEpisodes]):
+    """Many searches by nonlocal jumps, in one engine."""
+
+    _dynamics = NmcEpisodes
+
+
+class RlaEnv(SingleForm[RlaEpisodes]):
+    """One search by threshold accepting."""
+
+    _dynamics = RlaEpisodes
+
+
+class RlaVectorEnv(VectorForm[RlaEpisodes]):
+    """Many searches by threshold accepting, in one engine."""
+
+    _dynamics = RlaEpisodes
+
+    def set_hold(self, flips: int) -> None:
+        """Change how many flips each of the next actions makes."""
+        if flips < 1:
+            raise InputError(f"hold must be at least 1, not {flips}")
+        self._episodes.hold = flips
+
 
 for _name, _stem in (("RLA-v0", "Rla"), ("NMC-v0", "Nmc"), ("Anneal-v0", "Anneal")):
     gymnasium.register(

@@ -1,1 +1,1 @@
-"""The networks."""
+"""What all learners share and inference needs: networks at work, and checkpoints."""

@@ -4,30 +4,19 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from qubo_rl.policies.moments import Moments
 
-_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
-
 
 class ActorCritic(nn.Module):
-    """A shared tanh trunk, a Gaussian over raw actions, and a value.
+    """A shared tanh trunk, a Gaussian over raw actions, and a value."""
 
-    `forward` takes observations that have been through `normalise`.
-    """
-
-    def __init__(
-        self,
-        inputs: int,
-        actions: int,
-        hidden: Sequence[int],
-        squash: str,
-        generator: torch.Generator,
-    ) -> None:
+    def __init__(self, inputs: int, actions: int, hidden: Sequence[int], seed: int) -> None:
         super().__init__()
-        self.squash = squash
+        generator = torch.Generator().manual_seed(int(np.random.default_rng(seed).integers(2**63)))
         self.normalise = Moments(inputs)
         widths = [inputs, *hidden]
         self.trunk = nn.ModuleList(
@@ -39,21 +28,10 @@ class ActorCritic(nn.Module):
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The mean raw action and the value."""
-        features = observations
+        features = self.normalise(observations)
         for layer in self.trunk:
             features = layer(features).tanh()
         return self.actor(features), self.critic(features).squeeze(-1)
-
-    def log_prob(self, mean: Tensor, raw: Tensor) -> Tensor:
-        squares = ((raw - mean) / self.log_std.exp()).square()
-        return -(0.5 * squares + self.log_std + _LOG_SQRT_2PI).sum(-1)
-
-    def entropy(self) -> Tensor:
-        return (self.log_std + 0.5 + _LOG_SQRT_2PI).sum()
-
-    def action(self, raw: Tensor) -> Tensor:
-        """The raw action in [0, 1]."""
-        return raw.sigmoid() if self.squash == "sigmoid" else raw.clamp(0, 1)
 
 
 def _layer(inputs: int, outputs: int, gain: float, generator: torch.Generator) -> nn.Module:

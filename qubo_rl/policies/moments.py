@@ -5,14 +5,6 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-# Sums a tensor over all ranks.
-Pool = Callable[[Tensor], Tensor]
-
-
-def alone(tensor: Tensor) -> Tensor:
-    """The Pool of a single process."""
-    return tensor
-
 
 class Moments(nn.Module):
     count: Tensor
@@ -29,8 +21,8 @@ class Moments(nn.Module):
     def std(self) -> Tensor:
         return (self.variance + 1e-8).sqrt()
 
-    def update(self, samples: Tensor, pool: Pool = alone) -> None:
-        """Add [samples, size] from every rank. DDP would not keep buffers equal by itself."""
+    def update(self, samples: Tensor, pool: Callable[[Tensor], Tensor] = torch.clone) -> None:
+        """Add [samples, size] from every rank, which `pool` sums over. DDP leaves buffers be."""
         centred = samples.to(self.mean) - self.mean
         local = [torch.full_like(self.mean, len(centred)), centred.sum(0), centred.square().sum(0)]
         counts, sums, squares = pool(torch.stack(local))

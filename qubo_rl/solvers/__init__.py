@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from qubo_rl import limits
-from qubo_rl.engines.budget import Budget
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import states
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
+from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.alternatives import best_distinct
 from qubo_rl.solvers.job import LEARNED, Job, run_solver
 from qubo_rl.solvers.progress import Progress, Reporter
@@ -59,21 +58,22 @@ def solve(
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function, not {callback!r}")
-    reporter = None if callback is None else Reporter(callback)
     try:
-        monitor = Monitor(checked := as_problem(problem), budget, reporter)
+        search = Search.of(as_problem(problem), budget)
+        if callback is not None:
+            search.hooks.progress.append(reporter := Reporter(search, callback))
         if initial is not None:
-            monitor.warm_start(states.as_bits(checked, initial))
-        result = run(monitor, solver, hardware, seed, checkpoint, options, solutions)
+            search.best.warm_start(states.as_bits(search.problem, initial))
+        result = run(search, solver, hardware, seed, checkpoint, options, solutions)
     except MemoryError:
         raise limits.out_of_memory() from None
-    if reporter is not None:
-        reporter.finish(monitor)
+    if callback is not None:
+        reporter.finish()
     return result
 
 
 def run(
-    monitor: Monitor,
+    search: Search,
     solver: str,
     hardware: Hardware,
     seed: int | None,
@@ -81,18 +81,16 @@ def run(
     options: Mapping[str, Any],
     solutions: int | None = None,
 ) -> Result:
-    """Solve the monitor's problem within its budget."""
-    problem = monitor.problem
-    assert problem is not None
+    """Solve the search's problem within its budget."""
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     if checkpoint is not None and solver not in ("auto", *LEARNED):
         raise InputError(f"the solver {solver} has no policy, so it takes no checkpoint")
     counts = _Counts(secrets.randbits(32) if seed is None else seed, solutions)
-    if problem.num_variables == 0:
-        monitor.stop("finished")
+    if search.problem.num_variables == 0:
+        search.stop.request("finished")
     path = None if checkpoint is None else Path(checkpoint)
-    with monitor.abortable():
-        run_solver(solver, Job(problem, monitor, hardware, counts.seed, options, path))
-    found = None if counts.solutions is None else best_distinct(monitor, counts.solutions)
-    return replace(monitor.result(solver, counts.seed), solutions=found)
+    with search.stop.abortable():
+        run_solver(solver, Job(search, hardware, counts.seed, options, path))
+    found = None if counts.solutions is None else best_distinct(search, counts.solutions)
+    return replace(search.result(solver, counts.seed), solutions=found)

@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule, Status, make_flips
-from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.flips.drive import advance, report
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.factors import Function
+from qubo_rl.search import Search
 from qubo_rl.solvers import ranks, rules
 from qubo_rl.solvers.job import FlipsOptions, Job
 from qubo_rl.solvers.pool import Pool
@@ -100,15 +101,15 @@ class _Crew:
         engine.aim(self._targets, done)
         self._ends[done] = (status.flips + engine.status().distance + self._length)[done]
 
-    def work(self, monitor: Monitor) -> None:
-        """On a thread of its own, which only reads the monitor."""
-        while monitor.stopped_by is None:
+    def work(self, search: Search) -> None:
+        """On a thread of its own, which only reads `search.stop`."""
+        while search.stop.reason is None:
             self.serve(self.engine.status())
             self.engine.run(_MOVE, min(self.turn, self.engine.steps_per_call), self.windows)
 
 
 class _Workers:
-    """All crews' workers, as the monitor's replicas."""
+    """All crews' workers, as the search's replicas."""
 
     def __init__(self, crews: list[_Crew]) -> None:
         self._engines = [crew.engine for crew in crews]
@@ -138,48 +139,49 @@ def run(job: Job) -> None:
             _search(others.job, options, others)
     else:
         _search(job, options, None)
-    monitor = job.monitor
-    # As in the paper, a flip evaluates every neighbour.
-    monitor.details["search_rate"] = monitor.flips * job.problem.num_variables / monitor.seconds
+    neighbours = job.search.work["flips"] * job.problem.num_variables  # each flip evaluates all
+    job.search.details["search_rate"] = neighbours / job.search.stop.seconds
 
 
 def _search(job: Job, options: AbsOptions, others: ranks.Ranks | None) -> None:
-    monitor = job.monitor
+    search = job.search
     pool = Pool(job.problem.num_variables, options.pool, options.patience or math.inf)
     low, high = options.windows or rules.window_range(job.function)
     windows = ladder(low, high, job.replicas(options, _WORKERS))
     # A run bounded by steps keeps its threads in step, to be repeatable.
-    in_step, count = monitor.budget.steps is not None, 1
+    in_step, count = search.stop.budget.steps is not None, 1
     if not in_step and job.hardware.backend != "torch":
         count = min(job.hardware.thread_count, len(windows))
         job = replace(job, hardware=replace(job.hardware, threads=1))
     crews = [_Crew(job, options, pool, windows[each::count], each) for each in range(count)]
     own, status = crews[0], crews[0].engine.status()
-    for x in () if monitor.initial is None else monitor.initial:
-        pool.insert(x, job.function.energy(x) - own.engine.offset, pool.era)
-    if (warm := monitor.starts(own.engine)) is not None:
-        own.engine.reset(bits=warm)
+    if (warm := search.best.starts()) is not None:
+        for x in warm:
+            pool.insert(x, job.function.energy(x) - own.engine.offset, pool.era)
+        own.engine.reset(bits=np.resize(warm, (own.engine.replicas, own.engine.size)))
     offered: Number = 0
     if others is not None:
         others.start()
-    with monitor.running():
+    with search.stop.running():
         with ThreadPoolExecutor(count) as threads:
-            helpers = [threads.submit(crew.work, monitor) for crew in crews[1:]]
+            helpers = [threads.submit(crew.work, search) for crew in crews[1:]]
             try:
                 own.serve(status)
-                while not monitor.should_stop() and not any(each.done() for each in helpers):
-                    own.serve(monitor.advance(own.engine, _MOVE, own.turn, own.windows))
+                while not search.stop.should_stop() and not any(each.done() for each in helpers):
+                    own.serve(advance(search, own.engine, _MOVE, own.turn, own.windows))
                     for solution in others.exchange(*pool.best, in_step) if others else ():
                         if solution[1] < pool.best[1]:
                             pool.insert(*solution, pool.era)
                     if pool.best[1] < offered:
                         x, offered = pool.best
-                        monitor.offer_sum(x, offered + own.engine.offset)
+                        search.best.offer_sum(x, offered + own.engine.offset)
             finally:
-                monitor.stop("interrupt")  # after an error, this ends the helpers
+                search.stop.request("interrupt")  # after an error, this ends the helpers
         for helper, crew in zip(helpers, crews[1:], strict=True):
             helper.result()
-            monitor.record(crew.engine, crew.engine.status())
-        monitor.engine = _Workers(crews)
+            status = crew.engine.status()
+            search.work.add(flips=int(status.flips.sum()), updates=int(status.updates.sum()))
+            report(search, crew.engine, status)
+        search.best.follow(_Workers(crews))
         if others is not None:
             others.finish(*pool.best)

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number
 from qubo_rl.result import Solution, scored
+from qubo_rl.search import Search
 from qubo_rl.solvers import exact
 
 Rated = tuple[Number, Array]  # a state after its energy
@@ -22,14 +22,13 @@ _SPARE = 16  # states that are looked at beyond twice the number wanted
 _MOST_SWAPS, _MOST_WORK = 200, 10**8
 
 
-def best_distinct(monitor: Monitor, count: int) -> list[Solution]:
-    """Up to `count` feasible ones, best first. A new best among them goes to the monitor."""
-    problem = monitor.problem
-    assert problem is not None
-    states = [monitor.best_x, *monitor.best_states()]
-    lowest = exact.lowest(problem, count) if monitor.solver == "exact" else None
+def best_distinct(search: Search, count: int) -> list[Solution]:
+    """Up to `count` feasible ones, best first. A new best among them goes to the search."""
+    problem = search.problem
+    states = [search.best.x, *search.best.replica_states()]
+    lowest = exact.lowest(problem, count) if search.best.finder == "exact" else None
     known = [(problem.energy(x), x) for x in (*states, *(() if lowest is None else lowest))]
-    if lowest is None and count > 1 and not monitor.interrupted:
+    if lowest is None and count > 1 and not search.stop.interrupted:
         visits = 2 * count + _SPARE
         known += itertools.islice(_best_first(problem, known, visits), visits)
     known.sort(key=lambda each: each[0])
@@ -37,7 +36,7 @@ def best_distinct(monitor: Monitor, count: int) -> list[Solution]:
     feasible = (each for x in distinct if (each := scored(problem, x)).feasible)
     found = sorted(itertools.islice(feasible, count), key=lambda each: each.energy)
     if found:
-        monitor.offer(found[0].x, found[0].energy)
+        search.best.offer(found[0].x, found[0].energy)
     return found
 
 

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from qubo_rl.engines.budget import Budget
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure, detect, structure_of
 from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.policies import thermostat, weights
+from qubo_rl.policies import stored
 from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.reduction import reduce
+from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact
 from qubo_rl.solvers.job import LEARNED, Job, run_solver
 from qubo_rl.solvers.portfolio import Entrant, Portfolio
@@ -34,65 +33,64 @@ OPTIONS = AutoOptions
 
 
 def run(job: Job) -> None:
-    monitor = job.monitor
+    search = job.search
     if job.checkpoint is not None:
-        monitor.solver = _trained_for(job.checkpoint)
-        run_solver(monitor.solver, job)
+        search.best.credit(name := _trained_for(job.checkpoint))
+        run_solver(name, job)
         return
     try:
         shared = AutoOptions.create(job.options).subset(AutoOptions)
     except InputError as error:
         raise InputError(f"{error}; each named solver has its own options") from None
-    monitor.floor = job.problem.floor
-    # A run bounded by steps must repeat, so the clock plays no part in its choices.
-    seconds = (monitor.budget.steps is None and monitor.budget.time_limit) or math.inf
+    search.best.stop_at_floor()
+    seconds = search.stop.race_seconds or math.inf
     if isinstance(job.problem, Assignment):
-        monitor.start_from([job.problem.identity()])
-    with monitor.running():
+        search.best.start_from([job.problem.identity()])
+    with search.stop.running():
         reduced = reduce(job.problem, seconds)
         problem = reduced.problem
         if problem.num_variables < job.problem.num_variables:
-            monitor.details["variables_searched"] = problem.num_variables
+            search.details["variables_searched"] = problem.num_variables
         if (lowest := exact.lowest(problem, 1)) is not None:
-            monitor.solver = "exact"
-            monitor.conclude(reduced.lift(lowest[0]))
+            search.best.credit("exact")
+            search.best.conclude(reduced.lift(lowest[0]))
             return
-        structure = _structure(problem, monitor, seconds)
+        structure = _structure(problem, search, seconds)
         entrants = [
             each._replace(options={**each.options, **shared})
             for each in _entrants(problem, structure)
         ]
-        monitor.solver = entrants[0].solver
-        _run(Portfolio(job, reduced), entrants, monitor, race=not _is_plainly_dense(problem))
+        search.best.credit(entrants[0].solver)
+        _run(Portfolio(job, reduced), entrants, search, race=not _is_plainly_dense(problem))
 
 
-def _structure(problem: Problem, monitor: Monitor, seconds: float) -> Structure | None:
+def _structure(problem: Problem, search: Search, seconds: float) -> Structure | None:
     if isinstance(problem, Qubo):
         if not detect.may_be_one_hot(problem):
             return None
         if np.count_nonzero(arrays.stored(problem.storage.values)) > _SEARCHED * seconds:
             return None
-        with monitor.paused():
+        with search.stop.paused():
             detect.prepare()
     return structure_of(problem)
 
 
-def _run(portfolio: Portfolio, entrants: list[Entrant], monitor: Monitor, race: bool) -> None:
+def _run(portfolio: Portfolio, entrants: list[Entrant], search: Search, race: bool) -> None:
     """The winner of a race takes the rest of the time. Without one, the entrants share it."""
-    limit, steps = monitor.budget.time_limit, monitor.budget.steps
+    limit, steps = search.stop.budget.time_limit, search.stop.budget.steps
     if limit is None or steps is not None:  # it must repeat, so nothing may depend on the clock
         entrants = entrants[:1]
     elif race and len(entrants) > 1:
         heat = Budget(_HEAT * limit)
         ends = {}
         for index, each in enumerate(entrants):
-            ends[index] = math.inf if monitor.should_stop() else portfolio.attempt(each, heat)
+            ends[index] = math.inf if search.stop.should_stop() else portfolio.attempt(each, heat)
         entrants = [entrants[min(ends, key=ends.__getitem__)]]
     for index, each in enumerate(entrants):
-        if not monitor.should_stop():
-            share = limit and max((limit - monitor.seconds) / (len(entrants) - index), 1e-6)
+        if not search.stop.should_stop():
+            share = limit and max((limit - search.stop.seconds) / (len(entrants) - index), 1e-6)
             portfolio.attempt(each, Budget(share, steps))
-    monitor.should_stop()
+    search.stop.should_stop()
 
 
 def _is_plainly_dense(problem: Problem) -> bool:
@@ -125,9 +123,10 @@ def _entrants(problem: Problem, structure: Structure | None) -> list[Entrant]:
 
 
 def _trained_for(path: Path) -> str:
-    if weights.is_json(path):
-        return "rlsa" if thermostat.is_thermostat(path) else "rlnmc"
-    from qubo_rl.training import checkpoint
+    if (text := stored.text_in(path)) is not None:
+        # The RLNMC authors' layout names no format.
+        return next((name for name in LEARNED if f"qubo-rl {name} policy" in text), "rlnmc")
+    from qubo_rl.policies import checkpoint
 
     if (name := checkpoint.algorithm_of(path)) not in LEARNED:
         raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qubo_rl.engines.flips import FlipsEngine, Move, Rule
-from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Search
 from qubo_rl.solvers import rules
 from qubo_rl.solvers.job import Job
 
@@ -55,11 +56,11 @@ def _select(scores: Array, blocks: int, rng: np.random.Generator) -> Array:
     return np.where(table.max(axis=0) > -np.inf, bits, -1)
 
 
-def _fix(monitor: Monitor, engine: FlipsEngine, wanted: Array) -> None:
+def _fix(search: Search, engine: FlipsEngine, wanted: Array) -> None:
     """Flip the bits to their values in `wanted`, where those are not -1, and freeze them."""
     engine.freeze(wanted < 0)
     engine.aim(wanted)
-    monitor.advance(engine, _STRAIGHT, engine.size)
+    advance(search, engine, _STRAIGHT, engine.size)
     engine.freeze(wanted >= 0)
     engine.forget()
 
@@ -68,16 +69,16 @@ OPTIONS = BvfOptions
 
 
 def run(job: Job) -> None:
-    options, monitor = BvfOptions.create(job.options), job.monitor
+    options, search = BvfOptions.create(job.options), job.search
     plan = rules.plan(options.rule, job.function, options.tenure, options.window)
     engine, rng = job.flips_engine(options), np.random.default_rng(job.seed)
-    engine.reset(bits=monitor.starts(engine))
+    engine.reset(bits=search.best.starts(engine.replicas))
     size, length = engine.size, options.length or engine.size
     if options.fixing == "none":
         engine.prepare(plan.move)
-        with monitor.running():
-            while not monitor.should_stop():
-                plan.follow(monitor, engine, length)
+        with search.stop.running():
+            while not search.stop.should_stop():
+                plan.follow(search, engine, length)
         return
 
     fixed = np.full(size, -1, dtype=np.int8)  # the paper's Y and Z: -1, or the bit's value
@@ -86,8 +87,8 @@ def run(job: Job) -> None:
     bandit, energies = Bandit(size), engine.status().energy
     engine.freeze(False)
     engine.prepare(_STRAIGHT, plan.move)
-    with monitor.running():
-        while not monitor.should_stop():
+    with search.stop.running():
+        while not search.stop.should_stop():
             scores, lead = bandit.scores() if options.choice == "ucb" else np.zeros((2, size))
             bits = _select(np.where(fixed < 0, scores, -np.inf), engine.replicas, rng)
             blocks = np.flatnonzero(bits >= 0)
@@ -95,8 +96,8 @@ def run(job: Job) -> None:
             values = lead[bits] + 1e-9 * (rng.random(len(bits)) - 0.5) > 0
             wanted = np.tile(fixed, (engine.replicas, 1))
             wanted[blocks, bits] = values
-            _fix(monitor, engine, wanted)
-            lowest = plan.follow(monitor, engine, length).lowest
+            _fix(search, engine, wanted)
+            lowest = plan.follow(search, engine, length).lowest
             bandit.update(bits, values, (np.sign(energies - lowest)[blocks] + 1) / 2)
             energies, winner = lowest, lowest[blocks].argmin()
             fixed[bits[winner]] = values[winner]

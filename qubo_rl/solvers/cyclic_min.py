@@ -20,13 +20,13 @@ OPTIONS = CyclicOptions
 
 
 def run(job: Job) -> None:
-    options, monitor = CyclicOptions.create(job.options), job.monitor
+    options, search = CyclicOptions.create(job.options), job.search
     plan, rng = rules.cyclic_min(job.function, options.window), np.random.default_rng(job.seed)
     engine = job.flips_engine(options, plan.move)
     length = options.length or _FIRST_RUN * engine.size
-    with monitor.running():
-        while not monitor.should_stop():
+    with search.stop.running():
+        while not search.stop.should_stop():
             # The rule draws no random number, so only their starts tell the replicas apart.
-            engine.reset(bits=monitor.starts(engine, engine.random_bits(rng)))
-            plan.follow(monitor, engine, length)
+            engine.reset(bits=search.best.starts(engine.replicas, engine.random_bits(rng)))
+            plan.follow(search, engine, length)
             length = options.length or 2 * length

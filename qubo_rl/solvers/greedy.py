@@ -5,22 +5,23 @@ import sys
 import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.solvers.job import FlipsOptions, Job
 
 OPTIONS = FlipsOptions
 
 
 def run(job: Job) -> None:
-    move, monitor = Move(Rule.GREEDY, until_optimum=True), job.monitor
+    move, search = Move(Rule.GREEDY, until_optimum=True), job.search
     engine = job.flips_engine(FlipsOptions.create(job.options), move)
     rng = np.random.default_rng(job.seed)
 
     def restart() -> None:
-        engine.reset(bits=monitor.starts(engine, engine.random_bits(rng)))
+        engine.reset(bits=search.best.starts(engine.replicas, engine.random_bits(rng)))
 
     restart()
-    with monitor.running():
-        while not monitor.should_stop():
-            monitor.advance(engine, move, sys.maxsize)
-            if not monitor.should_stop():
+    with search.stop.running():
+        while not search.stop.should_stop():
+            advance(search, engine, move, sys.maxsize)
+            if not search.stop.should_stop():
                 restart()

@@ -8,13 +8,16 @@ from typing import Any
 
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.swaps import Structure
 from qubo_rl.options import Options, option
+from qubo_rl.policies import stored
+from qubo_rl.policies.agent import Agent
+from qubo_rl.policies.learner import Learner
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Function, simplest
+from qubo_rl.search import Search
 
-LEARNED = "rla", "rlnmc", "rlsa"
+LEARNED = "rla", "rlnmc", "rlsa"  # each a folder here that declares a LEARNER
 _REPLICAS = 8
 
 
@@ -27,15 +30,18 @@ class FlipsOptions(Options):
 
 @dataclass(frozen=True)
 class Job:
-    """A solver searches inside `monitor.running()`, and leaves its best with the monitor."""
+    """A solver searches inside `search.stop.running()`, and leaves its best in `search.best`."""
 
-    problem: Problem
-    monitor: Monitor
+    search: Search
     hardware: Hardware
     seed: int
     options: Mapping[str, Any]
     checkpoint: Path | None
     structure: Structure | None = None  # for annealing to swap in, where `auto` has found one
+
+    @property
+    def problem(self) -> Problem:
+        return self.search.problem
 
     @property
     def function(self) -> Function:
@@ -44,7 +50,7 @@ class Job:
 
     def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
         # A run bounded by steps must repeat with any number of threads.
-        threads = 1 if self.monitor.budget.steps else self.hardware.thread_count
+        threads = 1 if self.search.stop.budget.steps else self.hardware.thread_count
         return options.replicas or max(least, threads)
 
     def flips_engine(
@@ -56,6 +62,12 @@ class Job:
         engine.seed(self.seed)
         return engine
 
+    def agent(self, learner: Learner) -> Agent:
+        """With the checkpoint's weights, or the packaged ones."""
+        path = self.checkpoint or learner.shipped
+        assert path is not None
+        return Agent(learner, stored.read(path, type(learner)).weights)
+
 
 def module_of(name: str) -> Any:
     """Each solver is a module with `OPTIONS` and `run(job)`, imported only when it is used."""
@@ -64,3 +76,8 @@ def module_of(name: str) -> Any:
 
 def run_solver(name: str, job: Job) -> None:
     module_of(name).run(job)
+
+
+def learner_of(name: str) -> type[Learner]:
+    learner: type[Learner] = module_of(name).LEARNER
+    return learner

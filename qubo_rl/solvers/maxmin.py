@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.solvers.job import FlipsOptions, Job
@@ -44,19 +45,19 @@ OPTIONS = MaxMinOptions
 
 
 def run(job: Job) -> None:
-    options, monitor = MaxMinOptions.create(job.options), job.monitor
+    options, search = MaxMinOptions.create(job.options), job.search
     move, step = Move(Rule.MAX_MIN), 0
     engine, length = job.flips_engine(options, move), _run_length(options)
-    engine.reset(bits=monitor.starts(engine))
-    with monitor.running():
-        while not monitor.should_stop():
+    engine.reset(bits=search.best.starts(engine.replicas))
+    with search.stop.running():
+        while not search.stop.should_stop():
             if step == length:
                 engine.reset()
                 step = 0
-            left = max(1, min(length - step, monitor.steps_left()))
+            left = max(1, min(length - step, search.stop.steps_left()))
             count = int(min(engine.steps_per_call, left))
             share = heat(options.schedule, np.arange(step, step + count), step + left)
-            monitor.advance(
-                engine, move, count, options.end + (options.start - options.end) * share
+            advance(
+                search, engine, move, count, options.end + (options.start - options.end) * share
             )
             step += count

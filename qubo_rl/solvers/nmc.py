@@ -1,12 +1,12 @@
 """Nonlocal Monte Carlo, whose backbone is a threshold on the field or a random fraction."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from qubo_rl.engines.sweeps import SweepsEngine
-from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
+from qubo_rl.engines.sweeps.jumps import JumpOptions
+from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.episodes.play import Policy, play
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
@@ -37,36 +37,37 @@ class NmcOptions(NonlocalOptions):
 OPTIONS = NmcOptions
 
 
+class _Rule(Policy):
+    is_rule = True
+    env: NmcEpisodes
+
+    def __init__(self, options: NmcOptions) -> None:
+        self._options, self.is_blind = options, options.fraction is not None
+
+    def __call__(self, observations: dict[str, Array]) -> Array:
+        env, options, scales = self.env, self._options, self.env.jumps.scales
+        if options.fraction is not None:
+            return env.rng.random((env.num_envs, env.action_size)) < options.fraction
+        least = scales.threshold if options.threshold is None else options.threshold
+        return observations["variables"][..., 1] >= np.float32(least / scales.gap)
+
+
 def run(job: Job) -> None:
     options = NmcOptions.create(job.options)
-
-    def backbone(jumps: Jumps) -> Array:
-        if options.fraction is not None:
-            return jumps.rng.random((jumps.engine.replicas, jumps.engine.size)) < options.fraction
-        least = jumps.scales.threshold if options.threshold is None else options.threshold
-        return jumps.fields() >= least
-
-    search(job, engine_for(job, options), options, backbone)
+    jump(job, options, _Rule(options))
 
 
-def search(
-    job: Job, engine: SweepsEngine, options: NonlocalOptions, backbone: Callable[[Jumps], Array]
-) -> None:
-    """Anneal and jump until the monitor stops."""
-    monitor = job.monitor
-    with monitor.running():
-        jumps = Jumps(engine, options, monitor, job.problem.floor)
-        jumps.seed(np.random.default_rng(job.seed))
-        if monitor.budget.steps is None and not options.sweeps and not monitor.should_stop():
-            jumps.set_length(FIRST_RUN)  # too short for any jump
-            jumps.anneal()
+def jump(job: Job, options: NonlocalOptions, policy: Policy) -> None:
+    """Anneal and jump until the search stops."""
+    stop, engine = job.search.stop, engine_for(job, options)
+    with stop.running():
+        env = NmcEpisodes(job.search, job.hardware, engine, options)
+        env.seed(job.seed)
+        with stop.paused():
+            policy.prepare(env)
+        if stop.race_seconds and not options.sweeps and not stop.should_stop():
+            env.set_length(FIRST_RUN)  # too short for any jump
+            env.jumps.anneal(env.rng)
         for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
-            jumps.set_length(length)
-            warm = monitor.starts(engine)
-            jumps.start(jumps.anneal() if warm is None else warm)
-            for _ in range(jumps.plan.jumps):
-                if monitor.should_stop():
-                    break
-                chosen = backbone(jumps)
-                if not monitor.should_stop():  # a policy may have been cut short
-                    jumps.jump(chosen)
+            env.set_length(length)
+            play(env, policy)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qubo_rl.engines.flips import Move, Rule
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.options import option
 from qubo_rl.solvers.job import FlipsOptions, Job
 
@@ -18,13 +19,13 @@ OPTIONS = PositiveMinOptions
 
 
 def run(job: Job) -> None:
-    options, monitor = PositiveMinOptions.create(job.options), job.monitor
+    options, search = PositiveMinOptions.create(job.options), job.search
     move = Move(Rule.POSITIVE_MIN, options.spread)
     engine = job.flips_engine(options, move)
     steps = options.length or engine.steps_per_call
-    engine.reset(bits=monitor.starts(engine))
-    with monitor.running():
-        while not monitor.should_stop():
-            monitor.advance(engine, move, steps, options.temperature)
+    engine.reset(bits=search.best.starts(engine.replicas))
+    with search.stop.running():
+        while not search.stop.should_stop():
+            advance(search, engine, move, steps, options.temperature)
             if options.length:
                 engine.reset()

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.result import Solution, scored
+from qubo_rl.search import Search
 
 _PERIOD = 0.1  # seconds between reports, while nothing improves
 _SHARE = 0.1  # of the time, at most, for scoring the improvements
@@ -23,33 +23,38 @@ class Progress(Solution):
 
 
 class Reporter:
-    """A monitor's `on_progress`. A callback that returns true stops the search."""
+    """A search's progress hook. A callback that returns true stops the search."""
 
-    def __init__(self, callback: Callable[[Progress], object]) -> None:
-        self._callback = callback
+    def __init__(self, search: Search, callback: Callable[[Progress], object]) -> None:
+        self._search, self._callback = search, callback
         self._best: Solution | None = None
         self._due = self._affordable = -math.inf
 
-    def _is_stale(self, monitor: Monitor) -> bool:
-        return self._best is None or self._best.x is not monitor.best_x
+    def _is_stale(self) -> bool:
+        return self._best is None or self._best.x is not self._search.best.x
 
-    def __call__(self, monitor: Monitor) -> None:
-        due = self._affordable if self._is_stale(monitor) else self._due
-        if monitor.seconds >= due and not monitor.interrupted and self._report(monitor):
-            monitor.interrupt()
+    def __call__(self) -> None:
+        stop = self._search.stop
+        due = self._affordable if self._is_stale() else self._due
+        if stop.seconds >= due and not stop.interrupted and self._report():
+            stop.interrupt()
 
-    def finish(self, monitor: Monitor) -> None:
+    def finish(self) -> None:
         """The last report is of the answer."""
-        if self._is_stale(monitor) and not monitor.interrupted:
-            self._report(monitor)
+        if self._is_stale() and not self._search.stop.interrupted:
+            self._report()
 
-    def _report(self, monitor: Monitor) -> bool:
-        assert monitor.problem is not None
-        if self._best is None or self._is_stale(monitor):
+    def _report(self) -> bool:
+        search = self._search
+        if self._best is None or self._is_stale():
             began = time.perf_counter()
-            self._best = scored(monitor.problem, monitor.best_x)
-            self._affordable = monitor.seconds + (time.perf_counter() - began) / _SHARE
-        self._due = monitor.seconds + _PERIOD
+            self._best = scored(search.problem, search.best.x)
+            self._affordable = search.stop.seconds + (time.perf_counter() - began) / _SHARE
+        self._due = search.stop.seconds + _PERIOD
         own: dict[str, Any] = vars(self._best) | {"x": self._best.x.copy()}  # it may be changed
-        own |= {"seconds": monitor.seconds, "steps": monitor.steps, "spent": monitor.spent()}
+        own |= {
+            "seconds": search.stop.seconds,
+            "steps": search.work["steps"],
+            "spent": search.stop.spent(),
+        }
         return bool(self._callback(Progress(**own)))

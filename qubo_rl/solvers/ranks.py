@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.engines.budget import REASONS
-from qubo_rl.engines.monitor import Monitor
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
+from qubo_rl.search.stop import REASONS
 from qubo_rl.solvers.job import Job
 
 _PAUSE = 0.05  # seconds between exchanges
@@ -28,7 +27,7 @@ class Ranks:
     """Every rank sees the same sequence of exchanges, so all learn of a stop in the same one."""
 
     def __init__(self, job: Job, distributed: Any, group: Any) -> None:
-        self._distributed, self._group, self._monitor = distributed, group, job.monitor
+        self._distributed, self._group, self._search = distributed, group, job.search
         self.rank, self.count = distributed.get_rank(), distributed.get_world_size()
         function, hardware = job.function, job.hardware
         probe = np.random.default_rng(0).integers(0, 2, function.num_variables)
@@ -54,14 +53,14 @@ class Ranks:
         self._distributed.barrier(self._group)
 
     def exchange(self, x: Array, energy: Number, wait: bool) -> list[tuple[Array, Number]]:
-        """Send this solution, and return those that have arrived. A stop reaches the monitor."""
+        """Send this solution, and return those that have arrived. A stop reaches the search."""
         import torch
 
-        monitor = self._monitor
+        search = self._search
         if self._pending is None:
-            if self._ended or (monitor.seconds < self._due and not wait):
+            if self._ended or (search.stop.seconds < self._due and not wait):
                 return []
-            reason = REASONS.index(monitor.stopped_by) if monitor.stopped_by else len(REASONS)
+            reason = REASONS.index(search.stop.reason) if search.stop.reason else len(REASONS)
             message = np.array(energy, self._energy_type).tobytes() + bytes([reason]) + x.tobytes()
             own = torch.frombuffer(bytearray(message), dtype=torch.uint8)
             rows = [torch.empty_like(own) for _ in range(self.count)]
@@ -70,24 +69,26 @@ class Ranks:
         if not (wait or work.is_completed()):
             return []
         work.wait()
-        self._pending, self._due = None, monitor.seconds + _PAUSE
+        self._pending, self._due = None, search.stop.seconds + _PAUSE
         table = torch.stack(rows).numpy()
         if (reason := table[:, 8].min()) < len(REASONS):
-            monitor.stopped_by, self._ended = REASONS[reason], True
+            search.stop.request(REASONS[reason], overrule=True)
+            self._ended = True
         return [
             (row[9:].view(np.int8), row[:8].copy().view(self._energy_type).item()) for row in table
         ]
 
     def finish(self, x: Array, energy: Number) -> None:
-        """Leave the best solution and the work of all ranks with each one's monitor."""
-        monitor: Monitor = self._monitor
+        """Leave the best solution and the work of all ranks with each one's search."""
+        search = self._search
         while not self._ended:
             self.exchange(x, energy, wait=True)
-        ranks = self._gather((monitor.best_x, monitor.best_energy, monitor.flips, monitor.updates))
-        for bits, value, *_ in ranks:
-            monitor.offer(bits, value)
-        monitor.flips, monitor.updates = (sum(rank[at] for rank in ranks) for at in (2, 3))
-        monitor.details |= {"rank": self.rank, "ranks": self.count}
+        ranks = self._gather((search.best.x, search.best.energy, search.work.counts()))
+        for rank, (bits, value, work) in enumerate(ranks):
+            search.best.offer(bits, value)
+            if rank != self.rank:
+                search.work.add(flips=work["flips"], updates=work["updates"])
+        search.details.update(rank=self.rank, ranks=self.count)
 
 
 @contextlib.contextmanager

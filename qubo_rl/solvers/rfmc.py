@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qubo_rl.engines.budget import ENDLESS
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
+from qubo_rl.search.stop import ENDLESS
 from qubo_rl.solvers.job import FlipsOptions, Job
 from qubo_rl.solvers.weights import Chains, tune
 
@@ -67,12 +67,12 @@ OPTIONS = RfmcOptions
 
 
 def run(job: Job) -> None:
-    options, monitor = RfmcOptions.create(job.options), job.monitor
+    options, search = RfmcOptions.create(job.options), job.search
     parts = job.problem.parts(options.remove_bias)
     weights = options.weights(parts is not None)
     move = Move(_RULES[options.rule], memory=options.memory)
     if parts is not None:
-        monitor.put_feasible_first(parts.violation)
+        search.best.put_feasible_first(parts.violation)
     if not job.problem.num_variables:
         return
     chains = Chains(job, parts, move, job.replicas(options))
@@ -82,11 +82,13 @@ def run(job: Job) -> None:
     growths = np.array([options.cost_growth, options.penalty_growth])
     chains.report(*weights)
     chains.restart()
-    with monitor.running():
-        while not monitor.should_stop():
+    with search.stop.running():
+        while not search.stop.should_stop():
             done = 0
-            while done < (options.length or math.inf) and not monitor.should_stop():
-                left = max(1, int(min((options.length or ENDLESS) - done, monitor.steps_left())))
+            while done < (options.length or math.inf) and not search.stop.should_stop():
+                left = max(
+                    1, int(min((options.length or ENDLESS) - done, search.stop.steps_left()))
+                )
                 stage = left if (growths == 1).all() else (done + left) // _STAGES + 1
                 count = min(left, stage, chains.engine.call_length(move.rule))
                 chains.run(weights * growths ** (done / (done + left)), count)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl.engines.flips import FlipsEngine, Move, Rule, Status
-from qubo_rl.engines.monitor import Monitor
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import Function
 from qubo_rl.problems.qubo import Qubo
+from qubo_rl.search import Search
 from qubo_rl.solvers.job import FlipsOptions
 
 RULES = ("greedy", "tabu", "cyclic-min", "maxmin", "posmin", "rejection-free")
@@ -24,15 +25,15 @@ class Plan(NamedTuple):
     move: Move
     level: Callable[[Array], ArrayLike] = lambda _: 0.0
 
-    def follow(self, monitor: Monitor, engine: FlipsEngine, length: int) -> Status:
+    def follow(self, search: Search, engine: FlipsEngine, length: int) -> Status:
         """One run, hurried where the budget would end it early."""
         done = 0
         while True:
-            left = max(1, int(min(length - done, monitor.steps_left())))
+            left = max(1, int(min(length - done, search.stop.steps_left())))
             count = min(engine.call_length(self.move.rule), left)
             level = self.level(np.arange(done, done + count) / (done + left))
-            status, done = monitor.advance(engine, self.move, count, level), done + count
-            if count == left or monitor.should_stop():
+            status, done = advance(search, engine, self.move, count, level), done + count
+            if count == left or search.stop.should_stop():
                 return status
 
 

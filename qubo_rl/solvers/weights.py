@@ -3,9 +3,12 @@
 All of the tuning is search: it counts against the budget, and what it finds is kept.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule, Status, make_flips
+from qubo_rl.engines.flips.drive import advance
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Parts
 from qubo_rl.solvers.job import Job
@@ -27,25 +30,25 @@ class Chains:
         self.engine = make_flips(cost, replicas, job.hardware, violation)
         self.engine.prepare(move)
         self.engine.seed(job.seed)
-        self.move, self.rng, self._monitor = move, np.random.default_rng(job.seed), job.monitor
+        self.move, self.rng, self._search = move, np.random.default_rng(job.seed), job.search
         # Metropolis needs about a sweep to make the flip that a rejection-free step makes.
         self.sweep = self.engine.size * (1 if move.rule == Rule.REJECTION_FREE else 30)
 
     def restart(self) -> None:
-        engine, monitor = self.engine, self._monitor
-        if not monitor.should_stop():
-            engine.reset(bits=monitor.starts(engine, engine.random_bits(self.rng)))
+        engine, search = self.engine, self._search
+        if not search.stop.should_stop():
+            engine.reset(bits=search.best.starts(engine.replicas, engine.random_bits(self.rng)))
 
     def run(self, weights: Array, steps: int) -> Status:
         """`weights` is (βc, βp), or a row of them for each replica."""
         beta_cost, beta_penalty = weights.T
         move = self.move._replace(beta_cost=beta_cost / self._scale, beta_penalty=beta_penalty)
-        return self._monitor.advance(self.engine, move, steps)
+        return advance(self._search, self.engine, move, steps)
 
     def report(self, beta_cost: float, beta_penalty: float) -> None:
-        self._monitor.details["beta_cost"] = float(beta_cost)
+        self._search.details["beta_cost"] = float(beta_cost)
         if self.engine.penalty is not None:
-            self._monitor.details["beta_penalty"] = float(beta_penalty)
+            self._search.details["beta_penalty"] = float(beta_penalty)
 
     def batches(self, count: int) -> list[Array]:
         """range(count) in batches of one a replica; the last is filled from the start."""
@@ -97,7 +100,7 @@ def refine(job: Job, chains: Chains, weights: Array) -> None:
     """Step 3: search with weights scattered around these, and move them towards the better runs."""
     replicas, steps = chains.engine.replicas, 10.0 * chains.sweep
     chains.restart()
-    while not job.monitor.should_stop():
+    while not job.search.stop.should_stop():
         chains.report(*weights)
         noise = _NOISE * chains.rng.standard_normal((replicas, 2)) * (replicas > 1)
         chains.run(weights * np.exp(noise), int(steps / 5))  # to leave the last run's state
@@ -114,8 +117,11 @@ def tune(job: Job, chains: Chains, remove_bias: bool) -> None:
     """Search for the whole budget, with weights that the three steps find on the way."""
     smaller, trial = job.problem.smaller(_SMALLER, chains.rng), chains
     if smaller is not None and smaller.num_variables < job.problem.num_variables:
-        trial = Chains(job, smaller.parts(remove_bias), chains.move, chains.engine.replicas)
-    with job.monitor.running():
+        job_on_smaller = replace(job, search=job.search.on(smaller))
+        trial = Chains(
+            job_on_smaller, smaller.parts(remove_bias), chains.move, chains.engine.replicas
+        )
+    with job.search.stop.running():
         if chains.engine.penalty is None:
             betas = _LADDER / job.function.typical_field
             refine(job, chains, choose(job, chains, np.column_stack([betas, 0 * betas]))[0])
@@ -132,5 +138,5 @@ def tune(job: Job, chains: Chains, remove_bias: bool) -> None:
 
 def _affordable(job: Job, steps: int, share: float) -> int:
     """At most this share of the whole budget."""
-    monitor = job.monitor
-    return max(1, int(min(steps, share * (monitor.steps + monitor.steps_left()))))
+    search = job.search
+    return max(1, int(min(steps, share * (search.work["steps"] + search.stop.steps_left()))))

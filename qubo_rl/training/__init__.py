@@ -1,4 +1,1 @@
-"""PPO, checkpoints and runs, with a folder for each algorithm.
-
-Inference uses `checkpoint` and the algorithms' options and searches, which import no Lightning.
-"""
+"""PPO for any learner, and its runs. Inference imports none of it."""

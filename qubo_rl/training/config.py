@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from qubo_rl.engines.budget import Budget
 from qubo_rl.options import Options, option
+from qubo_rl.policies.learner import PpoOptions
 from qubo_rl.problems.generators import Shape
-from qubo_rl.training.options import PpoOptions
+from qubo_rl.search import Budget
 
 
 @dataclass

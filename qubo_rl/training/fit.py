@@ -11,10 +11,12 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
-from qubo_rl.engines.budget import REASONS
-from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.training.learner import Learner, Search
-from qubo_rl.training.streams import stream
+from qubo_rl.engines.hardware import Hardware, torch_threads
+from qubo_rl.policies.agent import Agent
+from qubo_rl.search import Search
+from qubo_rl.search.stop import REASONS
+from qubo_rl.training.module import Ppo
+from qubo_rl.training.practice import Practice, stream
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:
@@ -26,29 +28,29 @@ def gather(trainer: Trainer, value: Any) -> list[Any]:
     return values
 
 
-class _Monitoring(Callback):
+class _Stopping(Callback):
     """Starts the clock. After each step, ranks share their best and decide together to stop."""
 
-    def __init__(self, search: Search, stack: contextlib.ExitStack) -> None:
-        self._search, self._stack = search, stack
+    def __init__(self, practice: Practice, stack: contextlib.ExitStack) -> None:
+        self._practice, self._stack = practice, stack
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         if module.device.type != "cpu":
-            self._search.hardware.device = str(module.device)
-        self._search.prepare(stream(module.seed, trainer.global_rank, module.iteration))
+            self._practice.hardware.device = str(module.device)
+        self._practice.prepare(stream(module.seed, trainer.global_rank, module.iteration))
         trainer.strategy.barrier()
-        # No earlier, or Lightning's signal handlers would replace the monitor's.
-        self._stack.enter_context(self._search.monitor.running())
+        # No earlier, or Lightning's signal handlers would replace the search's.
+        self._stack.enter_context(self._practice.search.stop.running())
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        monitor = self._search.monitor
-        monitor.should_stop()
-        ranks = gather(trainer, (monitor.best_x, monitor.best_energy, monitor.stopped_by))
+        stop, best = self._practice.search.stop, self._practice.search.best
+        stop.should_stop()
+        ranks = gather(trainer, (best.x, best.energy, stop.reason))
         for x, energy, _reason in ranks:
-            monitor.offer(x, energy)
+            best.offer(x, energy)
         if reasons := {reason for *_, reason in ranks if reason}:
             trainer.should_stop = True
-            monitor.stopped_by = min(reasons, key=REASONS.index)
+            stop.request(min(reasons, key=REASONS.index), overrule=True)
 
 
 class _Release(Callback):
@@ -77,15 +79,13 @@ def _quiet_lightning() -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def fit(
-    module: Learner, search: Search, callbacks: Sequence[Callback] = (), **trainer: Any
-) -> None:
-    """Train until the monitor stops. Keywords go to Lightning's Trainer."""
+def fit(module: Ppo, callbacks: Sequence[Callback] = (), **trainer: Any) -> None:
+    """Train until the search stops. Keywords go to Lightning's Trainer."""
     # One thread is fastest for networks this small, and sums in the same order every time.
     with _quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
         Trainer(
             max_epochs=1,
-            callbacks=[_Monitoring(search, stack), *callbacks, _Release(stack)],
+            callbacks=[_Stopping(module.practice, stack), *callbacks, _Release(stack)],
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
@@ -94,12 +94,11 @@ def fit(
         ).fit(module, itertools.count())
 
 
-def fit_on_one_device(module: Learner, search: Search) -> None:
-    """Train in this process alone, even inside a SLURM or torchrun job."""
-    device = torch.device(search.hardware.device)
+def fit_as_search(agent: Agent, search: Search, hardware: Hardware, seed: int) -> None:
+    """Train on the search's problem, in this process alone, even inside a SLURM or torchrun job."""
+    device = torch.device(hardware.device)
     fit(
-        module,
-        search,
+        Ppo(Practice(agent, lambda _: search.problem, search, hardware), seed),
         logger=False,
         accelerator=device.type,
         devices=1 if device.type == "cpu" else [device.index or 0],

@@ -10,7 +10,7 @@ from qubo_rl.formats.streams import plain_suffix
 from qubo_rl.problems import Problem, Qap, Tsp, generate
 from qubo_rl.problems.generators import Shape
 from qubo_rl.training.config import ProblemConfig
-from qubo_rl.training.streams import Instances
+from qubo_rl.training.practice import Instances
 
 # Notes and solutions that sit beside the instances in a benchmark's folder.
 _NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".sol", ".ckpt")

@@ -1,11 +1,15 @@
 """PPO's mathematics, for any policy and any shape of batch."""
 
+import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
 
-from qubo_rl.training.options import PpoOptions
+from qubo_rl.policies.learner import PpoOptions
+
+_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 class Targets(NamedTuple):
@@ -39,6 +43,45 @@ def advantages(
 def standardised(values: Tensor) -> Tensor:
     """Zero mean and unit variance; zeros where all are equal, or there is only one."""
     return (values - values.mean()) / (values.std(correction=0) + 1e-8)
+
+
+def ranked(rewards: Tensor, ended: Tensor) -> Tensor:
+    """Each episode's rewards become one at its end: its standardised rank. Ties share one.
+
+    Ranks keep their spread as the search converges, and are alike for every problem.
+    """
+    totals, utilities = rewards.clone(), torch.zeros_like(rewards)
+    for time in range(1, len(totals)):
+        totals[time] += totals[time - 1] * ~ended[time - 1]
+    if ended.any():
+        outcomes, ordered = totals[ended], totals[ended].sort().values
+        first, last = (torch.searchsorted(ordered, outcomes, side=at) for at in ("left", "right"))
+        utilities[ended] = standardised((first + last).to(rewards))
+    return utilities
+
+
+def against_twins(totals: Tensor) -> Tensor:
+    """Each episode's total reward less its twin's.
+
+    Against a larger group, both would be blamed for being tilted at all, and the policy would
+    learn to saturate so that tilts change nothing.
+    """
+    return totals - totals.view(-1, 2).flip(1).flatten()
+
+
+def gaussian(mean: Tensor, log_std: Tensor, raw: Tensor) -> tuple[Tensor, Tensor]:
+    """The log-probability and the entropy of each part of the actions."""
+    squares, scale = ((raw - mean) / log_std.exp()).square(), log_std + _LOG_SQRT_2PI
+    return -(0.5 * squares + scale), (scale + 0.5).expand_as(mean)
+
+
+def bernoulli(logits: Tensor, bits: Tensor) -> tuple[Tensor, Tensor]:
+    """Likewise."""
+    surprise, entropy = (
+        binary_cross_entropy_with_logits(logits, wanted, reduction="none")
+        for wanted in (bits.to(logits), logits.sigmoid())
+    )
+    return -surprise, entropy
 
 
 def loss(

@@ -97,8 +97,13 @@ class SweepsEngine(ABC):
         """Which of these states a replica can be in."""
         return np.ones(len(bits), dtype=bool)
 
-    def reset(self, bits: Array) -> None:
-        """Start from these bits, which become the lowest."""
+    def reset(self, bits: Array, which: Array | None = None) -> None:
+        """Start from these bits, which become the lowest: in all replicas, or those of `which`."""
+        if which is not None and not which.all():
+            current = np.where(which[:, None], bits, self.bits())
+            self.reset(np.where(which[:, None], bits, self.lowest_bits()))
+            self.move_to(current)
+            return
         self.forget()
         self._clear()  # which also drops the rounding errors of real weights
         self.move_to(bits, lowest=True)

@@ -1,0 +1,38 @@
+"""Running a sweeps engine for a search: in short calls, so that it can stop promptly."""
+
+from qubo_rl.engines.sweeps import schedule
+from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine
+from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Search
+
+_SLOW_QUENCH = 1 / 3  # of the time limit; after such a quench, no run may get as low
+
+
+def measure(search: Search, engine: SweepsEngine) -> schedule.Scales:
+    """On a huge problem this may take all the time, and its quench must then be the answer."""
+    stop = search.stop
+    scales = schedule.measure(engine, stop.should_stop)
+    if stop.should_stop() or (stop.race_seconds and stop.spent() > _SLOW_QUENCH):
+        x = engine.bits()[engine.energies().argmin()]
+        search.best.offer(x, search.problem.energy(x))
+    return scales
+
+
+def sweep(search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep) -> None:
+    """`engine.run`, cut short where the search must stop."""
+    for start in range(0, len(temperatures), engine.sweeps_per_call):
+        if search.stop.should_stop():
+            break
+        part = temperatures[start : start + search.stop.allowed(engine.sweeps_per_call)]
+        flips, filled = engine.flips(), engine.filled
+        engine.run(part, how)
+        extra = (engine.filled - filled) * engine.attempts
+        search.work.add(flips=engine.flips() - flips, updates=extra)
+        report(search, engine, len(part))
+
+
+def report(search: Search, engine: SweepsEngine, sweeps: int) -> None:
+    """Record sweeps that the engine has made, unless the search had to stop before them."""
+    sweeps = max(search.stop.allowed(sweeps), 0)
+    search.work.add(steps=sweeps, updates=sweeps * engine.replicas * engine.attempts)
+    search.observe(engine, *engine.leader())

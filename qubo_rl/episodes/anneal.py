@@ -1,0 +1,172 @@
+"""`qubo_rl/Anneal-v0`: the agent sets the temperature of each stage of an annealing run."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.swaps import Structure, SwapsEngine, make_swaps, structure_of
+from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch, drive, make_sweeps
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
+from qubo_rl.episodes.base import Bounds, Episodes
+from qubo_rl.errors import InputError
+from qubo_rl.options import option, redefault
+from qubo_rl.problems import Problem
+from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Search
+
+STAGES = 20  # enough to bend a schedule, and few enough that a policy's calls cost nothing
+# A feature is gain * measure + shift. These bring each to about ±1 on the family `mix`, as a
+# tanh network needs, and stored policies depend on them.
+FEATURES = {
+    "progress": (2, -1),
+    "length": (0.5, 0),
+    "acceptance": (0.5, 1.5),
+    "size": (1, 0),
+    "range": (1.3, -3),
+    "stiffness": (2, -2.8),
+    "spread": (2, 0.5),
+    "free": (5, 0),
+    "swaps": (1, 0),
+    "order": (1, 0),
+}
+_GAINS, _SHIFTS = np.array(list(FEATURES.values())).T
+_MOST_FEATURE = 3.0  # beyond which tanh is flat anyway
+# A policy sees sweeps and sizes beyond these, which it was not trained on, as these.
+_LENGTHS, _SIZES = (30, 10_000), (50, 2500)
+_TYPICAL = 1000  # the length and the size that are observed as 0
+_LEAST_ACCEPTANCE, _LEAST_SPREAD = 1e-4, 0.1  # keep the logarithms finite
+_FIRST_ACCEPTANCE = 0.1  # of uphill moves before any is seen: what the schedule starts at
+_MOST_FACTOR = 4  # on a temperature, up or down: beyond it a run is all quench or all noise
+_WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
+INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
+
+
+@dataclass
+class MovesOptions(AnnealOptions):
+    moves: str = option(
+        "auto", "auto swaps where one-hot constraints hold", choices=("auto", "flips", "swaps")
+    )
+
+    def structure(self, problem: Problem) -> Structure | None:
+        """None for single flips."""
+        found = None if self.moves == "flips" else structure_of(problem)
+        if found is None and self.moves == "swaps":
+            raise InputError("moves=swaps needs one-hot constraints, and none were found")
+        return found if found is not None and (found.firm or self.moves == "swaps") else None
+
+
+@dataclass
+class AnnealEnvOptions(MovesOptions):
+    sweeps: int = redefault(MovesOptions, "sweeps", 1000)
+    pooled: bool = option(False, "every episode sees the mean observation of the batch")
+
+
+class AnnealEpisodes(Episodes):
+    """An episode is one replica's run, on the sweeps or the swaps engine.
+
+    An action multiplies the schedule's temperature by ¼ to 4. The only reward comes at the end.
+    """
+
+    OPTIONS = AnnealEnvOptions
+    action_size, length = 1, STAGES
+    engine: SweepsEngine
+
+    def __init__(
+        self, search: Search, hardware: Hardware, engine: SweepsEngine, options: MovesOptions
+    ) -> None:
+        super().__init__(search, hardware, engine)
+        self.options = options
+        self._scales = scales = drive.measure(search, engine)
+        self._schedule = Schedule.of(options, scales)
+        higher = engine.function.order > 2
+        # Watching every update costs a quadratic function a third of its speed, and others little.
+        self._sweep = Sweep(Watch.UPDATES if higher else Watch.SWEEPS, options.shuffle)
+        self._fixed = [
+            math.log(np.clip(engine.attempts, *_SIZES) / _TYPICAL),
+            math.log(scales.hot / scales.cold),
+            math.log(scales.mean / scales.hot),
+            math.log(scales.spread + _LEAST_SPREAD),
+            scales.free,
+            isinstance(engine, SwapsEngine),
+            higher,
+        ]
+        # A solver pools, so that its replicas share a temperature.
+        self._pooled = not isinstance(options, AnnealEnvOptions) or options.pooled
+        self._rate = self._started = self._skipped = 0.0  # the rate is in sweeps a second, of late
+        self._acceptance = np.zeros(engine.replicas)
+        self.plan(options.sweeps or 1)
+
+    @classmethod
+    def build(cls, search: Search, hardware: Hardware, count: int, options: MovesOptions) -> Self:
+        problem = search.problem
+        if problem.num_variables == 0:
+            raise InputError("a problem with no variables has nothing to anneal")
+        if (structure := options.structure(problem)) is None:
+            return cls(search, hardware, make_sweeps(problem.function, count, hardware), options)
+        return cls(search, hardware, make_swaps(problem, structure, count, hardware), options)
+
+    def plan(self, sweeps: int, seconds: float | None = None, warm: Array | None = None) -> None:
+        """The next runs, from random or `warm` states. With `seconds`, `sweeps` is only a guess."""
+        self._sweeps, self._seconds, self._warm = sweeps, seconds, warm
+
+    def observe(self) -> Array:
+        """[replicas, FEATURES]. None depends on the scale of the weights."""
+        length = math.log(min(max(self._sweeps, _LENGTHS[0]), _LENGTHS[1]) / _TYPICAL)
+        table = np.tile([0, length, 0, *self._fixed], (self.num_envs, 1))
+        table[:, 0] = self.elapsed / STAGES
+        table[:, 2] = np.log(self._acceptance + _LEAST_ACCEPTANCE)
+        own = np.array((_GAINS * table + _SHIFTS).clip(-_MOST_FEATURE, _MOST_FEATURE), np.float32)
+        return np.tile(own.mean(axis=0), (len(own), 1)) if self._pooled else own
+
+    def bounds(self) -> Bounds:
+        most = np.full(len(FEATURES), _MOST_FEATURE, dtype=np.float32)
+        return -most, most
+
+    def info(self) -> dict[str, Array]:
+        return {"energy": self.engine.energies(), "lowest_energy": self.engine.lowest_energies()}
+
+    def describe(self, actions: Array) -> dict[str, float]:
+        return {"temperature factor": float(np.mean(_MOST_FACTOR ** (2 * actions - 1)))}
+
+    def _reset(self, which: Array) -> None:
+        engine, warm = self.engine, self._warm
+        self._started, self._skipped = self.search.stop.seconds, 0.0
+        self._acceptance[which] = self._scales.free + _FIRST_ACCEPTANCE
+        bits = engine.random_bits(engine.replicas, self.rng)
+        if warm is not None and (admitted := engine.admits(warm)).any():
+            bits[admitted] = warm[admitted]
+            self._skipped = 0.0 if self.options.beta_start else _WARM_SKIP
+        engine.reset(bits, which)
+
+    def _step(self, actions: Array) -> tuple[Array, Array]:
+        """Each replica makes its next stage. All make as many sweeps as the earliest."""
+        engine, stop, stages = self.engine, self.search.stop, self.elapsed
+        first, attempts = int(stages.min()), max(engine.attempts, 1)
+        # One temperature for all lanes is the faster kernel.
+        count = 1 if stages.max() == first and (actions == actions[0]).all() else len(stages)
+        factors = _MOST_FACTOR ** (2 * actions[:count, 0] - 1)
+        ahead, before, made = (stages[:count] - first) / STAGES, engine.accepted(), 0
+        while first < STAGES and not stop.should_stop() and len(due := self._next(first, made)):
+            began, progress = stop.seconds, np.minimum(due[:, None] + ahead, 1)
+            heat = self._schedule.at(self._skipped + (1 - self._skipped) * progress)
+            drive.sweep(self.search, engine, heat * factors, self._sweep)
+            self._rate = len(progress) / max(stop.seconds - began, INSTANT)
+            made += len(progress)
+        if made:
+            self._acceptance = (engine.accepted() - before) / (made * attempts)
+        fall = (self._scales.energy - engine.lowest_energies()) / (self._scales.hot * attempts)
+        return np.where(stages + 1 >= STAGES, fall, 0.0), stages + 1 >= STAGES
+
+    def _next(self, stage: int, made: int) -> Array:
+        """The progress at each sweep of the next call; none once the stage is over."""
+        most, sweeps = self.engine.sweeps_per_call, self._sweeps
+        if self._seconds is None:
+            first = stage * sweeps // STAGES + made
+            return shares(first, min(first + most, (stage + 1) * sweeps // STAGES), sweeps)
+        now = (self.search.stop.seconds - self._started) / self._seconds
+        whole = self._seconds * self._rate
+        count = min(most, math.ceil(((stage + 1) / STAGES - now) * whole))
+        return np.minimum(now + np.arange(1, count + 1) / whole, 1)

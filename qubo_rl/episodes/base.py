@@ -1,0 +1,101 @@
+"""What all environments share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import as_graph
+from qubo_rl.search import Search
+
+Bounds = tuple[Array, Array]  # the least and the greatest of each entry
+LARGEST = float(np.finfo(np.float32).max)
+
+
+def each_part(function: Callable[..., Any], *observations: Any) -> Any:
+    """The function of these arrays, or a dict of it for each key of these dicts."""
+    if isinstance(observations[0], dict):
+        return {key: function(*(each[key] for each in observations)) for key in observations[0]}
+    return function(*observations)
+
+
+class Episodes(ABC):
+    """One episode in each replica. An observation is an array, or a dict of them, a row each."""
+
+    OPTIONS: ClassVar[type[Options]]
+    binary: ClassVar[bool] = False  # an action is bits; otherwise, numbers from 0 to 1
+    action_size: int
+    length: int  # the actions of an episode that runs to its end
+
+    def __init__(self, search: Search, hardware: Hardware, engine: Any) -> None:
+        self.search, self.problem = search, search.problem
+        self.hardware, self.engine = hardware, engine
+        self.num_envs = count = int(engine.replicas)
+        self.rng = np.random.default_rng(0)
+        self.elapsed = np.zeros(count, dtype=np.int64)  # actions, in each episode
+        self.returns = np.zeros(count)  # the sum of its rewards
+        self.ended = np.ones(count, dtype=bool)
+        self.truncated = np.zeros(count, dtype=bool)  # only a wrapper cuts an episode short
+
+    @classmethod
+    @abstractmethod
+    def build(cls, search: Search, hardware: Hardware, count: int, options: Any) -> Self:
+        """On the usual engine. A solver may choose its own, and call the constructor."""
+
+    def seed(self, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.engine.seed(seed)
+
+    def reset(self, which: Array) -> None:
+        self.elapsed[which], self.returns[which], self.ended = 0, 0, self.ended & ~which
+        self._reset(which)
+
+    def step(self, actions: Array) -> Array:
+        """Returns the rewards, and sets `ended`. Numbers are clipped to [0, 1]."""
+        actions, shape = np.asarray(actions), (self.num_envs, self.action_size)
+        fits = actions.size == self.num_envs * self.action_size
+        if self.binary:
+            if not (fits and (actions.dtype == bool or ((actions == 0) | (actions == 1)).all())):
+                raise InputError(f"each action must be {self.action_size} zeros and ones")
+            actions = actions.astype(bool, copy=False)
+        elif not fits or np.isnan(actions := actions.astype(np.float64).clip(0, 1)).any():
+            raise InputError(f"each action must be {self.action_size} number(s), not NaN")
+        rewards, self.ended = self._step(actions.reshape(shape))
+        self.elapsed += 1
+        self.returns += rewards
+        return rewards
+
+    def graph_on(self, device: Any) -> Any:
+        """What a network is given as `graph`."""
+        return as_graph(self.problem.function)
+
+    def metrics(self) -> dict[str, float]:
+        """For a training run's log."""
+        return {}
+
+    @abstractmethod
+    def observe(self) -> Any: ...
+
+    @abstractmethod
+    def bounds(self) -> Bounds | dict[str, Bounds]:
+        """Of one episode's observation."""
+
+    @abstractmethod
+    def info(self) -> dict[str, Array]:
+        """At least `energy` and `lowest_energy`."""
+
+    @abstractmethod
+    def describe(self, actions: Array) -> dict[str, float]:
+        """The means of a batch of actions, as a plot names them."""
+
+    @abstractmethod
+    def _reset(self, which: Array) -> None: ...
+
+    @abstractmethod
+    def _step(self, actions: Array) -> tuple[Array, Array]:
+        """Rewards and terminations. `elapsed` does not count this action yet."""

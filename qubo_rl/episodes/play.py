@@ -1,0 +1,53 @@
+"""The one loop in which a policy steers a search."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.problems.arrays import Array
+
+
+class Policy(ABC):
+    """From a batch of observations to a batch of actions."""
+
+    is_rule = False  # one of our own that does not learn; its calls are not counted as work
+    is_blind = False  # it is given None, which spares the observation's cost
+
+    def prepare(self, env: Episodes) -> None:
+        """Called once for each instance, off the clock."""
+        self.env = env
+
+    def reset(self, which: Array) -> None:  # noqa: B027
+        """The episodes that this mask marks have just begun."""
+
+    @abstractmethod
+    def __call__(self, observations: Any) -> Array: ...
+
+
+def begin(env: Episodes, policy: Policy, which: Array) -> None:
+    env.reset(which)
+    policy.reset(which)
+
+
+def act(env: Episodes, policy: Policy) -> Array | None:
+    """One step. Returns its rewards, or None where the search had to stop before it."""
+    search = env.search
+    actions = policy(None if policy.is_blind else env.observe())
+    if search.stop.should_hurry():  # a slow policy may have been cut short
+        return None
+    if not policy.is_rule:
+        search.work.add(policy_calls=env.num_envs)
+        if search.hooks.action is not None:
+            search.hooks.action(env.describe(actions))
+    return env.step(actions)
+
+
+def play(env: Episodes, policy: Policy) -> None:
+    """Begin all episodes, and act until all end at once. One that ends earlier begins again."""
+    begin(env, policy, np.ones(env.num_envs, dtype=bool))
+    while not env.ended.all() and not env.search.stop.should_stop():
+        if env.ended.any():
+            begin(env, policy, env.ended)
+        act(env, policy)

@@ -1,0 +1,103 @@
+"""A network as a policy: its outputs become actions."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.episodes.play import Policy
+from qubo_rl.errors import InputError
+from qubo_rl.policies.actor import Actor, Weights, weights_of
+from qubo_rl.policies.learner import Exploration, Learner
+from qubo_rl.problems.arrays import Array
+
+
+class Decision(NamedTuple):
+    """One step, a row for each episode. `raw` is the action before it is squashed."""
+
+    observations: Any
+    fresh: Array
+    outputs: Array
+    raw: Array
+    values: Array
+
+
+class Agent(Policy):
+    """`model` is the weights of the learner's network, or that module."""
+
+    actor: Actor
+    last: Decision
+
+    def __init__(self, learner: Learner, model: Any) -> None:
+        self.learner = learner
+        self._weights: Weights | None = model if isinstance(model, dict) else None
+        self._network = model if self._weights is None else None
+        self._exploration: Exploration | None = None
+        self._std = 1.0
+
+    @property
+    def network(self) -> Any:
+        if self._network is None:
+            from qubo_rl.policies.network import load_weights
+
+            self._network = self.learner.network(seed=0)
+            load_weights(self._network, self._weights or {})
+        return self._network
+
+    def prepare(self, env: Episodes) -> None:
+        self.env, self._fresh = env, np.ones(env.num_envs, dtype=bool)
+        fast = self.learner.fast_actor(self._current_weights(), env)
+        if fast is None:
+            from qubo_rl.policies.network import TorchActor
+
+            self.actor = TorchActor(self.network, env)
+        else:
+            self.actor = fast
+
+    def explore(self) -> None:
+        """Begin a rollout, with the network's latest weights."""
+        self.actor.load(self._current_weights())
+        self._exploration = self.learner.exploration(self.env)
+        if not self.env.binary:
+            log_std = getattr(self.network, "log_std", None)
+            fixed = math.exp(self.learner.log_std)
+            self._std = fixed if log_std is None else log_std.detach().exp().cpu().numpy()
+
+    def reset(self, which: Array) -> None:
+        self._fresh = self._fresh | which
+        if self.learner.explores_in_solves and self._exploration is None:
+            self.explore()
+
+    def __call__(self, observations: Any) -> Array:
+        outputs, values = self.actor.evaluate(observations, self._fresh)
+        if np.isnan(outputs).any():
+            raise InputError("the network's outputs are NaN; if it trains, lower its learning rate")
+        raw = outputs
+        if self._exploration is not None:
+            raw = raw + self._std * self._exploration(observations)
+        if self.env.binary:
+            raw = sample(raw, self.env.rng)
+        self.last = Decision(observations, self._fresh, outputs, raw, values)
+        self._fresh = np.zeros_like(self._fresh)
+        return raw if self.env.binary else self.squash(raw)
+
+    def squash(self, raw: Array) -> Array:
+        if getattr(self.learner.options, "squash", None) == "clip":
+            return raw.clip(0, 1)
+        return np.asarray((np.tanh(raw / 2) + 1) / 2)  # the sigmoid, which cannot overflow so
+
+    def peek(self) -> Array:
+        """The values of the current states. The memory stays as it is."""
+        memory = self.actor.memory()
+        values = self.actor.evaluate(self.env.observe(), self._fresh)[1]
+        self.actor.restore(memory)
+        return values
+
+    def _current_weights(self) -> Weights:
+        return (self._weights or {}) if self._network is None else weights_of(self._network)
+
+
+def sample(logits: Array, rng: np.random.Generator) -> Array:
+    """Bernoulli draws: u < sigmoid(logit), written so that nothing overflows."""
+    return np.asarray(2 * rng.random(logits.shape, dtype=np.float32) - 1 < np.tanh(logits / 2))

@@ -1,0 +1,32 @@
+"""Stored weights, from a checkpoint or a JSON file. Only a checkpoint imports torch."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qubo_rl import files
+from qubo_rl.policies.actor import Weights
+from qubo_rl.policies.learner import Learner
+
+
+class Stored(NamedTuple):
+    path: Path
+    weights: Weights
+    options: Any = None  # of the training run, where the file has them
+
+
+def text_in(path: Path) -> str | None:
+    """That of a JSON file, which is told by its name or its content, in any of JSON's encodings."""
+    data = files.read_bytes(path)
+    encoding = json.detect_encoding(data)
+    opens = data[:64].decode(encoding, errors="ignore").lstrip().startswith("{")
+    return data.decode(encoding, "ignore") if opens or path.suffix.lower() == ".json" else None
+
+
+def read(path: Path, learner: type[Learner]) -> Stored:
+    if learner.json is not None and text_in(path) is not None:
+        return Stored(path, learner.json.read(path))
+    from qubo_rl.policies import checkpoint
+
+    saved = checkpoint.load(path, learner)
+    return Stored(path, saved.weights(), saved.options)

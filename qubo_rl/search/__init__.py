@@ -1,0 +1,86 @@
+"""What every search keeps: a stopping rule, the best solution so far, and counts of its work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.reduction import Reduced
+from qubo_rl.result import Result, scored
+from qubo_rl.search.incumbent import Incumbent
+from qubo_rl.search.replicas import Replicas
+from qubo_rl.search.stop import ENDLESS, Budget, Stop
+from qubo_rl.search.work import Work
+
+__all__ = ["Budget", "Hooks", "Incumbent", "Search", "Stop", "Work"]
+
+
+@dataclass
+class Hooks:
+    """How a progress bar, a callback, a plot or a benchmark watches a search."""
+
+    progress: list[Callable[[], None]] = field(default_factory=list)  # after each engine call
+    action: Callable[[dict[str, float]], None] | None = None  # a policy's, as means
+    jump: Callable[[dict[str, float]], None] | None = None
+
+
+@dataclass(frozen=True)
+class Search:
+    """The three travel together. `details` is what a solver has to say about its run."""
+
+    stop: Stop
+    best: Incumbent
+    work: Work
+    hooks: Hooks = field(default_factory=Hooks)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, problem: Problem, budget: Budget | None = None) -> "Search":
+        """With no budget, as in an environment, it never stops."""
+        work, budget = Work(), budget or Budget(steps=ENDLESS)
+        stop = Stop(budget, work)
+        return cls(stop, Incumbent(problem, stop, budget.target), work)
+
+    @property
+    def problem(self) -> Problem:
+        return self.best.problem
+
+    def child(self, view: Reduced, budget: Budget, solver: str) -> "Search":
+        """A solver's search of a simpler form of the problem, within a part of the budget."""
+        work = Work(self.work)
+        stop = Stop(budget, work, self.stop)
+        return Search(stop, self.best.child(view, stop, solver), work, self.hooks)
+
+    def on(self, problem: Problem) -> "Search":
+        """The same budget, spent on an instance to tune or train on."""
+        if problem is self.problem:
+            return self
+        return Search(self.stop, Incumbent(problem, self.stop), self.work, self.hooks)
+
+    def observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
+        """Follows each call of an engine."""
+        self.best.observe(engine, leader, energy, violation)
+        for hook in self.hooks.progress:
+            hook()
+
+    def result(self, solver: str, seed: int) -> Result:
+        """The best solution, scored afresh from its bits and the problem's own data."""
+        problem, best = self.problem, self.best
+        energies = best.replica_energies()
+        if best.replicas is not None:  # with real weights, the running sums may have misjudged
+            leader = energies.index(min(energies))
+            best.offer(best.replicas.best_bits(leader), energies[leader])
+        return Result(
+            **vars(scored(problem, best.x)),
+            problem=problem.kind,
+            read_as=problem.read_as,
+            sense=problem.sense,
+            solutions=None,
+            replica_energies=energies,
+            solver=best.finder or solver,
+            seed=seed,
+            seconds=self.stop.seconds,
+            stopped_by=self.stop.reason,
+            work={name: self.work[name] for name in ("flips", "updates", "policy_calls")},
+            details=self.details,
+        )

@@ -1,0 +1,79 @@
+"""A search's clock, and the signals that may arrive while it runs or stands still."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+
+class _Aborted(BaseException):
+    """Not a KeyboardInterrupt, which Lightning would turn into an exit."""
+
+
+class Clock:
+    """It stands still at first. SIGINT and SIGTERM call `interrupt`."""
+
+    def __init__(self, interrupt: Callable[[], None]) -> None:
+        self._interrupt = interrupt
+        self._earlier = 0.0
+        self._started: float | None = None
+        self._abortable = self._signalled = False
+
+    @property
+    def seconds(self) -> float:
+        started = self._started  # read once, as another thread may stop the clock
+        return self._earlier + (0.0 if started is None else time.perf_counter() - started)
+
+    def add(self, seconds: float) -> None:
+        self._earlier += seconds
+
+    @contextlib.contextmanager
+    def switched(self, running: bool) -> Iterator[None]:
+        was_running = self._started is not None
+        self._switch(running)
+        try:
+            yield
+        finally:
+            self._switch(was_running)
+
+    def _switch(self, running: bool) -> None:
+        self._earlier, self._started = self.seconds, time.perf_counter() if running else None
+
+    @contextlib.contextmanager
+    def signals(self) -> Iterator[None]:
+        """A second SIGINT is the way out of a run that hangs."""
+        previous = {}
+        received: list[int] = []
+
+        def handle(number: int, _: object) -> None:
+            again = number == signal.SIGINT and number in received
+            received.append(number)
+            self._signalled = True
+            self._interrupt()
+            if self._abortable and (again or self._started is None):
+                raise _Aborted
+            if again:
+                raise KeyboardInterrupt
+
+        if threading.current_thread() is threading.main_thread():
+            previous = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler or signal.SIG_DFL)
+
+    @contextlib.contextmanager
+    def abortable(self) -> Iterator[None]:
+        self._abortable = True
+        try:
+            with self.signals():
+                yield
+        except (_Aborted, KeyboardInterrupt):
+            self._interrupt()
+        except (ImportError, SystemError):  # what compiled libraries turn _Aborted into
+            if not self._signalled:
+                raise
+        finally:
+            self._abortable = False

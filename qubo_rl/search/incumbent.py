@@ -1,0 +1,154 @@
+"""The best solution so far."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.factors import Function
+from qubo_rl.problems.reduction import Reduced
+from qubo_rl.result import scored
+from qubo_rl.search.replicas import Lifted, Replicas, best_states
+from qubo_rl.search.stop import Stop
+
+_ROUNDING = 1e-9  # by which a sum of real weights may miss an optimum that is typed as the target
+
+
+class Incumbent:
+    """It starts as all zeros, and asks `stop` to end the search once it reaches the target."""
+
+    def __init__(self, problem: Problem, stop: Stop, target: Number | None = None) -> None:
+        self.problem, self._stop, self._target = problem, stop, target
+        self._floor: Number | None = None
+        self._replicas: Replicas | None = None
+        self._finder: str | None = None
+        self._initial: Array | None = None
+        self._leading: tuple[float, Number] = math.inf, math.inf
+        self._violation: Function | None = None
+        self._least_violation: Number = 0
+        self._parent: tuple[Incumbent, Reduced] | None = None
+        zeros = np.zeros(problem.num_variables, dtype=np.int8)
+        self._take(zeros, problem.energy(zeros))
+
+    def child(self, view: Reduced, stop: Stop, finder: str) -> "Incumbent":
+        """That of a simpler form of the problem. What it takes is lifted, and offered to this."""
+        child = Incumbent(view.problem, stop)
+        if self._initial is not None:
+            child.warm_start(self._initial[:, view.kept])
+        child._parent, child._finder = (self, view), finder
+        return child
+
+    @property
+    def x(self) -> Array:
+        return self._x
+
+    @property
+    def energy(self) -> Number:
+        return self._energy
+
+    @property
+    def finder(self) -> str | None:
+        """The solver that found it, where another ran that one."""
+        return self._finder
+
+    @property
+    def replicas(self) -> Replicas | None:
+        return self._replicas
+
+    def credit(self, finder: str) -> None:
+        self._finder = finder
+
+    def follow(self, replicas: Replicas) -> None:
+        """These are the replicas that the result reports."""
+        if replicas is not self._replicas:
+            self._replicas = replicas
+            self._pass_up()
+
+    def observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
+        """Take in an engine's best replica. Its bits are read only where it has improved."""
+        self.follow(engine)
+        if (violation, energy) < self._leading:
+            self._leading = violation, energy
+            self.offer_sum(engine.best_bits(leader), energy)
+
+    def offer_sum(self, x: Array, energy: Number) -> None:
+        """`offer`, with an engine's running sum: real weights drift, and a cost is no energy."""
+        exact = isinstance(energy, int) and self._violation is None
+        self.offer(x, energy if exact else self.problem.energy(x))
+
+    def offer(self, x: Array, energy: Number) -> None:
+        """Keep these bits if they are the best so far."""
+        violation = 0 if self._violation is None else self._violation.energy(x)
+        if (violation, energy) < (self._least_violation, self._energy):
+            self._least_violation = violation
+            self._take(x, energy)
+
+    def put_feasible_first(self, violation: Function) -> None:
+        """Rank states by this function before their energy. Engines then report costs."""
+        self._violation, self._least_violation = violation, violation.energy(self._x)
+
+    def stop_at_floor(self) -> None:
+        """End the search once nothing is left to find, as where no clause is falsified."""
+        self._floor = self.problem.floor
+        self._take(self._x, self._energy)
+
+    def start_from(self, states: Iterable[Array]) -> None:
+        """Keep the best of these, feasible first: a weak penalty may rank all zeros above them."""
+        ranked = (scored(self.problem, x) for x in (*states, self._x))
+        best = min(ranked, key=lambda each: (not each.feasible, each.energy))
+        self._take(best.x, best.energy)
+
+    def warm_start(self, states: Array) -> None:
+        """The search begins in these states, and returns nothing worse."""
+        self._initial = states
+        self.start_from(states)
+
+    def starts(self, count: int | None = None, usual: Array | None = None) -> Array | None:
+        """Bits for so many replicas: the warm start's the first time, and `usual` otherwise."""
+        states, self._initial = self._initial, None
+        if states is None:
+            return usual
+        return np.resize(states, (count or len(states), states.shape[1]))
+
+    def conclude(self, x: Array) -> None:
+        """These bits are proved to be the answer."""
+        self._take(x, self.problem.energy(x))
+        self._stop.request("target" if self._is_on_target() else "finished", overrule=True)
+
+    def replica_energies(self) -> list[Number]:
+        if self._replicas is None:
+            return [self._energy]
+        if self._violation is None:
+            return self._replicas.best_energies()
+        return [self.problem.energy(x) for x in best_states(self._replicas)]
+
+    def replica_states(self) -> Array:
+        """Each replica's best."""
+        return self._x[None] if self._replicas is None else best_states(self._replicas)
+
+    def _take(self, x: Array, energy: Number) -> None:
+        self._x, self._energy = x, energy
+        self._pass_up()
+        if self._is_on_target():
+            self._stop.request("target")
+        if self._floor is not None and energy <= self._floor:
+            self._stop.request("finished")
+
+    def _is_on_target(self) -> bool:
+        if self._target is None:
+            return False
+        slack = 0 if isinstance(self._energy, int) else _ROUNDING * abs(self._energy)
+        reached = self._energy - slack <= self.problem.energy_at(self._target)
+        return reached and self.problem.decode(self._x).feasible
+
+    def _pass_up(self) -> None:
+        if self._parent is None:
+            return
+        parent, view = self._parent
+        energy = view.unit * self._energy + view.offset
+        if energy < parent.energy or parent.replicas is None:
+            parent._finder = self._finder
+            parent._replicas = self._replicas and Lifted(self._replicas, parent.problem, view)
+            parent.offer(view.lift(self._x), energy)

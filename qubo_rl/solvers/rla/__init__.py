@@ -1,0 +1,82 @@
+"""RL-driven annealing: train on this one instance as the search, or run a trained policy."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.episodes.play import play
+from qubo_rl.errors import InputError
+from qubo_rl.policies import stored
+from qubo_rl.policies.actor import Weights
+from qubo_rl.policies.agent import Agent
+from qubo_rl.policies.learner import Exploration, Learner, Recipe, correlated_noise
+from qubo_rl.problems.base import Problem
+from qubo_rl.search import Search
+from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.rla.options import RlaOptions
+from qubo_rl.solvers.rla.pacing import PacedEpisodes
+
+# How training spread its own budget says nothing about how a solve should.
+IN_SOLVES = {"learn": False, "growth": RlaOptions.growth}
+
+
+class Rla(Learner):
+    name, OPTIONS = "rla", RlaOptions
+    explores_in_solves = True
+    options: RlaOptions
+
+    def adapt(self, problem: Problem) -> None:
+        self.options = self.options.for_problem(problem)
+
+    def adopt(self, weights: Weights, trained: RlaOptions, path: Path) -> None:
+        wanted = self.options.policy_shape()
+        for name, value in trained.policy_shape().items():
+            if wanted[name] != value:
+                raise InputError(
+                    f"{path}: the policy was trained with {name} = {value}, not {wanted[name]}"
+                )
+
+    def episodes(self, search: Search, hardware: Hardware) -> PacedEpisodes:
+        return PacedEpisodes(search, hardware, self.options)
+
+    def recipe(self) -> Recipe:
+        options = self.options
+        scaled = "ranks" if options.reward == "final" else "scaled"
+        credit: Any = scaled if options.normalize else "raw"
+        return Recipe(credit, scale_inputs=options.normalize, learn=options.learn)
+
+    def exploration(self, env: Episodes) -> Exploration:
+        return correlated_noise(env, self.options.noise_correlation)
+
+    def network(self, seed: int) -> Any:
+        from qubo_rl.policies.mlp import ActorCritic
+
+        options = self.options
+        return ActorCritic(options.observation_size, options.action_size, options.hidden, seed)
+
+
+LEARNER, OPTIONS = Rla, RlaOptions
+
+
+def run(job: Job) -> None:
+    RlaOptions.require_known(job.options)  # before the seconds that importing torch takes
+    saved = None if job.checkpoint is None else stored.read(job.checkpoint, Rla)
+    trained = {} if saved is None else dataclasses.asdict(saved.options) | IN_SOLVES
+    learner = Rla(RlaOptions.create(trained | dict(job.options)))
+    learner.adapt(job.problem)
+    if saved is not None:
+        learner.adopt(saved.weights, saved.options, saved.path)
+    agent = Agent(learner, learner.network(job.seed) if saved is None else saved.weights)
+    if learner.options.learn:
+        from qubo_rl.training.fit import fit_as_search
+
+        fit_as_search(agent, job.search, job.hardware, job.seed)
+        return
+    env = learner.episodes(job.search, job.hardware)
+    env.seed(job.seed)
+    agent.prepare(env)
+    with job.search.stop.running():
+        while not job.search.stop.should_stop():
+            play(env, agent)

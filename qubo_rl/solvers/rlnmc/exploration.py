@@ -1,0 +1,34 @@
+"""Exploration that an episode's outcome can speak about.
+
+Independent Bernoulli draws differ between episodes in thousands of small ways that cancel. So
+each episode also tilts its logits, say towards the stiffest variables, and keeps that tilt to its
+end. Its twin starts from the same state with the opposite tilt, and the policy gradient points
+along the better of the two. Tilts play no part in a solve.
+"""
+
+import numpy as np
+
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.policies.learner import Exploration
+from qubo_rl.problems.arrays import Array
+
+# Bands of the field. A tilt in proportion to the field would shut out the hubs, or always excite
+# them, and both are ruinous.
+_EDGES = np.array([0.25, 1.25, 2.75, 4.75], dtype=np.float32)
+_BANDS = len(_EDGES) + 1
+
+
+def tilted_twins(env: Episodes, spread: float) -> Exploration:
+    """Normal weights for each band, the bit and the time. Replicas 2k and 2k + 1 are twins."""
+    tilts = spread * env.rng.standard_normal((env.num_envs // 2, 1, _BANDS + 2), dtype=np.float32)
+    tilts = np.concatenate([tilts, -tilts], axis=1).reshape(env.num_envs, -1)
+
+    def offsets(observations: dict[str, Array]) -> Array:
+        variables, progress = observations["variables"], env.elapsed[0] / env.length
+        by_band = np.take_along_axis(tilts, np.digitize(variables[..., 1], _EDGES), axis=1)
+        bit, time = tilts[:, _BANDS, None], tilts[:, _BANDS + 1, None]
+        return np.asarray(
+            by_band + bit * (variables[..., 0] - 0.5) + time * float(2 * progress - 1)
+        )
+
+    return offsets

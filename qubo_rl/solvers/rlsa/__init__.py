@@ -1,0 +1,101 @@
+"""Simulated annealing whose temperature a trained policy sets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.anneal import FEATURES, AnnealEpisodes, MovesOptions
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.errors import InputError
+from qubo_rl.options import option, redefault
+from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, correlated_noise
+from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Search
+from qubo_rl.solvers.annealing import SaOptions, anneal
+from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.rlsa import thermostat
+
+_MOST_CALLS = 8  # of the engine, in a training episode
+
+
+@dataclass
+class RlsaTraining(PpoOptions, MovesOptions):
+    replicas: int = option(64, "episodes on each instance", low=2)
+    shortest: int = option(60, "without `sweeps`, lengths are log-uniform from this", low=1)
+    longest: int = option(10_000, "to this, or to about a third of a second a rollout", low=1)
+    learning_rate: float = redefault(PpoOptions, "learning_rate", 2e-3)
+    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
+    epochs: int = redefault(PpoOptions, "epochs", 1)
+    noise_correlation: float = option(
+        0.6, "between the exploration noise of consecutive actions", low=0, high=1
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.longest < self.shortest:
+            raise InputError(f"longest must be at least shortest, {self.shortest}")
+
+
+class _DrawnLengths(AnnealEpisodes):
+    """Each batch of runs has a length of its own, so that one policy suits any budget.
+
+    Observations are pooled, as the solver's are. An episode's own would also betray its noise,
+    which is correlated in time, and that biases the gradient.
+    """
+
+    options: RlsaTraining
+
+    def metrics(self) -> dict[str, float]:
+        return {"search/sweeps": self._sweeps}
+
+    def _reset(self, which: Array) -> None:
+        options, most = self.options, _MOST_CALLS * self.engine.sweeps_per_call
+        drawn = round(options.shortest * (options.longest / options.shortest) ** self.rng.random())
+        if which.all():
+            self.plan(options.sweeps or min(drawn, most))
+        super()._reset(which)
+
+
+class Rlsa(Learner):
+    name, OPTIONS = "rlsa", RlsaTraining
+    shipped, json = Path(__file__).with_name("rlsa.json"), thermostat
+    log_std = -1.4  # explores about 17% either side of a temperature
+    options: RlsaTraining
+
+    def episodes(self, search: Search, hardware: Hardware) -> Episodes:
+        return _DrawnLengths.build(search, hardware, self.options.replicas, self.options)
+
+    def recipe(self) -> Recipe:
+        return Recipe("ranks", self.options.final_learning_rate)
+
+    def exploration(self, env: Episodes) -> Exploration:
+        noise = correlated_noise(env, self.options.noise_correlation)
+
+        def opposite_twins(observations: Array) -> Array:
+            """What noise costs whichever its sign then cancels in the gradient."""
+            drawn = noise(observations).copy()
+            drawn[1::2] = -drawn[:-1:2]
+            return drawn
+
+        return opposite_twins
+
+    def network(self, seed: int) -> Any:
+        """Untrained, it follows the schedule of `sa`."""
+        from qubo_rl.policies.mlp import ActorCritic
+
+        network = ActorCritic(len(FEATURES), 1, thermostat.HIDDEN, seed)
+        # Any noise costs energy, so a deviation that is trained would shrink to nothing.
+        network.log_std.requires_grad_(False).fill_(self.log_std)
+        return network
+
+    def fast_actor(self, weights: Weights, env: Episodes) -> Actor:
+        return thermostat.Thermostat(weights)
+
+
+LEARNER, OPTIONS = Rlsa, SaOptions
+
+
+def run(job: Job) -> None:
+    anneal(job, SaOptions.create(job.options), job.agent(Rlsa()))

@@ -1,1 +1,0 @@
-"""RL-driven annealing: its options, rollouts, search and Lightning module."""

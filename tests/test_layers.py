@@ -1,0 +1,68 @@
+"""Imports follow the layers of docs/architecture.md, and form no cycle."""
+
+import ast
+import graphlib
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import ROOT
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("qubo_rl/**/*.py")
+}
+
+
+def imported(node):
+    """The package's modules that this code imports, inside functions too."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return  # never run
+    if isinstance(node, ast.Import):
+        yield from (each.name for each in node.names if each.name in FILES)
+    elif isinstance(node, ast.ImportFrom):
+        assert node.level == 0
+        if node.module in FILES:
+            names = (f"{node.module}.{each.name}" for each in node.names)
+            yield from (name if name in FILES else node.module for name in names)
+    for child in ast.iter_child_nodes(node):
+        yield from imported(child)
+
+
+IMPORTS = {name: set(imported(ast.parse(path.read_text()))) for name, path in FILES.items()}
+
+
+def test_imports_inside_functions_are_seen():
+    assert "qubo_rl.engines.sweeps.torch_engine" in IMPORTS["qubo_rl.engines.sweeps"]
+
+
+def test_there_is_no_import_cycle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(FILES)
+
+
+def test_the_folders_are_those_of_the_architecture_page_and_imports_point_up():
+    layers = re.findall(r"^\| `qubo_rl/(\w+)`", (ROOT / "docs/architecture.md").read_text(), re.M)
+    assert set(layers) == {path.parent.name for path in ROOT.glob("qubo_rl/*/__init__.py")}
+    for depth, layer in enumerate(layers, start=1):
+        below = tuple(f"qubo_rl.{each}" for each in layers[depth:])
+        for name in (name for name in FILES if name.startswith(f"qubo_rl.{layer}")):
+            assert not [each for each in IMPORTS[name] if each.startswith(below)], name
+
+
+@pytest.mark.parametrize(
+    ("call", "unwanted"),
+    [
+        ("[solve(p, name, steps=600) for name in ('auto', 'rlsa', 'rlnmc')]", "torch gymnasium"),
+        ("[solve(p, checkpoint=each, steps=600) for each in glob('*.ckpt')]", "lightning"),
+    ],
+)
+def test_inference_never_imports_training(call, unwanted):
+    script = (
+        "import sys; from glob import glob; from qubo_rl import generate, solve;"
+        f"p = generate('maxcut', 60); assert len({call}) == 3; print(*sys.modules)"
+    )
+    folder = ROOT / "tests/data/2ec55db"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=folder).split()
+    assert not {"qubo_rl.training", *unwanted.split()} & set(loaded)

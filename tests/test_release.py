@@ -1,0 +1,127 @@
+"""A program against release 2ec55db keeps working, and the files that it stored still open.
+
+tests/data/2ec55db/README.md says how that commit wrote them.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+import yaml
+
+import qubo_rl
+import qubo_rl.envs
+from tests.helpers import ROOT, load_checkpoint
+
+STORED = ROOT / "tests" / "data" / "2ec55db"
+GRAPH = qubo_rl.read(STORED / "graph.mc")
+SOLVERS = list(json.loads((STORED / "names.json").read_text())["options"])
+LEARNERS = "rla", "rlnmc", "rlsa"
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text())
+
+
+def test_its_names_are_all_there():
+    names = stored("names.json")
+    assert set(names["qubo_rl"]) <= set(qubo_rl.__all__)
+    assert set(names["qubo_rl.envs"]) <= set(qubo_rl.envs.__all__)
+    assert all(getattr(qubo_rl, name) for name in names["qubo_rl"])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_each_solver_takes_its_options_and_gives_its_keys(solver, cli):
+    settings = [f"{key}={value}" for key, value in stored("names.json")["options"][solver].items()]
+    status, out, err = cli(
+        "solve",
+        STORED / "graph.mc",
+        "--solver",
+        solver,
+        "--steps",
+        60,
+        "--json",
+        "--set",
+        *settings,
+    )
+    assert status == 0, err
+    before, after = stored("result.json"), json.loads(out)
+    assert set(before) <= set(after)
+    assert set(before["work"]) <= set(after["work"])
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("RLA", (4, 5)), ("Anneal", (4, 10)), ("NMC", (4, 30, 2))]
+)
+def test_the_environments_keep_their_defaults(name, shape):
+    envs = gymnasium.make_vec(f"qubo_rl/{name}-v0", 4, problem=GRAPH)
+    assert envs.metadata["autoreset_mode"] == gymnasium.vector.AutoresetMode.SAME_STEP
+    envs.reset(seed=0)
+    seen, *_, info = envs.step(envs.action_space.sample())
+    if name == "NMC":
+        assert set(seen) == {"variables", "overall"}
+        seen = seen["variables"]
+    assert seen.shape == shape
+    assert GRAPH.energy(envs.best_solution()) <= info["lowest_energy"].min()
+
+
+def test_its_problem_and_result_files_open():
+    before = stored("result.json")
+    for name in ("graph.mc", "graph.npz"):
+        assert qubo_rl.read(STORED / name).energy(before["x"]) == before["energy"]
+
+
+def test_its_result_is_a_warm_start(cli):
+    start = "--initial", STORED / "result.json", "--solver", "posmin", "--steps", 1
+    after = json.loads(cli("solve", STORED / "graph.mc", *start, "--json")[1])
+    assert after["energy"] <= stored("result.json")["energy"]
+
+
+@pytest.mark.parametrize("name", ["rlnmc", "rlsa"])
+def test_a_checkpoint_holds_the_weights_of_its_json_and_both_solve_alike(name):
+    results = [
+        qubo_rl.solve(GRAPH, checkpoint=STORED / f"{name}.{kind}", steps=600, seed=0)
+        for kind in ("ckpt", "json")
+    ]
+    assert [each.solver for each in results] == [name, name]
+    assert results[0].work == results[1].work
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_a_checkpoint_opens_whole_and_resumes_under_its_own_config(name, cli):
+    path = STORED / f"{name}.ckpt"
+    raw, saved = torch.load(path, weights_only=True), load_checkpoint(path, name)
+    torch.testing.assert_close(saved.policy, raw["policy"])
+    torch.testing.assert_close(saved.progress.optimizer, raw["progress"]["optimizer"])
+    assert raw["options"].items() <= vars(saved.options).items()
+    kept = {*saved.progress.returns, "score", *(f"chosen.{key}" for key in saved.progress.chosen)}
+    assert set(raw["progress"]["learner"]) <= kept
+
+    config, overrides = yaml.safe_load((STORED / f"{name}.yaml").read_text()), []
+    config |= {"steps": 2 * config["steps"], "output_dir": "run", "resume": f"'{path}'"}
+    for key, value in config.items():
+        group = value if isinstance(value, dict) else {"": value}
+        overrides += [f"{key}.{at}".strip(".") + f"={_text(each)}" for at, each in group.items()]
+    status, _, err = cli("train", f"solver={name}", *overrides)
+    assert status == 0, err
+    assert load_checkpoint("run/last.ckpt", name).progress.iteration > saved.progress.iteration
+
+
+def _text(value):
+    return "null" if value is None else str(value).replace(" ", "")
+
+
+@pytest.mark.parametrize(
+    ("folder", "more"), [("runs", []), ("cells", ["+grid={tenure:[2],patience:[9]}"])]
+)
+def test_a_benchmark_takes_up_its_stored_run(folder, more, cli, monkeypatch):
+    shutil.copytree(STORED / folder, Path("out", folder))
+    monkeypatch.setattr("qubo_rl.solvers.run", lambda *_: pytest.fail("the run was made again"))
+    same = f"path='{STORED / 'graph.mc'}'", "solvers=[tabu]", "steps=50", "threads=1", *more
+    status, _, err = cli("bench", *same, "output_dir=out")
+    assert status == 0, err
+    assert np.size(list(Path("out", folder).iterdir())) == 1
