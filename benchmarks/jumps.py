@@ -29,7 +29,7 @@ def times(problem: qubo_rl.Problem) -> tuple[float, float, float]:
     env = NmcEpisodes.build(Search.of(problem), Hardware(threads=1), REPLICAS, options)
     agent, engine = Agent(Rlnmc(), Rlnmc.json.read(Rlnmc.shipped)), env.engine
     agent.prepare(env)
-    begin(env, agent, env.ended)
+    begin(agent, env.ended)
     sweeps, calls = [], []
     for _ in range(options.jumps):
         start = time.perf_counter()

@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qubo_rl.bench.compare import Comparison, compare
     from qubo_rl.errors import InputError
     from qubo_rl.formats import read, write
+    from qubo_rl.learning import Run, train
     from qubo_rl.problems import (
         Ising,
         Lhz,
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Ising",
     "Lhz",
@@ -43,15 +46,20 @@ __all__ = [
     "Qap",
     "Qubo",
     "Result",
+    "Run",
     "Solution",
     "Tsp",
+    "compare",
     "generate",
     "read",
     "solve",
+    "train",
     "write",
 ]
 _HOMES = {
     "InputError": "errors",
+    **dict.fromkeys(["Comparison", "compare"], "bench.compare"),
+    **dict.fromkeys(["Run", "train"], "learning"),
     **dict.fromkeys(["read", "write"], "formats"),
     **dict.fromkeys(["Result", "Solution"], "result"),
     **dict.fromkeys(["Progress", "solve"], "solvers"),

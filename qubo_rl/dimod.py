@@ -17,6 +17,7 @@ from qubo_rl import solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
@@ -95,7 +96,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
                 solver, options = "auto", {}
             elif beta_range is not None:
                 solver, options = "sa", options | settings.schedule()
-            run = search, solver, Hardware(threads=threads), settings.seed, None, options
+            run = search, solver, Hardware(threads=threads), settings.seed, Steering(), options
             result = solvers.run(*run, reads if free else None)
             rows = _rows(search, result, reads, final=beta_range is not None)
             info = {

@@ -53,6 +53,11 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
+def make_folder(path: Path) -> None:
+    with _naming(path):
+        path.mkdir(parents=True, exist_ok=True)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()

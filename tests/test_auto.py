@@ -15,6 +15,7 @@ import qubo_rl
 from qubo_rl import InputError, MaxCut, MaxSat, NQueens, Qap, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps.recombine import Recombiner
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import storage
 from qubo_rl.problems.reduction import reduce
 from qubo_rl.search import Budget, Search
@@ -156,7 +157,7 @@ def test_a_signal_ends_the_whole_race():
 
     search = Search.of(generate("spin-glass", 200), Budget(10**6))
     search.hooks.progress.append(interrupt)
-    result = solvers.run(search, "auto", Hardware(), 0, None, {})
+    result = solvers.run(search, "auto", Hardware(), 0, Steering(), {})
     assert (result.stopped_by, result.details["ran"]) == ("interrupt", ["sa"])
 
 

@@ -3,8 +3,14 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers.vector import (
+    FlattenObservation,
+    NormalizeObservation,
+    NormalizeReward,
+    RecordEpisodeStatistics,
+)
 
-from qubo_rl import InputError, Qubo, generate
+from qubo_rl import InputError, MaxSat, Qubo, generate
 from qubo_rl.engines.flips import STATISTICS
 from qubo_rl.envs import RlaEnv, RlaVectorEnv
 
@@ -89,3 +95,105 @@ def test_bad_options_and_actions_are_named():
         RlaEnv([[1]], hodl=2)
     with pytest.raises(InputError, match="NaN"):
         RlaEnv([[1]]).step(np.array([np.nan]))
+
+
+FORMULA = generate("sat", 20, ratio=14)
+SHORT = {
+    "RLA": {"problem": generate("spin-glass", 20), "episode_length": 3},
+    "Anneal": {"problem": generate("spin-glass", 200), "sweeps": 40},
+    "NMC": {"problem": FORMULA, "jumps": 3, "cycle_sweeps": 3, "factors": True},
+}
+LENGTHS = {"RLA": 3, "Anneal": 20, "NMC": 3}
+every_environment = pytest.mark.parametrize("name", SHORT)
+
+
+def vector(name, **more):
+    return gymnasium.make_vec(f"qubo_rl/{name}-v0", 4, **SHORT[name] | more)
+
+
+def ends(envs, steps):
+    """The steps, from 1, at which each environment's episode ended."""
+    ended = np.array([envs.step(envs.action_space.sample())[2] for _ in range(steps)])
+    return [(np.flatnonzero(column) + 1).tolist() for column in ended.T]
+
+
+@every_environment
+def test_a_mask_resets_only_the_environments_that_it_marks(name, backend):
+    envs, length, mask = vector(name, backend=backend), LENGTHS[name], np.arange(4) == 1
+    with pytest.raises(InputError, match="first reset"):
+        envs.reset(options={"reset_mask": mask})
+    envs.reset(seed=0)
+    for _ in range(2):
+        *_, before = envs.step(envs.action_space.sample())
+    _, after = envs.reset(options={"reset_mask": mask})
+    for key in ("energy", "lowest_energy"):
+        assert (after[key][~mask] == before[key][~mask]).all()
+    assert after["lowest_energy"][1] == after["energy"][1]
+    assert [each[0] for each in ends(envs, length)] == [length - 2, length, length - 2, length - 2]
+    with pytest.raises(InputError, match="4 booleans"):
+        envs.reset(options={"reset_mask": [0, 1, 0, 0]})
+
+
+def test_a_run_that_is_reset_alone_is_hot_while_the_others_are_cold():
+    envs, half = vector("Anneal", sweeps=400), np.full((4, 1), 0.5)
+    envs.reset(seed=0)
+    for _ in range(17):
+        envs.step(half)
+    envs.reset(options={"reset_mask": np.arange(4) == 0})
+    progress, _, acceptance = [envs.step(half)[0] for _ in range(2)][-1].T[:3]
+    assert progress == pytest.approx([-0.8, 0.9, 0.9, 0.9])
+    assert acceptance[0] > acceptance[1:].max() + 0.5
+
+
+@every_environment
+def test_next_step_mode_spends_a_step_on_each_reset_and_suits_gymnasiums_wrappers(name):
+    envs, length = vector(name, autoreset_mode=AutoresetMode.NEXT_STEP), LENGTHS[name]
+    envs = RecordEpisodeStatistics(NormalizeReward(NormalizeObservation(FlattenObservation(envs))))
+    envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    envs.env.env.env.reset(options={"reset_mask": np.arange(4) == 0})
+    assert ends(envs, 2 * length + 1)[:2] == [[length, 2 * length + 1], [length - 1, 2 * length]]
+    _, rewards, ended, _, info = envs.step(envs.action_space.sample())
+    assert (rewards[0], ended[0], "final_obs" in info) == (0, False, False)
+    assert vector(name).metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
+
+
+def test_disabled_mode_resets_nothing():
+    envs = vector("RLA", autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    assert ends(envs, 5)[0] == [3, 4, 5]
+
+
+@every_environment
+def test_a_reset_can_change_the_problem(name):
+    other = generate("sat", 20, seed=5, ratio=14) if name == "NMC" else generate("maxcut", 33)
+    changed, fresh = vector(name), vector(name, problem=other)
+    changed.reset(seed=3)
+    first = changed.unwrapped.graph
+    np.testing.assert_equal(changed.reset(seed=1, options={"problem": other}), fresh.reset(seed=1))
+    assert changed.unwrapped.graph is not first
+    single = gymnasium.make(f"qubo_rl/{name}-v0", **SHORT[name])
+    info = single.reset(options={"problem": other})[1]
+    assert other.energy(single.unwrapped.best_solution()) <= info["energy"]
+
+
+@pytest.mark.parametrize("other", [generate("sat", 21), generate("sat", 20, ratio=3)])
+def test_a_problem_that_would_change_the_spaces_is_refused_and_the_old_one_stays(other):
+    envs = vector("NMC")
+    with pytest.raises(InputError, match="would change the spaces"):
+        envs.reset(options={"problem": other})
+    assert envs.reset(seed=0)[0] in envs.observation_space
+    assert envs.unwrapped.problem is FORMULA
+
+
+def test_the_graph_has_the_clauses_with_their_signs():
+    graph = RlaEnv([[1, -2], [0, 0]]).graph
+    assert graph["factor"].weight.tolist() == [1, -2]
+    env = gymnasium.make("qubo_rl/NMC-v0", problem=MaxSat([[1, -3], [-2]], [5, 7], size=4))
+    graph = env.unwrapped.graph
+    assert graph.validate()
+    assert (graph["variable"].num_nodes, graph["factor"].weight.tolist()) == (4, [5, 7])
+    edges = graph["variable", "in", "factor"]
+    assert edges.edge_index.tolist() == [[0, 2, 1], [0, 0, 1]]
+    assert edges.edge_attr.tolist() == [[1], [-1], [-1]]
+    assert graph["factor", "has", "variable"].edge_index.tolist() == [[0, 0, 1], [0, 2, 1]]

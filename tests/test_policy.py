@@ -127,7 +127,7 @@ def test_memory_resets_with_the_episode(backend):
 def test_the_module_runs_on_meta_where_host_reads_and_stray_tensors_raise():
     variables, overall = (torch.tensor(part[0], device="meta") for part in observations(1, 3, 8))
     seen, net = {"variables": variables, "overall": overall}, RecurrentPolicy(random_weights())
-    graph = episodes(MIXED, 3).graph_on("cpu")
+    graph = episodes(MIXED, 3).graph
     memory = net.to("meta")(seen, graph, None)[2]
     assert net(seen, graph, memory)[0].shape == (3, 8)
 

@@ -121,7 +121,7 @@ def test_an_episode_cut_short_bootstraps_from_its_last_state():
     env, network = Echoes(Search.of(Qubo([])), 1), Echo().network(0)
     agent = Agent(Echo(), network)
     agent.prepare(env)
-    rollout = collect(env, agent, Recipe("raw"), 5, bool)
+    rollout = collect(agent, Recipe("raw"), 5, bool)
     assert rollout.ended[:, 0].tolist() == [False, False, False, True, False]
     last = network(torch.tensor(env.seen[4]))[1]
     assert rollout.next_values[3].item() == pytest.approx(last.item())

@@ -73,8 +73,8 @@ def test_the_papers_update_sees_what_the_rollout_saw_through_restarts(cli, backe
 
 
 def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkeypatch):
-    rewards = iter([1.0, 3.0, 2.0])
-    monkeypatch.setattr(Validation, "_reward", lambda *_: next(rewards))
+    rewards = iter([9.0, 1.0, 3.0, 2.0])  # the first is of the start, which is never chosen
+    monkeypatch.setattr(Validation, "_outcome", lambda *_: [next(rewards), 0])
     latest = []
     for count in (1, 2, 3):
         more = f"steps={count * ITERATION}", *["resume=parts/last.ckpt"] * (count > 1)

@@ -53,7 +53,7 @@ def test_observations_and_rewards_do_not_depend_on_the_scale_of_the_weights():
 
 
 def test_the_numpy_policy_is_the_torch_one():
-    shipped, inputs = thermostat.read(Rlsa.shipped), np.random.default_rng(0).normal(size=(5, 10))
+    shipped, inputs = Rlsa.json.read(Rlsa.shipped), np.random.default_rng(0).normal(size=(5, 10))
     wanted = Agent(Rlsa(), shipped).network(torch.tensor(inputs))
     for ours, theirs in zip(
         thermostat.Thermostat(shipped).evaluate(inputs, None), wanted, strict=True
@@ -89,7 +89,7 @@ def test_training_mends_a_schedule_that_is_too_hot_and_its_files_solve(cli):
 def test_fine_tuning_starts_from_the_shipped_weights(cli):
     small = "solver.sweeps=20", "solver.learning_rate=1e-4", "steps=50"
     assert cli(*TRAIN, *small, "init=shipped", "output_dir=run")[0] == 0
-    tuned, shipped = map(thermostat.read, (Path("run/policy.json"), Rlsa.shipped))
+    tuned, shipped = map(Rlsa.json.read, (Path("run/policy.json"), Rlsa.shipped))
     assert 0 < max(np.abs(tuned[name] - shipped[name]).max() for name in shipped) < 0.01
 
 

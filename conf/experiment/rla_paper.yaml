@@ -1,7 +1,7 @@
 # @package _global_
 # Table 1 of "RL-driven Annealing Computation for QUBO on Multi-GPU System" (Gakumi and Yasudo).
 
-steps: 1953125 # 5e8 flips over 256 environments
+total_steps: 500000000 # flips, shared among the 256 environments of every rank
 
 solver:
   learning_rate: 3e-4

@@ -4,12 +4,18 @@ defaults:
   - override /solver: rlnmc
 
 problem:
-  family: scale-free-sat+scale-free-sat+sat
-  size: 250
-validation:
-  instances: 12
-  every: 150
-steps: 12000000
-save_every: 60
-trainer:
-  devices: 2
+  family: scale-free-sat+sat
+  size: 150
+  max_size: 1200
+solver:
+  architecture: focus
+  sweeps: 24000
+  anneal_share: 0.3
+  cycle_range: [20, 400]
+  episodes: 2
+  sequence: 1
+  sequences: 8
+  learning_rate: 0.3
+  value_coef: 0
+steps: 20000000
+save_every: 30

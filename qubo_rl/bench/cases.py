@@ -19,11 +19,19 @@ from qubo_rl.training import instances
 _SOLVERS = (*solvers.SOLVERS, *PEERS)
 
 
-def cases(config: BenchConfig) -> list[Case]:
-    """Methods vary fastest, so that a slow spell of the machine falls on them all."""
-    methods, hardware = _methods(config), Hardware(**config.subset(Hardware))
+def cases(
+    config: BenchConfig, given: instances.Named | None = None, more: dict[str, Any] | None = None
+) -> list[Case]:
+    """Methods vary fastest, so that a slow spell of the machine falls on them all.
+
+    `given` and `more` are instances and methods besides the config's.
+    """
+    methods, hardware = _methods(config, more or {}), Hardware(**config.subset(Hardware))
     found = []
-    for name, problem, own_target in _instances(config):
+    for name, problem, own_target in (
+        *((*each, None) for each in given or ()),
+        *_instances(config),
+    ):
         target = Budget(target=config.target if own_target is None else own_target).target
         budget = Budget(config.time_limit, config.steps, target if config.stop_at_target else None)
         found += [
@@ -47,12 +55,13 @@ def _mappings(key: str, labelled: dict[str, Any]) -> Iterator[tuple[str, dict[st
             )
 
 
-def _methods(config: BenchConfig) -> dict[str, dict[str, Any]]:
+def _methods(config: BenchConfig, more: dict[str, Any]) -> dict[str, dict[str, Any]]:
     methods = {}
-    for label, own in _mappings("methods", {name: {} for name in config.solvers} | config.methods):
+    listed: dict[str, Any] = more | {name: {} for name in config.solvers} | config.methods
+    for label, own in _mappings("methods", listed):
         methods[label] = {"solver": label} | config.options | own
-        if methods[label]["solver"] not in _SOLVERS:
-            raise unknown("solver", methods[label]["solver"], _SOLVERS)
+        if not callable(solver := methods[label]["solver"]) and solver not in _SOLVERS:
+            raise unknown("solver", solver, _SOLVERS)
     if not methods:
         raise InputError("no solvers; give solvers=[sa,nmc], or an experiment")
     return methods

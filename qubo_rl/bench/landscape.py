@@ -63,7 +63,7 @@ def landscape(
 
 def _energies(case: Case, path: Path) -> list[Any]:
     """Each replica's best energy, recomputed, or None where that state is infeasible."""
-    if not path.exists():
+    if not (case.can_be_kept and path.exists()):
         search, problem = Search.of(case.problem, case.budget), case.problem
         case.solve(search)
         energies = [

@@ -127,7 +127,7 @@ PEERS = {
 }
 
 
-class _Answers:
+class Answers:
     """The reads, as the search's replicas."""
 
     def __init__(self, problem: Problem, bits: Array) -> None:
@@ -185,6 +185,6 @@ def run(
             found.append(bits)
             search.stop.add_seconds(seconds)
             search.work.add(steps=amount)
-    search.best.follow(_Answers(problem, np.concatenate(found)))
+    search.best.follow(Answers(problem, np.concatenate(found)))
     search.stop.request("steps" if effort else "time")
     return search.result(name, seed)

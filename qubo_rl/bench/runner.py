@@ -5,25 +5,26 @@ import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 
-from omegaconf import OmegaConf
-
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
-from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import landscape
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.search import Budget
+from qubo_rl.training.keywords import yaml_of
 from qubo_rl.training.wandb_run import wandb_run
 
 OnRun = Callable[[int, int], None]
 Report = tuple[str, dict[str, list[tables.Row]], list[Path]]  # Markdown, named tables, pictures
 
 
-def bench(config: BenchConfig, folder: Path, on_run: OnRun) -> str:
-    """Make the runs that `folder` lacks, write the reports, and return their tables."""
-    wanted, settings = cases(config), dataclasses.asdict(config)
-    files.write_text(folder / "bench.yaml", OmegaConf.to_yaml(settings))
+def bench(
+    config: BenchConfig, wanted: list[runs.Case], folder: Path, on_run: OnRun = lambda *_: None
+) -> Report:
+    """Make the runs that `folder` lacks, write the reports, and return them."""
+    settings = dataclasses.asdict(config)
+    files.make_folder(folder)
+    files.write_text(folder / "bench.yaml", yaml_of(config))
     tracked = config.logger.kind == "wandb"
     with wandb_run(config.logger, settings, folder) if tracked else contextlib.nullcontext() as log:
         if grid := {key: values for key, values in config.grid.items() if values is not None}:
@@ -34,7 +35,7 @@ def bench(config: BenchConfig, folder: Path, on_run: OnRun) -> str:
         files.write_text(folder / "summary.md", text)
         if log is not None:
             log.log(_for_wandb(named, pictures))
-    return text
+    return text, named, pictures
 
 
 def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun) -> Report:
@@ -51,7 +52,7 @@ def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run:
     try:
         for case, path in zip(wanted, paths, strict=True):
             on_run(len(done), len(wanted))
-            if not path.exists():
+            if not (case.can_be_kept and path.exists()):
                 runs.make(case).save(path)
             done.append((case, runs.Run.load(path)))
     finally:
@@ -66,7 +67,7 @@ def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run:
     pictures = plots.plot(summaries, folder)
     if len(done) > count:
         pictures.append(plots.plot_quality(done, folder))
-    return tables.markdown(rows, summaries), named, pictures
+    return tables.markdown(rows, summaries) + tables.overruns(done), named, pictures
 
 
 def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict[str, object]:

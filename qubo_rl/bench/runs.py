@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qubo_rl import files, solvers
-from qubo_rl.bench import peers
+from qubo_rl.bench import functions, peers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
@@ -44,15 +45,25 @@ class Case:
         """The energy at which a replica has succeeded."""
         return self.problem.floor if self.target is None else self.problem.energy_at(self.target)
 
+    @property
+    def can_be_kept(self) -> bool:
+        """No hash tells when a user's code has changed, so its runs are always made again."""
+        own = any(self.settings.get(key) for key in ("policy", "wrappers"))
+        return not (own or "network" in self.settings or callable(self.settings["solver"]))
+
     def solve(self, search: Search) -> Result:
         options = dict(self.settings)
-        solver, checkpoint = options.pop("solver"), options.pop("checkpoint", None)
+        solver = options.pop("solver")
         try:
-            if solver in peers.PEERS and checkpoint is None:
-                return peers.run(search, solver, self.hardware, self.seed, options)
-            result = solvers.run(search, solver, self.hardware, self.seed, checkpoint, options)
+            steering = Steering(*(options.pop(key, None) for key in Steering.KEYS))
+            if callable(solver):
+                result = functions.run(search, solver, self.hardware, self.seed)
+            elif solver in peers.PEERS and not steering.given:
+                result = peers.run(search, solver, self.hardware, self.seed, options)
+            else:
+                result = solvers.run(search, solver, self.hardware, self.seed, steering, options)
         except InputError as error:
-            raise InputError(f"{self.method} on {self.instance}: {error}") from None
+            raise InputError(f"{self.method} on {self.instance}: {error}") from error
         if result.stopped_by == "interrupt":
             raise KeyboardInterrupt  # half a run must not be taken up as a whole one
         return result
@@ -60,13 +71,15 @@ class Case:
     def file_name(self) -> str:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
         settings = dict(self.settings)
+        if not self.can_be_kept:
+            settings = {"solver": None, "label": self.method}
         name = "rlsa" if settings["solver"] == "auto" else settings["solver"]
         shipped = learner_of(name).shipped if name in LEARNED else None
         if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
         key = [self.problem.function.fingerprint, self.goal, settings, self.seed, where]
-        text = json.dumps([*key, vars(self.budget)], sort_keys=True)
+        text = json.dumps([*key, vars(self.budget)], sort_keys=True, default=np.generic.item)
         return hashlib.sha256(text.encode()).hexdigest()[:20] + ".json"
 
 
@@ -156,6 +169,11 @@ def make(case: Case) -> Run:
     states = search.best.replica_states()
     energies = [case.problem.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
+    if len(result.replica_energies) > len(energies):  # a function's Result keeps only one state
+        energies, count = result.replica_energies, len(recorder.points)
+        successes = int(succeeded(np.array(energies), case.goal).sum())
+        own = {"mean_energy": float(np.mean(energies)), "successes": successes}
+        recorder.points = [recorder.points[-1] | own] * count
     return Run(
         result.to_dict() | {"replica_energies": energies},
         search.work["steps"],

@@ -14,6 +14,7 @@ from qubo_rl.formats import spreadsheet
 
 Row = dict[str, Any]
 _MOST_COLUMNS = 8  # instances, in the table that has a column for each
+_GRACE_SHARE, _GRACE_SECONDS = 0.1, 0.3  # what every solver here promises to stop within
 
 
 def run_rows(done: Done) -> list[Row]:
@@ -23,7 +24,7 @@ def run_rows(done: Done) -> list[Row]:
         | {"time_limit": case.budget.time_limit}
         | {key: run.result[key] for key in kept}
         | {"steps": run.steps, **run.result["work"]}
-        | {"replicas": len(run.result["replica_energies"]), "successes": len(run.solutions)}
+        | {"replicas": len(run.result["replica_energies"]), "successes": run.curve["successes"][-1]}
         | {"mean_energy": run.curve["mean_energy"][-1]}
         | run.result.get("details", {})
         for case, run in done
@@ -109,6 +110,17 @@ def markdown(rows: list[Row], summaries: dict[str, Summary]) -> str:
         best = [[name, *map(_best, each.runs.values())] for name, each in summaries.items()]
         text += "\n" + table(["best energy", *names], best)
     return text
+
+
+def overruns(done: Done) -> str:
+    """A comparison at equal time must say where a method took more."""
+    late = {
+        case.method: f"{case.method} took {seconds:.3g} s of {limit:g}"
+        for case, run in sorted(done, key=lambda each: each[1].result["seconds"])
+        if (limit := case.budget.time_limit)
+        and (seconds := run.result["seconds"]) > limit + max(_GRACE_SHARE * limit, _GRACE_SECONDS)
+    }
+    return f"\nOver the time limit: {'; '.join(late.values())}.\n" if late else ""
 
 
 def _cell(value: Estimate | float | None, form: str) -> str:

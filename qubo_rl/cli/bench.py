@@ -13,6 +13,7 @@ def run(arguments: list[str]) -> int:
 
 
 def _bench(config: BenchConfig, folder: Path) -> None:
+    from qubo_rl.bench.cases import cases
     from qubo_rl.bench.runner import bench
 
     with tqdm(unit="run", leave=False, disable=None) as bar:
@@ -21,5 +22,5 @@ def _bench(config: BenchConfig, folder: Path) -> None:
             bar.total = total
             bar.update(done - bar.n)
 
-        text = bench(config, folder, on_run)
+        text, *_ = bench(config, cases(config), folder, on_run)
     print(f"{text}\nreports in {folder}", flush=True)

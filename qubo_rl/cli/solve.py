@@ -12,6 +12,7 @@ from qubo_rl.cli.reading import number
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.formats import solutions, streams
+from qubo_rl.policies.steering import Steering
 from qubo_rl.search import Budget, Search
 
 
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_arguments(parser)
     add("--solver", metavar="NAME", help=f"{', '.join(solvers.SOLVERS)} (auto)")
     add("--checkpoint", metavar="PATH", help="run this trained policy")
+    add("--network", metavar="NAME", help="the dotted name of your module, for its checkpoint")
     add("--time-limit", metavar="SECONDS", type=float, help="of search (10, without --steps)")
     add("--steps", metavar="N", type=number, help="flips or sweeps in each replica")
     add("--target", metavar="VALUE", type=number, help="stop at this objective")
@@ -66,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
             args.solver or "auto",
             hardware,
             args.seed,
-            args.checkpoint,
+            Steering(args.checkpoint, network=args.network),
             options,
             args.solutions,
         )

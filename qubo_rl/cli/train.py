@@ -4,26 +4,23 @@ import contextlib
 import sys
 from pathlib import Path
 
-from hydra.core.config_store import ConfigStore
-
 from qubo_rl.cli import hydra_app
 from qubo_rl.cli.display import progress_bar, summary
-from qubo_rl.solvers.job import LEARNED, learner_of
+from qubo_rl.learning import learner_for, register_learners
 from qubo_rl.training.config import TrainConfig
 
 
 def run(arguments: list[str]) -> int:
-    for name in LEARNED:
-        ConfigStore.instance().store(group="solver", name=name, node=learner_of(name).OPTIONS)
+    register_learners()
     return hydra_app.run("train", TrainConfig, _train, arguments)
 
 
 def _train(config: TrainConfig, folder: Path) -> None:
     from qubo_rl.training.callbacks import CHECKPOINT
-    from qubo_rl.training.run import Training, is_first_rank
+    from qubo_rl.training.launch import is_first_rank
+    from qubo_rl.training.run import Training
 
-    [kind] = [each for each in map(learner_of, LEARNED) if each.OPTIONS is type(config.solver)]
-    first, training = is_first_rank(), Training(kind, config)
+    first, training = is_first_rank(), Training(learner_for(config), config)
     search = training.search
     with progress_bar(search) if first else contextlib.nullcontext():
         result = training.run(folder)

@@ -33,6 +33,9 @@ def share(task: Task, count: int, threads: int, elements: int, filler: Task | No
     Returns how many items the filler had in all.
     """
     threads = max(1, min(threads, count, elements // _WORTH_A_THREAD))
+    if threads == 1:
+        task(0, count)
+        return 0
     own, *others = pairwise(count * part // threads for part in range(threads + 1))
     done: list[int] = []
 

@@ -3,6 +3,8 @@
 Their keywords are the fields of their episodes' OPTIONS, and device, backend and threads.
 """
 
+from dataclasses import replace
+
 import gymnasium
 
 from qubo_rl.envs.forms import SingleForm, VectorForm
@@ -54,6 +56,7 @@ class RlaVectorEnv(VectorForm[RlaEpisodes]):
         if flips < 1:
             raise InputError(f"hold must be at least 1, not {flips}")
         self._episodes.hold = flips
+        self._settings = replace(self._episodes.options, hold=flips)
 
 
 for _name, _stem in (("RLA-v0", "Rla"), ("NMC-v0", "Nmc"), ("Anneal-v0", "Anneal")):

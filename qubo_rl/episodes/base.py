@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -70,9 +71,12 @@ class Episodes(ABC):
         self.returns += rewards
         return rewards
 
-    def graph_on(self, device: Any) -> Any:
-        """What a network is given as `graph`."""
-        return as_graph(self.problem.function)
+    @cached_property
+    def graph(self) -> Any:
+        """The factor graph as torch-geometric's HeteroData, which is slow to import."""
+        from qubo_rl.episodes.graph import hetero_data
+
+        return hetero_data(as_graph(self.problem.function))
 
     def metrics(self) -> dict[str, float]:
         """For a training run's log."""

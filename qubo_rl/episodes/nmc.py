@@ -8,10 +8,12 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import SweepsEngine, make_sweeps
 from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
+from qubo_rl.engines.violations import Violations
 from qubo_rl.episodes.base import LARGEST, Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import as_graph
 from qubo_rl.search import Search
 
 _ENERGY_SCALE = 50  # the paper divides the best energy by N / 50
@@ -19,7 +21,12 @@ _MOST_ENERGY = 4  # the paper's instances stay below 2; far beyond it a policy o
 
 
 @dataclass
-class NmcEnvOptions(JumpOptions):
+class ObservedOptions(JumpOptions):
+    factors: bool = option(False, "also observe the violated factors, and a cycle's sweeps")
+
+
+@dataclass
+class NmcEnvOptions(ObservedOptions):
     restart: bool = option(True, "end an episode as soon as it reaches the target")
     target: float | None = option(
         None, "an objective; null is no falsified clause for MaxSAT, and none otherwise"
@@ -35,11 +42,15 @@ class NmcEpisodes(Episodes):
     engine: SweepsEngine
 
     def __init__(
-        self, search: Search, hardware: Hardware, engine: SweepsEngine, options: JumpOptions
+        self, search: Search, hardware: Hardware, engine: SweepsEngine, options: ObservedOptions
     ) -> None:
         super().__init__(search, hardware, engine)
         self.jumps, self.action_size = Jumps(search, engine, options), engine.size
         self.length = self.jumps.plan.jumps
+        self.violations = None
+        if options.factors:
+            with search.stop.paused():
+                self.violations = Violations(as_graph(self.problem.function))
         self._starts: list[Array] = []
         self._lowest = self._reference = engine.energies()
         # A solver's replicas all run to the end, each from its own start.
@@ -51,7 +62,9 @@ class NmcEpisodes(Episodes):
             self._restart, self._branches = options.restart, options.branches
 
     @classmethod
-    def build(cls, search: Search, hardware: Hardware, count: int, options: JumpOptions) -> Self:
+    def build(
+        cls, search: Search, hardware: Hardware, count: int, options: ObservedOptions
+    ) -> Self:
         if (size := search.problem.num_variables) == 0:
             raise InputError("a problem with no variables has no backbone to choose")
         if not options.plan(options.usual_sweeps(size)).jumps:
@@ -67,17 +80,26 @@ class NmcEpisodes(Episodes):
         """In units of the instance's smallest typical Δ."""
         gap, engine = self.jumps.scales.gap, self.engine
         variables = np.empty((engine.replicas, engine.size, 2), dtype=np.float32)
-        variables[..., 0] = engine.bits()
-        variables[..., 1] = np.maximum(engine.deltas(), 0) / 2 / gap
+        bits, deltas = engine.bits(), engine.deltas()
+        variables[..., 0] = bits
+        variables[..., 1] = np.divide(deltas.clip(0, np.inf, out=deltas), 2 * gap, out=deltas)
         energy = (self._lowest - self._reference) / gap * _ENERGY_SCALE / max(engine.size, 1)
         heat = self.jumps.temperature(self.elapsed - 1) / gap
         overall = np.column_stack([heat, energy.clip(-_MOST_ENERGY, _MOST_ENERGY)])
-        return {"variables": variables, "overall": overall.astype(np.float32)}
+        seen = {"variables": variables, "overall": overall.astype(np.float32)}
+        if self.violations is None:
+            return seen
+        cycle = np.full((engine.replicas, 1), self.jumps.plan.cycle_sweeps, dtype=np.float32)
+        return seen | {"factors": self.violations.factors(bits), "cycle": cycle}
 
     def bounds(self) -> dict[str, Bounds]:
         highest = np.tile(np.array([1, LARGEST], dtype=np.float32), (self.engine.size, 1))
         low, high = np.array([[0, -_MOST_ENERGY], [LARGEST, _MOST_ENERGY]], dtype=np.float32)
-        return {"variables": (np.zeros_like(highest), highest), "overall": (low, high)}
+        bounds = {"variables": (np.zeros_like(highest), highest), "overall": (low, high)}
+        if self.violations is None:
+            return bounds
+        none = np.zeros(self.violations.count, dtype=np.int8)
+        return bounds | {"factors": (none, none + 1), "cycle": (low[:1], high[:1])}
 
     def info(self) -> dict[str, Array]:
         distance = np.where(self.elapsed, self.jumps.distances(), 0)

@@ -12,6 +12,7 @@ from qubo_rl.problems.arrays import Array
 class Policy(ABC):
     """From a batch of observations to a batch of actions."""
 
+    env: Any  # the episodes that it plays, as any wrappers show them
     is_rule = False  # one of our own that does not learn; its calls are not counted as work
     is_blind = False  # it is given None, which spares the observation's cost
 
@@ -26,14 +27,14 @@ class Policy(ABC):
     def __call__(self, observations: Any) -> Array: ...
 
 
-def begin(env: Episodes, policy: Policy, which: Array) -> None:
-    env.reset(which)
+def begin(policy: Policy, which: Array) -> None:
+    policy.env.reset(which)
     policy.reset(which)
 
 
-def act(env: Episodes, policy: Policy) -> Array | None:
+def act(policy: Policy) -> Array | None:
     """One step. Returns its rewards, or None where the search had to stop before it."""
-    search = env.search
+    env, search = policy.env, policy.env.search
     actions = policy(None if policy.is_blind else env.observe())
     if search.stop.should_hurry():  # a slow policy may have been cut short
         return None
@@ -41,13 +42,14 @@ def act(env: Episodes, policy: Policy) -> Array | None:
         search.work.add(policy_calls=env.num_envs)
         if search.hooks.action is not None:
             search.hooks.action(env.describe(actions))
-    return env.step(actions)
+    return np.asarray(env.step(actions))
 
 
-def play(env: Episodes, policy: Policy) -> None:
+def play(policy: Policy) -> None:
     """Begin all episodes, and act until all end at once. One that ends earlier begins again."""
-    begin(env, policy, np.ones(env.num_envs, dtype=bool))
+    env = policy.env
+    begin(policy, np.ones(env.num_envs, dtype=bool))
     while not env.ended.all() and not env.search.stop.should_stop():
         if env.ended.any():
-            begin(env, policy, env.ended)
-        act(env, policy)
+            begin(policy, env.ended)
+        act(policy)

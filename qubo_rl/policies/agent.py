@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qubo_rl.engines import draws
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import Policy
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Weights, weights_of
 from qubo_rl.policies.learner import Exploration, Learner
+from qubo_rl.policies.plugged import Wrappers, wrapped
 from qubo_rl.problems.arrays import Array
 
 
@@ -24,13 +26,15 @@ class Decision(NamedTuple):
 
 
 class Agent(Policy):
-    """`model` is the weights of the learner's network, or that module."""
+    """`model` is the weights of the learner's network, or a module; `own` if that is the user's."""
 
     actor: Actor
     last: Decision
 
-    def __init__(self, learner: Learner, model: Any) -> None:
-        self.learner = learner
+    def __init__(
+        self, learner: Learner, model: Any, own: bool = False, wrappers: Wrappers = ()
+    ) -> None:
+        self.learner, self.own, self.wrappers = learner, own, wrappers
         self._weights: Weights | None = model if isinstance(model, dict) else None
         self._network = model if self._weights is None else None
         self._exploration: Exploration | None = None
@@ -45,9 +49,21 @@ class Agent(Policy):
             load_weights(self._network, self._weights or {})
         return self._network
 
+    @property
+    def reads_graph(self) -> bool:
+        from qubo_rl.policies.network import takes
+
+        return takes(self.network, "graph")
+
     def prepare(self, env: Episodes) -> None:
-        self.env, self._fresh = env, np.ones(env.num_envs, dtype=bool)
-        fast = self.learner.fast_actor(self._current_weights(), env)
+        self._plain, self.env = env, wrapped(env, self.wrappers)
+        self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
+        # A fast pass checks no bounds, so it must not meet observations that a wrapper has changed.
+        fast = (
+            None
+            if self.own or self.wrappers
+            else self.learner.fast_actor(self._current_weights(), env)
+        )
         if fast is None:
             from qubo_rl.policies.network import TorchActor
 
@@ -57,8 +73,9 @@ class Agent(Policy):
 
     def explore(self) -> None:
         """Begin a rollout, with the network's latest weights."""
-        self.actor.load(self._current_weights())
-        self._exploration = self.learner.exploration(self.env)
+        if not self.own:
+            self.actor.load(self._current_weights())
+        self._exploration = self.learner.exploration(self._plain)
         if not self.env.binary:
             log_std = getattr(self.network, "log_std", None)
             fixed = math.exp(self.learner.log_std)
@@ -71,11 +88,12 @@ class Agent(Policy):
 
     def __call__(self, observations: Any) -> Array:
         outputs, values = self.actor.evaluate(observations, self._fresh)
-        if np.isnan(outputs).any():
+        if np.isnan(outputs.min()):
             raise InputError("the network's outputs are NaN; if it trains, lower its learning rate")
         raw = outputs
         if self._exploration is not None:
-            raw = raw + self._std * self._exploration(observations)
+            plain = self._plain.observe() if self.wrappers else observations
+            raw = raw + self._std * self._exploration(plain)
         if self.env.binary:
             raw = sample(raw, self.env.rng)
         self.last = Decision(observations, self._fresh, outputs, raw, values)
@@ -99,5 +117,9 @@ class Agent(Policy):
 
 
 def sample(logits: Array, rng: np.random.Generator) -> Array:
-    """Bernoulli draws: u < sigmoid(logit), written so that nothing overflows."""
-    return np.asarray(2 * rng.random(logits.shape, dtype=np.float32) - 1 < np.tanh(logits / 2))
+    """Bernoulli draws: u < sigmoid(logit), in place, as a cheap policy spends most time here."""
+    with np.errstate(over="ignore"):
+        odds_against = np.exp(-logits)
+        odds_against += 1
+        odds_against *= draws.uniform(logits.shape, rng)
+    return np.asarray(odds_against < draws.SPAN)

@@ -44,6 +44,7 @@ class Checkpoint:
     algorithm: str
     options: PpoOptions
     policy: State
+    own_network: bool  # the weights are for a module of the user's
     progress: Progress
 
     def weights(self, latest: bool = False) -> Weights:
@@ -73,9 +74,9 @@ def load(path: Path, learner: type[Learner]) -> Checkpoint:
         raise InputError(f"{path}: the checkpoint is for {found}, not for {learner.name}")
     try:
         _migrate(content)
-        options = learner.OPTIONS.create(content["options"])
-        saved = Checkpoint(found, options, content["policy"], Progress(**content["progress"]))
-        for state in (saved.policy, saved.progress.chosen or saved.policy):
+        options, own = learner.OPTIONS.create(content["options"]), content["own_network"]
+        saved = Checkpoint(found, options, content["policy"], own, Progress(**content["progress"]))
+        for state in () if own else (saved.policy, saved.progress.chosen or saved.policy):
             learner(options).network(seed=0).load_state_dict(state)
             if not all(part.isfinite().all() for part in state.values()):
                 raise ValueError("its weights are not finite")
@@ -90,7 +91,7 @@ def _migrate(content: dict[str, Any]) -> None:
     if content["version"] < 2:
         progress["updates"], progress["learner"] = progress["flips"], progress.pop("returns")
     if content["version"] < 3:
-        extra = progress.pop("learner")
+        content["own_network"], extra = False, progress.pop("learner")
         counts = "steps", "flips", "updates", "policy_calls"
         progress["work"] = {name: progress.pop(name) for name in counts}
         progress["score"] = float(extra.pop("score", np.inf))

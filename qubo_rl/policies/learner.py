@@ -56,7 +56,7 @@ class Learner(ABC):
     name: ClassVar[str]
     OPTIONS: ClassVar[type[PpoOptions]]
     shipped: Path | None = None
-    json: Any = None  # a module with `read(path)` and `text_of(weights)`
+    json: Any = None  # an object with `read(path)` and `text_of(weights)`
     log_std: ClassVar[float] = 0.0  # of Gaussian actions, where the network has no `log_std`
     explores_in_solves: ClassVar[bool] = False
     in_validation: ClassVar[Mapping[str, Any]] = {}  # options that differ from training's
@@ -64,8 +64,8 @@ class Learner(ABC):
     def __init__(self, options: Any = None) -> None:
         self.options = self.OPTIONS() if options is None else options
 
-    def adapt(self, problem: Problem) -> None:  # noqa: B027
-        """Fill in the options that depend on the kind of problem."""
+    def adapt(self, problem: Problem, own_network: bool) -> None:  # noqa: B027
+        """Fill in the options that depend on the kind of problem, or on whose network runs."""
 
     def adopt(self, weights: Weights, trained: Any, path: Path) -> None:  # noqa: B027
         """Before running stored weights. `trained` holds their options, where the file has any."""

@@ -1,5 +1,6 @@
-"""Running a learner's torch module."""
+"""Running any torch module that follows the protocol of docs/policies.md."""
 
+import copy
 import inspect
 from typing import Any
 
@@ -8,6 +9,7 @@ from torch import Tensor, nn
 
 from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.episodes.base import Episodes, each_part
+from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Memory, Weights
 from qubo_rl.problems.arrays import Array
 
@@ -20,13 +22,18 @@ def load_weights(network: nn.Module, weights: Weights) -> None:
     network.load_state_dict(network.state_dict() | tensors)
 
 
+def takes(network: nn.Module, name: str) -> bool:
+    return name in inspect.signature(network.forward).parameters
+
+
 class TorchActor(Actor):
     def __init__(self, network: nn.Module, env: Episodes) -> None:
-        self._device = torch.device(env.hardware.device)
+        self._env, self._device = env, torch.device(env.hardware.device)
         self._network = network.to(self._device)
-        wanted = inspect.signature(network.forward).parameters
-        self._inputs = {"graph": env.graph_on(self._device)} if "graph" in wanted else {}
-        self._remembers = "memory" in wanted
+        self._inputs, self._remembers = {}, takes(network, "memory")
+        if takes(network, "graph"):  # HeteroData moves in place, and the user's stays on the host
+            on_host = self._device.type == "cpu"
+            self._inputs["graph"] = env.graph if on_host else copy.copy(env.graph).to(self._device)
         # Threads help only a network with an output for each variable.
         self._threads = env.hardware.thread_count if env.binary else 1
         self._memory: State = ()
@@ -46,9 +53,26 @@ class TorchActor(Actor):
     def forward(self, observations: Any, fresh: Tensor, memory: State) -> Any:
         """One step of any batch of this instance: outputs, values and the next memory."""
         if not self._remembers:
-            return *self._network(observations, **self._inputs), ()
+            return *self._checked(self._network(observations, **self._inputs), 2, len(fresh)), ()
         kept = tuple(part * ~fresh.view(-1, *[1] * (part.ndim - 1)) for part in memory)
-        return self._network(observations, memory=kept or None, **self._inputs)
+        found = self._network(observations, memory=kept or None, **self._inputs)
+        return self._checked(found, 3, len(fresh))
+
+    def _checked(self, found: Any, count: int, batch: int) -> Any:
+        shapes = [(batch, self._env.action_size), (batch,)]
+        name = f"{type(self._network).__name__}.forward"
+        if not (isinstance(found, tuple) and len(found) == count):
+            parts = ", ".join(("outputs", "values", "memory")[:count])
+            raise InputError(f"{name} must return ({parts}), not a {type(found).__name__}")
+        if (given := [tuple(getattr(part, "shape", ())) for part in found[:2]]) != shapes:
+            raise InputError(
+                f"{name} must return outputs and values of shapes {shapes}, not {given}"
+            )
+        if count == 3 and not (
+            isinstance(found[2], tuple) and all(len(part) == batch for part in found[2])
+        ):
+            raise InputError(f"{name} must return its memory as a tuple of [{batch}, ...] tensors")
+        return found
 
     def memory(self) -> Memory:
         return tuple(part.cpu().numpy().copy() for part in self._memory)

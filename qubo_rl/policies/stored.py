@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qubo_rl import files
+from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Weights
 from qubo_rl.policies.learner import Learner
 
@@ -13,6 +14,7 @@ class Stored(NamedTuple):
     path: Path
     weights: Weights
     options: Any = None  # of the training run, where the file has them
+    own_network: bool = False
 
 
 def text_in(path: Path) -> str | None:
@@ -29,4 +31,25 @@ def read(path: Path, learner: type[Learner]) -> Stored:
     from qubo_rl.policies import checkpoint
 
     saved = checkpoint.load(path, learner)
-    return Stored(path, saved.weights(), saved.options)
+    return Stored(path, saved.weights(), saved.options, saved.own_network)
+
+
+def model_of(stored: Stored, learner: Learner, network: Any = None) -> Any:
+    """What an Agent runs: the weights, or the user's network with them loaded."""
+    if network is None:
+        if stored.own_network:
+            raise InputError(
+                f"{stored.path}: it holds the weights of your own network, and never its code; "
+                "pass the module again as network"
+            )
+        learner.adopt(stored.weights, stored.options, stored.path)
+        return stored.weights
+    import torch
+
+    learner.adopt({}, stored.options, stored.path)
+    try:
+        network.load_state_dict({key: torch.tensor(each) for key, each in stored.weights.items()})
+    except RuntimeError as error:
+        cause = " ".join(str(error).split())[:300]
+        raise InputError(f"{stored.path}: its weights do not fit the network: {cause}") from None
+    return network

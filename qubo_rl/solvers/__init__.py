@@ -2,15 +2,15 @@
 
 import os
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import states
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
@@ -43,6 +43,9 @@ def solve(
     device: str = "cpu",
     backend: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    policy: Callable[[Any], Any] | None = None,
+    network: Any = None,
+    wrappers: Sequence[Any] | None = None,
     initial: Any = None,
     solutions: int | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -53,20 +56,23 @@ def solve(
     With neither `time_limit` nor `steps`, the search takes 10 seconds. The same `seed` and `steps`
     give the same bits with any `threads`. `initial` is one or more states to start from, and
     `solutions` the number of distinct ones to return. A `callback` that returns true stops the
-    search. Further keywords are the solver's options.
+    search. `rla`, `rlnmc` and `rlsa` can be steered by a `checkpoint`, a `network` or both, or by a
+    `policy`: any function from a batch of observations to a batch of actions. Further keywords are
+    the solver's options.
     """
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function, not {callback!r}")
+    steering = Steering(checkpoint, policy, network, wrappers)
     try:
         search = Search.of(as_problem(problem), budget)
         if callback is not None:
             search.hooks.progress.append(reporter := Reporter(search, callback))
         if initial is not None:
             search.best.warm_start(states.as_bits(search.problem, initial))
-        result = run(search, solver, hardware, seed, checkpoint, options, solutions)
-    except MemoryError:
-        raise limits.out_of_memory() from None
+        result = run(search, solver, hardware, seed, steering, options, solutions)
+    except MemoryError as error:
+        raise limits.out_of_memory() from error
     if callback is not None:
         reporter.finish()
     return result
@@ -77,20 +83,19 @@ def run(
     solver: str,
     hardware: Hardware,
     seed: int | None,
-    checkpoint: str | os.PathLike[str] | None,
+    steering: Steering,
     options: Mapping[str, Any],
     solutions: int | None = None,
 ) -> Result:
     """Solve the search's problem within its budget."""
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    if checkpoint is not None and solver not in ("auto", *LEARNED):
-        raise InputError(f"the solver {solver} has no policy, so it takes no checkpoint")
+    if steering.given and solver not in ("auto", *LEARNED):
+        raise InputError(f"the solver {solver} has no policy, so it takes no {steering.given[0]}")
     counts = _Counts(secrets.randbits(32) if seed is None else seed, solutions)
     if search.problem.num_variables == 0:
         search.stop.request("finished")
-    path = None if checkpoint is None else Path(checkpoint)
     with search.stop.abortable():
-        run_solver(solver, Job(search, hardware, counts.seed, options, path))
+        run_solver(solver, Job(search, hardware, counts.seed, options, steering))
     found = None if counts.solutions is None else best_distinct(search, counts.solutions)
     return replace(search.result(solver, counts.seed), solutions=found)

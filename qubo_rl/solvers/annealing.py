@@ -110,7 +110,7 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
             return
         for length in run_lengths(job, options, FIRST_RUN):
             env.plan(length, warm=warm)
-            play(env, policy)
+            play(policy)
             finish.run()
 
 
@@ -130,7 +130,7 @@ def _race(
         """Returns its sweeps a second."""
         began, steps = stop.seconds, work["steps"]
         env.plan(sweeps, seconds, warm)
-        play(env, policy)
+        play(policy)
         return max(work["steps"] - steps, 1) / (stop.seconds - began)
 
     length = min(FIRST_RUN, _FIRST_CALLS * engine.sweeps_per_call)

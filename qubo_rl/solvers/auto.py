@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.policies import stored
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
@@ -34,8 +34,8 @@ OPTIONS = AutoOptions
 
 def run(job: Job) -> None:
     search = job.search
-    if job.checkpoint is not None:
-        search.best.credit(name := _trained_for(job.checkpoint))
+    if job.steering.given:
+        search.best.credit(name := _trained_for(job.steering))
         run_solver(name, job)
         return
     try:
@@ -122,7 +122,12 @@ def _entrants(problem: Problem, structure: Structure | None) -> list[Entrant]:
     return [annealing, tabu] if function.is_penalised or is_dense(function) else [annealing]
 
 
-def _trained_for(path: Path) -> str:
+def _trained_for(steering: Steering) -> str:
+    if steering.trained is not None:
+        return steering.trained.solver
+    if (path := steering.checkpoint) is None:
+        choices = ", ".join(LEARNED)
+        raise InputError(f"name the solver that {steering.given[0]} is for: one of {choices}")
     if (text := stored.text_in(path)) is not None:
         # The RLNMC authors' layout names no format.
         return next((name for name in LEARNED if f"qubo-rl {name} policy" in text), "rlnmc")

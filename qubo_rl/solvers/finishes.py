@@ -4,7 +4,7 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule, make_flips
 from qubo_rl.engines.swaps import SwapsEngine
-from qubo_rl.engines.sweeps import FEW, SweepsEngine, drive
+from qubo_rl.engines.sweeps import FEW, SweepsEngine
 from qubo_rl.engines.sweeps.recombine import Recombiner
 from qubo_rl.problems import Qubo
 from qubo_rl.problems.assignment import Assignment
@@ -66,7 +66,7 @@ class _Recombination(Finish):
                 last_fall, least = turn, energies.min()
         everyone[chosen] = states
         engine.reset(everyone)
-        drive.report(search, engine, 0)
+        search.observe(engine, *engine.leader())
 
 
 class _Descent(Finish):

@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import Structure
 from qubo_rl.options import Options, option
-from qubo_rl.policies import stored
-from qubo_rl.policies.agent import Agent
 from qubo_rl.policies.learner import Learner
+from qubo_rl.policies.steering import Steering
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Function, simplest
 from qubo_rl.search import Search
@@ -36,7 +34,7 @@ class Job:
     hardware: Hardware
     seed: int
     options: Mapping[str, Any]
-    checkpoint: Path | None
+    steering: Steering
     structure: Structure | None = None  # for annealing to swap in, where `auto` has found one
 
     @property
@@ -61,12 +59,6 @@ class Job:
         engine.prepare(*moves)
         engine.seed(self.seed)
         return engine
-
-    def agent(self, learner: Learner) -> Agent:
-        """With the checkpoint's weights, or the packaged ones."""
-        path = self.checkpoint or learner.shipped
-        assert path is not None
-        return Agent(learner, stored.read(path, type(learner)).weights)
 
 
 def module_of(name: str) -> Any:

@@ -1,11 +1,12 @@
-"""Nonlocal Monte Carlo, whose backbone is a threshold on the field or a random fraction."""
+"""Nonlocal Monte Carlo, whose backbone a rule chooses: by the field, or at random."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from qubo_rl.engines import draws
 from qubo_rl.engines.sweeps.jumps import JumpOptions
-from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.episodes.nmc import NmcEpisodes, ObservedOptions
 from qubo_rl.episodes.play import Policy, play
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
@@ -27,6 +28,7 @@ class NmcOptions(NonlocalOptions):
     fraction: float | None = option(
         None, "in place of a threshold, each variable's chance to be in it", low=0, high=1
     )
+    violated: bool = option(False, "also take the variables of the violated factors")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,29 +41,37 @@ OPTIONS = NmcOptions
 
 class _Rule(Policy):
     is_rule = True
-    env: NmcEpisodes
 
     def __init__(self, options: NmcOptions) -> None:
         self._options, self.is_blind = options, options.fraction is not None
 
     def __call__(self, observations: dict[str, Array]) -> Array:
-        env, options, scales = self.env, self._options, self.env.jumps.scales
-        if options.fraction is not None:
-            return env.rng.random((env.num_envs, env.action_size)) < options.fraction
-        least = scales.threshold if options.threshold is None else options.threshold
-        return observations["variables"][..., 1] >= np.float32(least / scales.gap)
+        env: NmcEpisodes = self.env
+        options, scales = self._options, env.jumps.scales
+        if options.fraction is None:
+            least = scales.threshold if options.threshold is None else options.threshold
+            chosen = observations["variables"][..., 1] >= np.float32(least / scales.gap)
+        else:
+            shape = env.num_envs, env.action_size
+            chosen = draws.uniform(shape, env.rng) < round(options.fraction * draws.SPAN)
+        if (
+            env.violations is not None
+        ):  # not through the observation, whose fields it has no use for
+            chosen |= env.violations.variables(env.violations.factors(env.engine.bits()))
+        return chosen
 
 
 def run(job: Job) -> None:
     options = NmcOptions.create(job.options)
-    jump(job, options, _Rule(options))
+    jump(job, options, _Rule(options), options.violated)
 
 
-def jump(job: Job, options: NonlocalOptions, policy: Policy) -> None:
+def jump(job: Job, options: NonlocalOptions, policy: Policy, factors: bool) -> None:
     """Anneal and jump until the search stops."""
     stop, engine = job.search.stop, engine_for(job, options)
     with stop.running():
-        env = NmcEpisodes(job.search, job.hardware, engine, options)
+        observed = ObservedOptions(**options.subset(JumpOptions), factors=factors)
+        env = NmcEpisodes(job.search, job.hardware, engine, observed)
         env.seed(job.seed)
         with stop.paused():
             policy.prepare(env)
@@ -70,4 +80,4 @@ def jump(job: Job, options: NonlocalOptions, policy: Policy) -> None:
             env.jumps.anneal(env.rng)
         for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
             env.set_length(length)
-            play(env, policy)
+            play(policy)

@@ -21,12 +21,13 @@ SOLUTION = "solution.json"
 class Metrics(Callback):
     """One row an iteration. Work is summed over the ranks, and the rest is their mean."""
 
+    def __init__(self, rows: list[dict[str, float]]) -> None:
+        self._rows = rows
+
     def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
         practice, search = module.practice, module.practice.search
         own = {key: float(value) for key, value in outputs.get("metrics", {}).items()}
         ranks = gather(trainer, (own, outputs.get("energies", []), search.work.counts()))
-        if trainer.logger is None or not trainer.is_global_zero:
-            return
         rows, ended, work = zip(*ranks, strict=True)
         row = {key: float(np.mean([each[key] for each in rows])) for key in own}
         if energies := [energy for rank in ended for energy in rank]:
@@ -37,7 +38,9 @@ class Metrics(Callback):
             f"search/{key}": sum(each[key] for each in work) for key in ("flips", "policy_calls")
         }
         row |= {"search/seconds": search.stop.seconds, **practice.env.metrics()}
-        trainer.logger.log_metrics(row, step=module.iteration)
+        self._rows.append({"step": module.iteration} | row)
+        if trainer.logger is not None and trainer.is_global_zero:
+            trainer.logger.log_metrics(row, step=module.iteration)
 
 
 class Saving(Callback):
@@ -75,10 +78,10 @@ class Saving(Callback):
             best_x=torch.tensor(search.best.x),
         )
         state = dict(module.policy.state_dict())
-        saved = Checkpoint(learner.name, learner.options, state, progress)
+        saved = Checkpoint(learner.name, learner.options, state, practice.agent.own, progress)
         if self.result is not None:
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
-        if learner.json is not None:
+        if learner.json is not None and not saved.own_network:
             files.write_text(self._folder / POLICY, learner.json.text_of(saved.weights()))
         saved.save(
             self._folder / CHECKPOINT

@@ -1,6 +1,7 @@
 """The typed schema of `qubo-rl train`. The groups that fill it are in conf/."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from qubo_rl.options import Options, option
 from qubo_rl.policies.learner import PpoOptions
@@ -24,7 +25,7 @@ class ProblemConfig(Shape):
 @dataclass
 class ValidationConfig(Options):
     instances: int = option(
-        0, "for RLNMC: this many are generated, or held out from the end of the folder", low=0
+        0, "this many are generated, or held out from the end of the given ones", low=0
     )
     every: int = option(100, "iterations between validations", low=1)
 
@@ -53,6 +54,9 @@ class RunConfig(Budget):
     output_dir: str = option("outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}", "")
     resume: str | None = option(None, "a checkpoint to continue from")
     init: str | None = option(None, "a checkpoint or JSON weights to fine-tune, or `shipped`")
+    total_steps: int | None = option(
+        None, "steps in all replicas of all ranks together, where `steps` is null", low=1
+    )
     save_every: float = option(10.0, "the least seconds between checkpoints", low=0)
 
 
@@ -63,3 +67,13 @@ class TrainConfig(RunConfig):
     validation: ValidationConfig = field(default_factory=ValidationConfig)
     trainer: TrainerConfig = field(default_factory=TrainerConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
+    network: dict[str, Any] = field(default_factory=lambda: {"_target_": None})  # the user's own
+    wrappers: list[Any] = field(default_factory=list)  # dotted names, or dicts with a _target_
+
+    def __post_init__(self) -> None:
+        unlimited = self.time_limit is None
+        super().__post_init__()
+        if self.total_steps and self.steps is None:
+            ranks = self.trainer.devices * self.trainer.num_nodes
+            self.steps = -(-self.total_steps // (ranks * getattr(self.solver, "replicas", 1)))
+            self.time_limit = None if unlimited else self.time_limit

@@ -1,6 +1,9 @@
-"""What a run trains on: one instance, a folder of files, or a generated family."""
+"""What a run trains on: one instance, a folder of files, a generated family, or a user's own."""
 
+import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,45 +12,97 @@ from qubo_rl.errors import InputError
 from qubo_rl.formats.streams import plain_suffix
 from qubo_rl.problems import Problem, Qap, Tsp, generate
 from qubo_rl.problems.generators import Shape
+from qubo_rl.problems.inputs import as_problem
 from qubo_rl.training.config import ProblemConfig
 from qubo_rl.training.practice import Instances
 
 # Notes and solutions that sit beside the instances in a benchmark's folder.
 _NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".sol", ".ckpt")
-_HELD_OUT = 2**31  # no rank has this number, so no training stream is a validation stream
+# No rank has these numbers, so training never draws the instances of a validation or a test.
+_HELD_OUT, _TESTED = 2**31, 2**31 + 1
+Named = list[tuple[str, Problem]]
 
 
-def load(config: ProblemConfig, held: int = 0) -> tuple[Instances, Problem | None, list[Problem]]:
+def load(
+    config: ProblemConfig, held: int = 0, given: Any = None
+) -> tuple[Instances, Problem | None, list[Problem]]:
     """The source of instances; the instance, where there is only one; and `held` others."""
-    families = config.family.split("+")
-    if config.path is not None:
-        problems = [read(config, path) for path in files_in(Path(config.path))]
+    if given is not None and (config.path is not None or config.seed is not None):
+        raise InputError("problems takes the place of problem.path and problem.seed")
+    if given is None and config.path is None:
+        given = _family(config)
+    if callable(given):
+        source = _checked(given)
+        others = [source(np.random.default_rng([index, _HELD_OUT])) for index in range(held)]
+        if config.seed is None:
+            return source, None, others
+        problems = [_useful(generated(config, config.family, config.size, config.seed))]
     else:
-        if config.format or config.maximize or config.instance:
-            raise InputError("problem.format, maximize and instance apply to problem.path only")
-        if (config.max_size or config.size) < config.size:
-            raise InputError(f"problem.max_size must be at least problem.size, {config.size}")
-        if config.seed is not None and len(families) > 1:
-            raise InputError("problem.seed names one instance, so it needs one family")
-        problems = [generated(config, each, config.size, config.seed or 0) for each in families]
-    if any(problem.num_variables == 0 for problem in problems):
+        problems = [_useful(each) for _, each in _listed(config.path or given, config)]
+        if held >= len(problems):
+            raise InputError(f"validation.instances must be below the {len(problems)} given")
+        problems, others = problems[: len(problems) - held], problems[len(problems) - held :]
+    only = problems[0] if len(problems) == 1 else None
+    return lambda rng: problems[rng.integers(len(problems))], only, others
+
+
+def to_test_on(given: Any, count: int) -> Named:
+    if callable(given):
+        given = [_checked(given)(np.random.default_rng([index, _TESTED])) for index in range(count)]
+    return _listed(given, ProblemConfig())
+
+
+def _listed(given: Any, config: ProblemConfig) -> Named:
+    """A problem, a file or a folder, or a sequence of those."""
+    if isinstance(given, Iterator):
+        given = list(given)
+    several = isinstance(given, list | tuple) and not (given and _is_row(given[0]))
+    named: Named = []
+    for each in given if several else [given]:
+        if isinstance(each, str | os.PathLike):
+            named += [(file.name, read(config, file)) for file in files_in(Path(each))]
+        else:
+            named.append(("", as_problem(each)))
+    if not named:
+        raise InputError("problems is empty")
+    if len({name for name, _ in named}) == len(named) and all(name for name, _ in named):
+        return named
+    return [(f"{name or each.kind} {at}", each) for at, (name, each) in enumerate(named, start=1)]
+
+
+def _is_row(value: Any) -> bool:
+    """Of a matrix, which is one problem."""
+    is_sequence = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return is_sequence and all(np.ndim(each) == 0 for each in value[:1])
+
+
+def _useful(problem: Problem) -> Problem:
+    if problem.num_variables == 0:
         raise InputError("a problem with no variables leaves nothing to learn")
+    return problem
+
+
+def _checked(function: Callable[[np.random.Generator], Any]) -> Instances:
+    return lambda rng: _useful(as_problem(function(rng)))
+
+
+def _family(config: ProblemConfig) -> Instances:
+    families = config.family.split("+")
+    if config.format or config.maximize or config.instance:
+        raise InputError("problem.format, maximize and instance apply to problem.path only")
+    if (config.max_size or config.size) < config.size:
+        raise InputError(f"problem.max_size must be at least problem.size, {config.size}")
+    if config.seed is not None and len(families) > 1:
+        raise InputError("problem.seed names one instance, so it needs one family")
+    for family in families:  # so that a wrong one is refused before the run, and not during it
+        generated(config, family, config.size, 0)
 
     def fresh(rng: np.random.Generator) -> Problem:
         size = rng.integers(config.size, config.max_size or config.size, endpoint=True)
         seed = int(rng.integers(2**63))
         return generated(config, families[seed % len(families)], int(size), seed)
 
-    if config.path is None:
-        others = [fresh(np.random.default_rng([index, _HELD_OUT])) for index in range(held)]
-        if config.seed is None:
-            return fresh, None, others
-    elif held < len(problems):
-        problems, others = problems[: len(problems) - held], problems[len(problems) - held :]
-    else:
-        raise InputError(f"validation.instances must be below the {len(problems)} in problem.path")
-    only = problems[0] if len(problems) == 1 else None
-    return lambda rng: problems[rng.integers(len(problems))], only, others
+    return fresh
 
 
 def read(config: ProblemConfig, path: Path) -> Problem:

@@ -10,6 +10,7 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from qubo_rl.episodes.base import each_part
+from qubo_rl.errors import InputError
 from qubo_rl.policies.agent import Decision
 from qubo_rl.policies.moments import Moments
 from qubo_rl.policies.network import State, TorchActor
@@ -34,7 +35,9 @@ class Ppo(LightningModule):
         self._running_return: Tensor | float = 0.0
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        parameters, rate = self.policy.parameters(), self.options.learning_rate
+        parameters, rate = list(self.policy.parameters()), self.options.learning_rate
+        if not any(each.requires_grad for each in parameters):
+            raise InputError("the network has no parameters to train")
         optimizer: torch.optim.Optimizer
         if self.options.optimizer == "whitened":
             optimizer = Whitened(parameters, rate)
@@ -115,7 +118,7 @@ class Ppo(LightningModule):
             if self.any_rank(self.practice.search.stop.should_hurry()):
                 break
         # Only now, so that the updates saw the inputs that the rollout saw.
-        if self.recipe.scale_inputs:
+        if self.recipe.scale_inputs and not self.practice.agent.own:
             self.policy.normalise.update(seen.observations.flatten(0, 1), self.pool)
         return {
             f"ppo/{key}": torch.stack([row[key] for row in history]).mean() for key in history[0]

@@ -57,4 +57,4 @@ class Practice:
             self._left = self.recipe.episodes * self.env.length
         length = self.recipe.rollout or self.env.length
         self._left -= length
-        return collect(self.env, self.agent, self.recipe, length, any_rank)
+        return collect(self.agent, self.recipe, length, any_rank)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.episodes.base import Episodes, each_part
+from qubo_rl.episodes.base import each_part
 from qubo_rl.episodes.play import act, begin
 from qubo_rl.policies.actor import Memory
 from qubo_rl.policies.agent import Agent, Decision
@@ -37,10 +37,10 @@ class Rollout(NamedTuple):
 
 
 def collect(
-    env: Episodes, agent: Agent, recipe: Recipe, length: int, any_rank: Callable[[bool], bool]
+    agent: Agent, recipe: Recipe, length: int, any_rank: Callable[[bool], bool]
 ) -> Rollout | None:
     """None if any rank has to stop during it."""
-    sequence = min(recipe.sequence or length, length)
+    env, sequence = agent.env, min(recipe.sequence or length, length)
     kept = _kept_windows(length // sequence, env.num_envs, recipe.sequences, env.rng)
     agent.explore()
     decisions: list[Decision] = []
@@ -50,11 +50,11 @@ def collect(
         if any(any_rank(env.search.stop.should_stop()) for _ in range(checks)):
             return None
         if env.ended.any():
-            begin(env, agent, env.ended)
+            begin(agent, env.ended)
         chosen = kept[time // sequence] if time // sequence < len(kept) else kept[0, :0]
         if time % sequence == 0 and chosen.any():
             memories.append((chosen.sum(), [part[chosen] for part in agent.actor.memory()]))
-        if (rewards := act(env, agent)) is None:
+        if (rewards := act(agent)) is None:
             continue  # to the next check, which all ranks must make
         if chosen.any():
             decisions.append(

@@ -1,24 +1,22 @@
-"""One job of `qubo-rl train`."""
+"""One training run."""
 
 import contextlib
-import dataclasses
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import torch
 from lightning.pytorch.strategies import DDPStrategy
-from lightning.pytorch.utilities import rank_zero_only
-from omegaconf import OmegaConf
 
 from qubo_rl import files
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.policies import checkpoint, stored
+from qubo_rl.policies.actor import weights_of
 from qubo_rl.policies.agent import Agent
 from qubo_rl.policies.learner import Learner
+from qubo_rl.policies.plugged import as_network, as_wrappers
+from qubo_rl.policies.trained import TrainedPolicy
 from qubo_rl.problems import Qubo
 from qubo_rl.result import Result
 from qubo_rl.search import Search
@@ -26,72 +24,97 @@ from qubo_rl.training import instances
 from qubo_rl.training.callbacks import CHECKPOINT, Metrics, Saving
 from qubo_rl.training.config import TrainConfig, TrainerConfig
 from qubo_rl.training.fit import fit
+from qubo_rl.training.keywords import yaml_of
+from qubo_rl.training.launch import is_first_rank, own_ranks
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.practice import Practice, stream
 from qubo_rl.training.tracking import tracking
 from qubo_rl.training.validation import Validation
 
 
-def is_first_rank() -> bool:
-    """Known from the launcher's environment, before any trainer exists."""
-    return bool(rank_zero_only.rank == 0)  # type: ignore[attr-defined]
-
-
 class Training:
-    def __init__(self, kind: type[Learner], config: TrainConfig) -> None:
-        hardware = _hardware(config.trainer)
-        source, problem, self._held_out = instances.load(
-            config.problem, config.validation.instances
-        )
+    """`problems`, `network` and `wrappers` take the place of the config's."""
+
+    def __init__(
+        self,
+        kind: type[Learner],
+        config: TrainConfig,
+        problems: Any = None,
+        network: Any = None,
+        wrappers: Any = None,
+    ) -> None:
+        hardware, held = _hardware(config.trainer), config.validation.instances
+        source, problem, self._held_out = instances.load(config.problem, held, problems)
         if problem is None and config.target is not None:
             raise InputError("target needs a single instance: a file, or problem.seed")
         if config.init is not None and config.resume is not None:
             raise InputError("init starts a new run and resume continues one; give one of them")
-        learner = kind(config.solver)
+        if network is None and config.network != TrainConfig().network:
+            network = config.network
+        network = None if network is None else as_network(network, config.seed)
+        learner, own = kind(config.solver), network is not None
         # Every rank looks at the same instance, and so takes the same options.
-        learner.adapt(source(stream(config.seed, 0, 0)))
+        learner.adapt(source(stream(config.seed, 0, 0)), own)
         saved = None if config.resume is None else checkpoint.load(Path(config.resume), kind)
-        agent = Agent(learner, _first_model(learner, config, saved))
+        model = _first_model(learner, config, saved, network)
+        agent = Agent(learner, model, own, as_wrappers(wrappers or config.wrappers))
         config.solver, self._config = learner.options, config
         self.search = Search.of(problem or Qubo([]), config)
+        self.metrics: list[dict[str, float]] = []
         self._module = Ppo(Practice(agent, source, self.search, hardware), config.seed)
         if saved is not None:
             _resume(saved, self._module, config.resume)
 
-    def run(self, folder: Path) -> Result | None:
+    def run(self, folder: Path, fork: bool = False) -> Result | None:
         """Train, and save to `folder`. There is a Result where there was one instance."""
-        config, trainer, module = self._config, self._config.trainer, self._module
+        config, trainer = self._config, self._config.trainer
         if is_first_rank():
             _claim(folder, config)
         saving = Saving(folder, config.save_every)
-        validation = Validation(module.practice, self._held_out, config.validation.every)
-        many = trainer.devices * trainer.num_nodes > 1
-        logging = tracking(config, folder) if is_first_rank() else contextlib.nullcontext(False)
-        with logging as logger, _own_process_group():
-            fit(
-                module,
-                [*[validation] * bool(self._held_out), Metrics(), saving],
-                logger=logger,
-                accelerator=trainer.accelerator,
-                devices=trainer.devices,
-                num_nodes=trainer.num_nodes,
-                # The normalisers pool their own buffers.
-                strategy=DDPStrategy(broadcast_buffers=False) if many else "auto",
-            )
+        # CUDA does not survive a fork.
+        fork = fork and trainer.accelerator == "cpu" and trainer.num_nodes == 1
+        with own_ranks(fork * (trainer.devices - 1), lambda: self._fit(saving, False)):
+            first = is_first_rank()
+            with tracking(config, folder) if first else contextlib.nullcontext(False) as logger:
+                self._fit(saving, logger)
         return saving.result
 
+    def policy(self) -> TrainedPolicy:
+        """The best in validation, or else the latest. The network is left with those weights."""
+        module, practice = self._module, self._module.practice
+        module.policy.load_state_dict(module.chosen or module.policy.state_dict())
+        agent, path = practice.agent, Path(self._config.output_dir, CHECKPOINT)
+        weights = stored.Stored(path, weights_of(module.policy), module.options, agent.own)
+        return TrainedPolicy(agent, weights, practice.env, practice.is_single)
 
-def _first_model(learner: Learner, config: TrainConfig, saved: checkpoint.Checkpoint | None) -> Any:
+    def _fit(self, saving: Saving, logger: Any) -> None:
+        trainer, module = self._config.trainer, self._module
+        validation = Validation(module.practice, self._held_out, self._config.validation.every)
+        # The normalisers pool their own buffers. A user's network may have unused parts.
+        ddp = DDPStrategy(broadcast_buffers=False, find_unused_parameters=module.practice.agent.own)
+        fit(
+            module,
+            [*[validation] * bool(self._held_out), Metrics(self.metrics), saving],
+            logger=logger,
+            accelerator=trainer.accelerator,
+            devices=trainer.devices,
+            num_nodes=trainer.num_nodes,
+            strategy=ddp if trainer.devices * trainer.num_nodes > 1 else "auto",
+        )
+
+
+def _first_model(
+    learner: Learner, config: TrainConfig, saved: checkpoint.Checkpoint | None, network: Any
+) -> Any:
     if saved is not None:
         path, weights = Path(config.resume or ""), saved.weights(latest=True)
-        start = stored.Stored(path, weights, saved.options)
+        start = stored.Stored(path, weights, saved.options, saved.own_network)
     elif config.init is None:
-        return learner.network(config.seed)
+        return learner.network(config.seed) if network is None else network
     else:
         shipped = learner.shipped if config.init == "shipped" else None
         start = stored.read(shipped or Path(config.init), type(learner))
-    learner.adopt(start.weights, start.options, start.path)
-    return start.weights
+    return stored.model_of(start, learner, network)
 
 
 def _hardware(trainer: TrainerConfig) -> Hardware:
@@ -127,18 +150,6 @@ def _claim(folder: Path, config: TrainConfig) -> None:
     existing = folder / CHECKPOINT
     if existing.exists() and not (config.resume and existing.samefile(config.resume)):
         raise InputError(f"{existing} exists; resume from it, or choose another output_dir")
+    files.make_folder(folder)
     files.remove_drafts(folder)
-    files.write_text(folder / "config.yaml", OmegaConf.to_yaml(dataclasses.asdict(config)))
-
-
-@contextlib.contextmanager
-def _own_process_group() -> Iterator[None]:
-    """Undo Lightning's launch of ranks, so that the next job of a sweep can launch its own."""
-    names = ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK", "LOCAL_RANK", "WORLD_SIZE")
-    unset = [name for name in names if name not in os.environ]
-    yield
-    if "LOCAL_RANK" in unset and "SLURM_PROCID" not in os.environ:
-        if torch.distributed.is_initialized():
-            torch.distributed.destroy_process_group()
-        for name in unset:
-            os.environ.pop(name, None)
+    files.write_text(folder / "config.yaml", yaml_of(config))

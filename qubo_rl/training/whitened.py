@@ -24,7 +24,8 @@ class Whitened(torch.optim.Optimizer):
         loss = closure and closure()
         [group] = self.param_groups
         parameters, state = group["params"], self.state[group["params"][0]]
-        gradient = torch.cat([each.grad.flatten() for each in parameters])[None]
+        parts = [torch.zeros_like(each) if each.grad is None else each.grad for each in parameters]
+        gradient = torch.cat([part.flatten() for part in parts])[None]
         state["recent"] = torch.cat([state.get("recent", gradient[:0])[1 - _WINDOW :], gradient])
         # With recent = U·S·V', the step is V·(S + floor)⁻¹·V' times its last row.
         u, s, v = torch.linalg.svd(state["recent"], full_matrices=False)
@@ -34,5 +35,5 @@ class Whitened(torch.optim.Optimizer):
         for each, part in zip(
             parameters, direction.split([p.numel() for p in parameters]), strict=True
         ):
-            each -= rate * part.view_as(each)
+            each -= rate * part.view_as(each) * (each.grad is not None)
         return loss

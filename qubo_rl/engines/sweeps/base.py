@@ -148,6 +148,16 @@ class SweepsEngine(ABC):
         best = np.minimum(self._best, self._lowest()).tolist()
         return [energy * self.unit + self._origin for energy in best]
 
+    def pack(self, bits: Array) -> Array:
+        """In a layout that takes ^ and &, and that `move_to` and `Sweep.frozen` take fastest."""
+        return bits
+
+    def unpack(self, packed: Array) -> Array:
+        return packed
+
+    def packed_bits(self, *, lowest: bool = False) -> Array:
+        return self.lowest_bits() if lowest else self.bits()
+
     @abstractmethod
     def move_to(self, bits: Array, *, lowest: bool = False) -> None:
         """Set the states, unwatched. With `lowest` they also replace the lowest."""

@@ -28,11 +28,11 @@ def sweep(search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep)
         engine.run(part, how)
         extra = (engine.filled - filled) * engine.attempts
         search.work.add(flips=engine.flips() - flips, updates=extra)
-        report(search, engine, len(part))
+        count(search, engine, len(part))
+        search.observe(engine, *engine.leader())
 
 
-def report(search: Search, engine: SweepsEngine, sweeps: int) -> None:
+def count(search: Search, engine: SweepsEngine, sweeps: int) -> None:
     """Record sweeps that the engine has made, unless the search had to stop before them."""
     sweeps = max(search.stop.allowed(sweeps), 0)
     search.work.add(steps=sweeps, updates=sweeps * engine.replicas * engine.attempts)
-    search.observe(engine, *engine.leader())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qubo_rl.engines import draws
 from qubo_rl.engines.sweeps import drive
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
@@ -16,12 +17,13 @@ from qubo_rl.search.replicas import best_states
 
 _SWEEPS_PER_VARIABLE = 128  # the paper's runs have 100 to 128
 _LEAST_CYCLE = 3
+_SHORT_CYCLE = 30  # sweeps: about what a small backbone needs to settle
 
 
 @dataclass
 class JumpOptions(AnnealOptions):
     anneal_share: float = option(0.5, "of the schedule that comes before the jumps", low=0, high=1)
-    jumps: int = option(54, "in a run", low=1)
+    jumps: int | None = option(54, "in a run; null is as many as fit, with cycles of 30", low=1)
     cycles: int = option(3, "in a jump", low=1)
     cycle_sweeps: int | None = option(
         None, "in a cycle; null fills the run's share for jumps", low=_LEAST_CYCLE
@@ -35,13 +37,15 @@ class JumpOptions(AnnealOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        needed = self.jumps * self.cycles * (self.cycle_sweeps or 0)
+        needed = (self.jumps or 0) * self.cycles * (self.cycle_sweeps or 0)
         if self.sweeps is not None and self.sweeps < needed:
             raise InputError(f"sweeps must be at least jumps * cycles * cycle_sweeps, {needed}")
 
     def usual_sweeps(self, size: int) -> int:
         if self.sweeps:
             return self.sweeps
+        if self.jumps is None:
+            return _SWEEPS_PER_VARIABLE * max(size, _SHORT_CYCLE)
         cycle = self.cycle_sweeps or _LEAST_CYCLE
         least = round(self.jumps * self.cycles * cycle / max(1 - self.anneal_share, 0.01))
         return least if self.cycle_sweeps else max(least, _SWEEPS_PER_VARIABLE * size)
@@ -49,9 +53,13 @@ class JumpOptions(AnnealOptions):
     def plan(self, sweeps: int) -> "Plan":
         """A run too short for all its jumps makes fewer."""
         share = (1 - self.anneal_share) * sweeps / self.cycles
-        cycle = self.cycle_sweeps or max(_LEAST_CYCLE, int(share / self.jumps))
-        room = sweeps / self.cycles if self.cycle_sweeps else share
-        jumps = min(self.jumps, int(room / cycle))
+        if self.jumps is None:
+            cycle = self.cycle_sweeps or _SHORT_CYCLE
+            jumps = int(share / cycle)
+        else:
+            cycle = self.cycle_sweeps or max(_LEAST_CYCLE, int(share / self.jumps))
+            room = sweeps / self.cycles if self.cycle_sweeps else share
+            jumps = min(self.jumps, int(room / cycle))
         return Plan(sweeps - jumps * self.cycles * cycle, jumps, cycle)
 
 
@@ -65,15 +73,15 @@ class Jumps:
     """Runs in a batch of replicas, each of which may be at a different jump."""
 
     def __init__(self, search: Search, engine: SweepsEngine, options: JumpOptions) -> None:
-        self._search, self._engine, self._options = search, engine, options
+        self._search, self._engine, self.options = search, engine, options
         self.scales = drive.measure(search, engine)
         self._schedule = Schedule.of(options, self.scales)
         self._start: Array | None = None  # of the last jump
         self.set_length(options.usual_sweeps(engine.size))
 
     def set_length(self, sweeps: int) -> None:
-        self.plan = self._options.plan(sweeps)
-        self._share = self._options.anneal_share if self.plan.jumps else 1.0
+        self.plan = self.options.plan(sweeps)
+        self._share = self.options.anneal_share if self.plan.jumps else 1.0
         self._temperatures = self._schedule.at(np.linspace(self._share, 1, self.plan.jumps or 1))
 
     def temperature(self, jump: Array) -> Array:
@@ -83,7 +91,7 @@ class Jumps:
         """Anneal from random bits, and return the lowest state of each replica."""
         engine, length = self._engine, self.plan.anneal_sweeps
         engine.reset(engine.random_bits(engine.replicas, rng))
-        sweep = Sweep(Watch.UPDATES, self._options.shuffle)
+        sweep = Sweep(Watch.UPDATES, self.options.shuffle)
         for done in range(0, length, engine.sweeps_per_call):
             if self._search.stop.should_stop():
                 break
@@ -97,24 +105,25 @@ class Jumps:
         Every cycle starts from the same state. The next state is the lowest that any cycle saw
         after its excitation, even if that is worse than where the jump began.
         """
-        engine, search, options = self._engine, self._search, self._options
+        engine, search, options = self._engine, self._search, self.options
         low, shuffle = self.temperature(made), options.shuffle
         low = low[None, :1] if (low == low[0]).all() else low[None]
         rest = np.broadcast_to(low, (self.plan.cycle_sweeps - 2, low.size))
-        start, energy, excited = engine.bits(), engine.energies(), []
+        start, frozen, excited = engine.packed_bits(), engine.pack(backbone), []
+        energy = engine.energies()
         engine.forget()
         for _ in range(options.cycles):
             if options.excitation == "randomise":
-                engine.move_to(start ^ (engine.random_bits(engine.replicas, rng) & backbone))
-                drive.report(search, engine, 1)
+                engine.move_to(start ^ (draws.raw(start.shape, np.int8, rng) & frozen))
+                drive.count(search, engine, 1)
             else:
                 engine.move_to(start)
                 hot = Sweep(Watch.NONE, shuffle, frozen=~backbone)
                 drive.sweep(search, engine, options.heat * low, hot)
             excited.append(engine.energies() - energy)
-            drive.sweep(search, engine, low, Sweep(Watch.UPDATES, shuffle, frozen=backbone))
+            drive.sweep(search, engine, low, Sweep(Watch.UPDATES, shuffle, frozen))
             drive.sweep(search, engine, rest, Sweep(Watch.UPDATES, shuffle))
-        engine.move_to(engine.lowest_bits())
+        engine.move_to(engine.packed_bits(lowest=True))
         self._start = start
         if search.hooks.jump is not None:
             with search.stop.paused():
@@ -122,8 +131,9 @@ class Jumps:
 
     def distances(self) -> Array:
         """The share of the bits that the last jump changed, in each replica."""
-        bits = self._engine.bits()
-        return np.asarray((bits != (bits if self._start is None else self._start)).mean(axis=1))
+        bits = self._engine.packed_bits()
+        changed = bits ^ (bits if self._start is None else self._start)
+        return np.asarray(self._engine.unpack(changed).mean(axis=1))
 
     def _trace(self, jump: int, backbone: Array, excited: list[Array]) -> dict[str, float]:
         engine = self._engine

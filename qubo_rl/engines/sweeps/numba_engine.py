@@ -74,17 +74,34 @@ class _Blocks(SweepsEngine):
         if lowest:
             state.lowest[:], state.lowest_x[:] = state.energy, state.mask
 
+    def pack(self, bits: Array) -> Array:
+        """[block, variable, byte]."""
+        rows = np.zeros((self._blocks * self._lanes, self.size), dtype=np.int8)
+        rows[: self.replicas] = bits
+        by_lane = rows.reshape(self._blocks, self._lanes, self.size)
+        return np.ascontiguousarray(self._pack(by_lane).transpose(0, 2, 1))
+
+    def unpack(self, packed: Array) -> Array:
+        by_lane = self._unpack(np.array(packed.transpose(0, 2, 1), order="C"))
+        return by_lane.reshape(self._blocks * self._lanes, self.size)[: self.replicas]
+
+    def packed_bits(self, *, lowest: bool = False) -> Array:
+        state = self._state
+        rows = self._rows(state.lowest_x) if lowest else self._rows(state.x, self._stride)
+        return rows[:, :, 0].copy()
+
     def bits(self) -> Array:
-        return self._by_replica(self._unpack(self._rows(self._state.x, self._stride)[:, :, 0]))
+        return self.unpack(self.packed_bits())
 
     def lowest_bits(self) -> Array:
-        return self._by_replica(self._unpack(self._rows(self._state.lowest_x)[:, :, 0]))
+        return self.unpack(self.packed_bits(lowest=True))
 
     def deltas(self, first: int | None = None) -> Array:
         out = np.empty((self._blocks, self.size * self._lanes), dtype=self._delta_type)
         self._pass(MEASURE, _ONE_PASS, deltas=out)
-        rows = self._by_replica(out.reshape(self._blocks, self.size, self._lanes))
-        return rows[:first] * np.float64(self.unit)
+        by_lane = out.reshape(self._blocks, self.size, self._lanes).transpose(0, 2, 1).copy()
+        rows = by_lane.reshape(self._blocks * self._lanes, self.size)[: self.replicas]
+        return np.multiply(rows[:first], self.unit, dtype=np.float64)
 
     def accepted(self) -> Array:
         return self._state.flips.reshape(-1)[: self.replicas].copy()
@@ -130,10 +147,7 @@ class _Blocks(SweepsEngine):
         return self._state.lowest.reshape(-1)[: self.replicas]
 
     def _set_mask(self, marked: Array) -> None:
-        rows = np.zeros((self._blocks * self._lanes, self.size), dtype=np.int8)
-        rows[: self.replicas] = marked
-        by_lane = rows.reshape(self._blocks, self._lanes, self.size).transpose(0, 2, 1)
-        self._rows(self._state.mask)[:, :, 0] = self._pack(by_lane)
+        self._rows(self._state.mask)[:, :, 0] = marked if marked.ndim == 3 else self.pack(marked)
 
     def _pack(self, by_lane: Array) -> Array:
         return by_lane
@@ -145,10 +159,6 @@ class _Blocks(SweepsEngine):
         """A view: [block, variable, literal, byte]."""
         used = cells[:, : self.size * stride * self._row]
         return used.reshape(self._blocks, self.size, stride, self._row)
-
-    def _by_replica(self, by_lane: Array) -> Array:
-        rows = by_lane.transpose(0, 2, 1).reshape(self._blocks * self._lanes, self.size)
-        return np.array(rows[: self.replicas], order="C")
 
 
 class LaneSweeps(_Blocks):

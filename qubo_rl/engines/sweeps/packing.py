@@ -26,9 +26,9 @@ _I32 = ir.IntType(32)
 
 
 def pack_rows(by_lane: Array) -> Array:
-    """[..., 64] zeros and ones as [..., 16] bytes."""
-    quarters = by_lane.reshape(*by_lane.shape[:-1], 4, ROW)
-    return np.asarray(sum(quarters[..., q, :] << 2 * q for q in range(4)))
+    """[block, 64, variable] zeros and ones as [block, 16, variable] bytes."""
+    a, b, c, d = (by_lane[:, at : at + ROW] for at in range(0, LANES, ROW))
+    return np.asarray(a + 4 * b + 16 * c + 64 * d)  # NumPy multiplies bytes faster than it shifts
 
 
 def unpack_lane(rows: Array, lane: int) -> Array:
@@ -37,7 +37,8 @@ def unpack_lane(rows: Array, lane: int) -> Array:
 
 
 def unpack_rows(rows: Array) -> Array:
-    return np.concatenate([rows >> 2 * q & 1 for q in range(4)], axis=-1)
+    """The reverse of `pack_rows`."""
+    return np.concatenate([rows & bit != 0 for bit in _BITS[::ROW]], axis=1).view(np.int8)
 
 
 def _shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:

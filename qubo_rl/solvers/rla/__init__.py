@@ -7,8 +7,8 @@ from typing import Any
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import play
+from qubo_rl.episodes.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
-from qubo_rl.policies import stored
 from qubo_rl.policies.actor import Weights
 from qubo_rl.policies.agent import Agent
 from qubo_rl.policies.learner import Exploration, Learner, Recipe, correlated_noise
@@ -27,7 +27,7 @@ class Rla(Learner):
     explores_in_solves = True
     options: RlaOptions
 
-    def adapt(self, problem: Problem) -> None:
+    def adapt(self, problem: Problem, own_network: bool) -> None:
         self.options = self.options.for_problem(problem)
 
     def adopt(self, weights: Weights, trained: RlaOptions, path: Path) -> None:
@@ -62,14 +62,17 @@ LEARNER, OPTIONS = Rla, RlaOptions
 
 def run(job: Job) -> None:
     RlaOptions.require_known(job.options)  # before the seconds that importing torch takes
-    saved = None if job.checkpoint is None else stored.read(job.checkpoint, Rla)
-    trained = {} if saved is None else dataclasses.asdict(saved.options) | IN_SOLVES
-    learner = Rla(RlaOptions.create(trained | dict(job.options)))
-    learner.adapt(job.problem)
-    if saved is not None:
-        learner.adopt(saved.weights, saved.options, saved.path)
-    agent = Agent(learner, learner.network(job.seed) if saved is None else saved.weights)
+    steering, defaults = job.steering, {}
+    if (saved := steering.weights(Rla)) is not None:
+        defaults = dataclasses.asdict(saved.options) | IN_SOLVES
+    elif steering.function is not None:  # it was made for the environment as Gymnasium builds it
+        defaults = dataclasses.asdict(RlaEnvOptions()) | IN_SOLVES
+    learner = Rla(RlaOptions.create(defaults | dict(job.options)))
+    learner.adapt(job.problem, steering.network is not None)
+    agent = steering.policy(learner, saved, job.seed)
     if learner.options.learn:
+        if not isinstance(agent, Agent):
+            raise InputError("a function cannot learn; give a network in place of the policy")
         from qubo_rl.training.fit import fit_as_search
 
         fit_as_search(agent, job.search, job.hardware, job.seed)
@@ -79,4 +82,4 @@ def run(job: Job) -> None:
     agent.prepare(env)
     with job.search.stop.running():
         while not job.search.stop.should_stop():
-            play(env, agent)
+            play(agent)

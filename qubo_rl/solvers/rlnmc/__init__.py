@@ -1,6 +1,6 @@
 """Nonlocal Monte Carlo whose backbone a trained policy chooses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -10,24 +10,70 @@ from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.nmc import NmcEpisodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
+from qubo_rl.policies import stored
 from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.policies.agent import Agent
 from qubo_rl.policies.learner import Exploration, Learner, Recipe
+from qubo_rl.policies.weights_file import WeightsFile
+from qubo_rl.problems.base import Problem
+from qubo_rl.problems.factors import as_graph
 from qubo_rl.search import Search
 from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.nmc import NonlocalOptions, jump
-from qubo_rl.solvers.rlnmc import exploration, weights
-from qubo_rl.solvers.rlnmc.options import RlnmcTraining
+from qubo_rl.solvers.rlnmc import exploration, focus, weights
+from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
+
+# `focus` costs so little that it pays to jump often, and to begin early.
+_FOCUS_PLAN = {"jumps": None, "anneal_share": 0.3}
+
+
+def _is_focus(trained: Weights) -> bool:
+    return trained.keys() == focus.SHAPES.keys()
+
+
+class _Files:
+    """`focus` has a format of its own. The paper's network has the authors' layout."""
+
+    _FOCUS = WeightsFile("rlnmc", focus.SHAPES)
+
+    def read(self, path: Path) -> Weights:
+        is_ours = self._FOCUS.format in (stored.text_in(path) or "")
+        return self._FOCUS.read(path) if is_ours else weights.read(path)
+
+    def text_of(self, trained: Weights) -> str:
+        return self._FOCUS.text_of(trained) if _is_focus(trained) else weights.text_of(trained)
+
+
+class _DrawnCycles(NmcEpisodes):
+    """Each instance has cycles of its own length, so that one policy suits any plan."""
+
+    def seed(self, seed: int) -> None:
+        super().seed(seed)
+        options: Any = self.jumps.options
+        if options.cycle_range:
+            low, high = options.cycle_range
+            cycle = round(low * (high / low) ** self.rng.random())
+            self.jumps.options = options = replace(options, jumps=None, cycle_sweeps=cycle)
+            self.set_length(options.usual_sweeps(self.action_size))
+            if not self.length:
+                raise InputError(f"sweeps leaves no room for a jump with cycles of {cycle}")
 
 
 class Rlnmc(Learner):
     name, OPTIONS = "rlnmc", RlnmcTraining
-    shipped, json = Path(__file__).with_name("rlnmc.json"), weights
+    shipped, json = Path(__file__).with_name("rlnmc.json"), _Files()
     in_validation = MappingProxyType({"branches": 1, "restart": False, "exploration": 0})
     options: RlnmcTraining
 
+    def adapt(self, problem: Problem, own_network: bool) -> None:
+        self.options = replace(self.options, factors=self.options.factors or own_network)
+
+    def adopt(self, weights: Weights, trained: Any, path: Path) -> None:
+        if weights:
+            architecture = "focus" if _is_focus(weights) else "attention"
+            self.options = replace(self.options, architecture=architecture)
+
     def episodes(self, search: Search, hardware: Hardware) -> Episodes:
-        return NmcEpisodes.build(search, hardware, self.options.replicas, self.options)
+        return _DrawnCycles.build(search, hardware, self.options.replicas, self.options)
 
     def recipe(self) -> Recipe:
         options = self.options
@@ -36,10 +82,14 @@ class Rlnmc(Learner):
         return Recipe(credit, options.final_learning_rate, *lengths, options.ratio == "joint")
 
     def exploration(self, env: Episodes) -> Exploration | None:
-        spread = self.options.exploration
-        return exploration.tilted_twins(env, spread) if spread else None
+        tilts = exploration.by_features if self.options.factors else exploration.by_bands
+        return tilts(env, self.options.exploration) if self.options.exploration else None
 
     def network(self, seed: int) -> Any:
+        if self.options.architecture == "focus":
+            from qubo_rl.solvers.rlnmc.focus_network import Focus
+
+            return Focus()
         from qubo_rl.solvers.rlnmc.recurrent import RecurrentPolicy
 
         return RecurrentPolicy(weights.untrained(seed))
@@ -47,6 +97,8 @@ class Rlnmc(Learner):
     def fast_actor(self, weights: Weights, env: Episodes) -> Actor | None:
         if env.hardware.backend == "torch":
             return None
+        if _is_focus(weights):
+            return focus.FocusActor(weights, as_graph(env.problem.function))
         from qubo_rl.solvers.rlnmc.fused import FusedActor
 
         return FusedActor(weights, env)
@@ -57,16 +109,25 @@ class RlnmcOptions(NonlocalOptions):
     untrained: int | None = option(
         None, "run the weights that this training seed starts from", low=0
     )
+    architecture: str = option("focus", "of those weights", choices=ARCHITECTURES)
+    factors: bool = option(False, "a function as `policy` also observes the violated factors")
 
 
 LEARNER, OPTIONS = Rlnmc, RlnmcOptions
 
 
 def run(job: Job) -> None:
-    options = RlnmcOptions.create(job.options)
+    options, steering, learner = RlnmcOptions.create(job.options), job.steering, Rlnmc()
     if options.untrained is None:
-        jump(job, options, job.agent(Rlnmc()))
-    elif job.checkpoint is None:
-        jump(job, options, Agent(Rlnmc(), weights.untrained(options.untrained)))
+        saved = steering.weights(Rlnmc)
+    elif steering.given:
+        raise InputError(f"give a {steering.given[0]} or untrained, not both")
     else:
-        raise InputError("give a checkpoint or untrained, not both")
+        is_focus = options.architecture == "focus"
+        start = focus.untrained() if is_focus else weights.untrained(options.untrained)
+        saved = stored.Stored(Path(), start)
+    policy = steering.policy(learner, saved)
+    is_focus = learner.options.architecture == "focus"
+    if is_focus and not job.options.keys() & {"jumps", "cycle_sweeps"}:
+        options = RlnmcOptions.create(_FOCUS_PLAN | dict(job.options))
+    jump(job, options, policy, options.factors or is_focus or steering.network is not None)

@@ -6,11 +6,15 @@ end. Its twin starts from the same state with the opposite tilt, and the policy 
 along the better of the two. Tilts play no part in a solve.
 """
 
+from functools import partial
+
 import numpy as np
 
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.policies.learner import Exploration
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import as_graph
+from qubo_rl.solvers.rlnmc import focus
 
 # Bands of the field. A tilt in proportion to the field would shut out the hubs, or always excite
 # them, and both are ruinous.
@@ -18,10 +22,21 @@ _EDGES = np.array([0.25, 1.25, 2.75, 4.75], dtype=np.float32)
 _BANDS = len(_EDGES) + 1
 
 
-def tilted_twins(env: Episodes, spread: float) -> Exploration:
-    """Normal weights for each band, the bit and the time. Replicas 2k and 2k + 1 are twins."""
-    tilts = spread * env.rng.standard_normal((env.num_envs // 2, 1, _BANDS + 2), dtype=np.float32)
-    tilts = np.concatenate([tilts, -tilts], axis=1).reshape(env.num_envs, -1)
+def _twins(env: Episodes, spread: float, count: int) -> Array:
+    """So many normal numbers for each replica. Replicas 2k and 2k + 1 have opposite ones."""
+    tilts = spread * env.rng.standard_normal((env.num_envs // 2, 1, count), dtype=np.float32)
+    return np.concatenate([tilts, -tilts], axis=1).reshape(env.num_envs, count)
+
+
+def by_features(env: Episodes, spread: float) -> Exploration:
+    """A tilt for each feature of `focus`, where the violated factors are observed."""
+    features = focus.Features(as_graph(env.problem.function))
+    return partial(features.logits, _twins(env, spread, len(focus.FEATURES)))
+
+
+def by_bands(env: Episodes, spread: float) -> Exploration:
+    """A tilt for each band of the field, for the bit, and for the time."""
+    tilts = _twins(env, spread, _BANDS + 2)
 
     def offsets(observations: dict[str, Array]) -> Array:
         variables, progress = observations["variables"], env.elapsed[0] / env.length

@@ -7,6 +7,8 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
 from qubo_rl.policies.learner import PpoOptions
 
+ARCHITECTURES = "attention", "focus"  # the paper's network, and the packaged one
+
 
 @dataclass
 class RlnmcTraining(PpoOptions, NmcEnvOptions):
@@ -19,6 +21,12 @@ class RlnmcTraining(PpoOptions, NmcEnvOptions):
     value_coef: float = redefault(PpoOptions, "value_coef", 1e-3)
     restart: bool = redefault(NmcEnvOptions, "restart", False)
     branches: int = redefault(NmcEnvOptions, "branches", 8)
+    architecture: str = option("attention", "stored weights keep theirs", choices=ARCHITECTURES)
+    cycle_range: list[int] = option(
+        [],
+        "each instance draws its cycle_sweeps between these two, and makes all jumps that fit",
+        low=3,
+    )
     replicas: int = option(64, "environments in each process", low=1)
     episodes: int = option(4, "on an instance before the next is drawn", low=1)
     rollout: int | None = option(None, "jumps between updates; null is one episode", low=1)
@@ -33,6 +41,9 @@ class RlnmcTraining(PpoOptions, NmcEnvOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.factors = self.factors or self.architecture == "focus"
+        if len(self.cycle_range) not in (0, 2):
+            raise InputError("cycle_range must be two numbers, the shortest and the longest")
         uneven = self.branches % 2 or self.replicas % self.branches
         if self.exploration and (self.restart or self.rollout or uneven):
             raise InputError(

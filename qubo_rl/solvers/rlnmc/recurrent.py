@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from qubo_rl.policies.actor import Weights
 from qubo_rl.policies.network import State, load_weights
+from qubo_rl.problems.factors import Ragged
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL
 
@@ -80,7 +81,8 @@ class RecurrentPolicy(nn.Module):
     ) -> tuple[Tensor, Tensor, State]:
         variables = observations["variables"]
         if self._laid_out is None or self._laid_out[0] is not graph:
-            near = Neighbourhoods.of(graph.size, graph.factors)
+            members, owners = graph["variable", "in", "factor"].edge_index.cpu().numpy()
+            near = Neighbourhoods.of(variables.shape[1], Ragged(np.bincount(owners), members))
             self._laid_out = graph, Graph.of(near, variables.device)
         batch, size, _ = variables.shape
         blank = (batch, size, LOCAL), (batch, GLOBAL)

@@ -60,7 +60,7 @@ class _DrawnLengths(AnnealEpisodes):
 
 class Rlsa(Learner):
     name, OPTIONS = "rlsa", RlsaTraining
-    shipped, json = Path(__file__).with_name("rlsa.json"), thermostat
+    shipped, json = Path(__file__).with_name("rlsa.json"), thermostat.FILE
     log_std = -1.4  # explores about 17% either side of a temperature
     options: RlsaTraining
 
@@ -98,4 +98,5 @@ LEARNER, OPTIONS = Rlsa, SaOptions
 
 
 def run(job: Job) -> None:
-    anneal(job, SaOptions.create(job.options), job.agent(Rlsa()))
+    options = SaOptions.create(job.options)
+    anneal(job, options, job.steering.policy(Rlsa(), job.steering.weights(Rlsa)))

@@ -1,0 +1,51 @@
+"""A user's Gymnasium wrappers, between a policy and the episodes that it plays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from qubo_rl.envs.forms import VectorForm
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.errors import InputError
+from qubo_rl.problems.arrays import Array
+
+
+class Wrapped:
+    """Episodes as the wrappers show them.
+
+    All of Gymnasium's wrappers accept NEXT_STEP. Whoever steps this resets an episode once it has
+    ended, so that mode's idle step never comes.
+    """
+
+    def __init__(self, episodes: Episodes, wrappers: Sequence[Callable[[Any], Any]]) -> None:
+        plain: Any = VectorForm(episodes, episodes.num_envs, autoreset_mode=AutoresetMode.NEXT_STEP)
+        self._episodes, self._env = episodes, plain
+        for wrapper in wrappers:
+            name = getattr(wrapper, "__name__", repr(wrapper))
+            single = isinstance(wrapper, type) and issubclass(wrapper, gymnasium.Wrapper)
+            if single or not isinstance(wrapped := wrapper(self._env), VectorEnv):
+                raise InputError(
+                    f"{name} must wrap a vector environment, as the subclasses of "
+                    "gymnasium.vector.VectorRewardWrapper and VectorObservationWrapper do"
+                )
+            if wrapped.single_action_space != plain.single_action_space:
+                raise InputError(f"{name} changes the action space, which a wrapper must keep")
+            self._env = wrapped
+        self.ended, self.truncated = episodes.ended.copy(), episodes.truncated
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._episodes, name)
+
+    def reset(self, which: Array) -> None:
+        self._seen, _ = self._env.reset(options=None if which.all() else {"reset_mask": which})
+        self.ended = self._episodes.ended | (self.ended & ~which)
+
+    def observe(self) -> Any:
+        return self._seen
+
+    def step(self, actions: Array) -> Any:
+        self._seen, rewards, terminated, truncated, _ = self._env.step(actions)
+        self.ended, self.truncated = terminated | truncated, truncated & ~terminated
+        return rewards

@@ -1,0 +1,98 @@
+"""The packaged RLNMC network, `focus`, without torch: its weights, and its pass.
+
+A variable's logit is linear in five FEATURES. Their coefficients are linear in the CONTEXT, so a
+call costs a few sweeps, and what is learned on small formulas goes on smoothly to larger ones.
+focus_network.py is the same in torch.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.engines.jit import kernel
+from qubo_rl.engines.violations import Violations
+from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.factors import FactorGraph
+
+FEATURES = "one", "violated", "free", "stiffness", "degree"
+CONTEXT = "one", "size", "cycle", "temperature", "degree spread"
+SHAPES = {
+    "coefficients.weight": (len(FEATURES), len(CONTEXT)),
+    "critic.weight": (1, len(CONTEXT) + 1),  # it also sees the best energy
+}
+VIOLATED = 3.0  # such variables are few, so their logit has further to go than the others'
+# Where more than this share is in a violated factor, as in any cut, the mark fades: it says little.
+RARE = 0.2
+FREE = 0.25  # a field below this costs nothing to flip
+HALF_STIFF = 2.0  # the field at which stiffness, which runs from -1 to 1, is 0
+# log(size), log(cycle), the temperature and the deviation of log(degree) become
+# (value - centre) / unit, which is about ±1 in training, and stay within ±MOST_CONTEXT.
+CENTRES, UNITS, MOST_CONTEXT = (6.2, 4.4, 0.18, 0.3), (0.8, 1.0, 0.05, 0.2), 2.0
+_FIRST_LOGIT = -3.0  # about 5% of the variables, at random
+
+
+def untrained() -> Weights:
+    weights = {name: np.zeros(shape, dtype=np.float32) for name, shape in SHAPES.items()}
+    weights["coefficients.weight"][0, 0] = _FIRST_LOGIT
+    return weights
+
+
+class Features:
+    """Those of one instance."""
+
+    def __init__(self, graph: FactorGraph) -> None:
+        self._violations = Violations(graph)
+        degrees = np.log1p(np.bincount(graph.factors.values, minlength=graph.size))
+        self.degrees = (degrees - degrees.sum() / max(graph.size, 1)).astype(np.float32)
+        shapes = {"variables": (0, graph.size, 2), "factors": (0, len(graph.weights))}
+        nothing = {name: np.zeros(shape) for name, shape in shapes.items()}
+        self.logits(np.zeros((0, len(FEATURES))), nothing)  # compile off any clock
+
+    def logits(self, coefficients: Array, observations: dict[str, Array]) -> Array:
+        """For [replicas, FEATURES] coefficients."""
+        marked = self._violations.variables(observations["factors"])
+        variables = np.ascontiguousarray(observations["variables"], dtype=np.float32)
+        if variables.shape != (*marked.shape, 2):
+            raise ValueError(f"observations of shape {variables.shape} are of another instance")
+        out = np.empty(marked.shape, dtype=np.float32)
+        _logits(coefficients.astype(np.float32), variables, marked, self.degrees, out)
+        return out
+
+
+class FocusActor(Actor):
+    def __init__(self, weights: Weights, graph: FactorGraph) -> None:
+        self._features = Features(graph)
+        self._size = np.log(max(graph.size, 1))
+        self._spread = float(self._features.degrees.std()) if graph.size else 0.0
+        self.load(weights)
+
+    def load(self, weights: Weights) -> None:
+        self._weights = weights
+
+    def evaluate(self, observations: dict[str, Any], fresh: Array) -> tuple[Array, Array]:
+        overall = observations["overall"]
+        table = np.tile([1, self._size, 0, 0, self._spread, 0], (len(overall), 1))
+        table[:, 2], table[:, [3, 5]] = np.log(observations["cycle"][:, 0]), overall
+        table[:, 1:5] = ((table[:, 1:5] - CENTRES) / UNITS).clip(-MOST_CONTEXT, MOST_CONTEXT)
+        coefficients = table[:, :5] @ self._weights["coefficients.weight"].T
+        values = table @ self._weights["critic.weight"][0]
+        return self._features.logits(coefficients, observations), values
+
+
+@kernel
+def _logits(
+    coefficients: Array, variables: Array, marked: Array, degrees: Array, out: Array
+) -> None:
+    size, half = len(degrees), np.float32(HALF_STIFF)
+    for replica in range(len(out)):
+        one, violated, free, stiffness, degree = coefficients[replica]
+        own, marks, row = variables[replica].reshape(-1), marked[replica], out[replica]
+        count = 0
+        for at in range(size):
+            count += marks[at]
+        violated = np.float32(violated * VIOLATED * min(1.0, RARE * size / max(count, 1)))
+        for at in range(size):
+            field = own[2 * at + 1]
+            logit = one + degree * degrees[at] + stiffness * (field - half) / (field + half)
+            row[at] = logit + violated * np.float32(marks[at]) + free * np.float32(field < FREE)
