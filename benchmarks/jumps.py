@@ -1,4 +1,4 @@
-"""What RLNMC costs on one thread: the time of its parts, and its memory as problems grow.
+"""What RLNMC costs on one thread: the time of a policy's call, and memory as problems grow.
 
 .venv/bin/python benchmarks/jumps.py FORMULA...
 """
@@ -13,39 +13,34 @@ from pathlib import Path
 
 import qubo_rl
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
 from qubo_rl.episodes.play import begin
 from qubo_rl.policies.agent import Agent
 from qubo_rl.search import Search
-from qubo_rl.solvers.rlnmc import Rlnmc
+from qubo_rl.solvers.rlnmc import Rlnmc, focus, weights
+from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
 
 SWEEPS, CYCLE_SWEEPS, REPLICAS = 31_950, 100, 64  # the paper's run for 250 variables
 
 
-def times(problem: qubo_rl.Problem) -> tuple[float, float, float]:
-    """Seconds for each replica: a whole `sa` run, one jump's sweeps, and one policy call."""
-    run = qubo_rl.solve(problem, "sa", sweeps=SWEEPS, beta_start=2, beta_end=8, threads=1, seed=0)
-    options = NmcEnvOptions(SWEEPS, 2, 8, cycle_sweeps=CYCLE_SWEEPS)
-    env = NmcEpisodes.build(Search.of(problem), Hardware(threads=1), REPLICAS, options)
-    agent, engine = Agent(Rlnmc(), Rlnmc.json.read(Rlnmc.shipped)), env.engine
+def times(problem: qubo_rl.Problem, architecture: str) -> tuple[float, float]:
+    """Seconds for each replica: 300 sweeps, and a call with its observation and its sampling."""
+    learner = Rlnmc(
+        RlnmcTraining(sweeps=SWEEPS, cycle_sweeps=CYCLE_SWEEPS, architecture=architecture)
+    )
+    env = learner.episodes(Search.of(problem), Hardware(threads=1))
+    agent = Agent(learner, focus.untrained() if architecture == "focus" else weights.untrained(0))
     agent.prepare(env)
     begin(agent, env.ended)
     sweeps, calls = [], []
-    for _ in range(options.jumps):
+    for _ in range(env.length):
         start = time.perf_counter()
         backbone = agent(env.observe())
         calls.append(time.perf_counter() - start)
         env.step(backbone)
         start = time.perf_counter()
-        engine.run(
-            [0.2] * options.cycles * CYCLE_SWEEPS
-        )  # the sweeps alone, with no jump's overhead
+        env.engine.run([0.2] * 3 * CYCLE_SWEEPS)
         sweeps.append(time.perf_counter() - start)
-    return (
-        run.seconds / REPLICAS,
-        statistics.mean(sweeps) / REPLICAS,
-        statistics.mean(calls) / REPLICAS,
-    )
+    return statistics.mean(sweeps) / REPLICAS, statistics.mean(calls) / REPLICAS
 
 
 def peak_megabytes(size: int, replicas: int) -> float:
@@ -63,15 +58,15 @@ def in_new_process(size: int, replicas: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("formulas", nargs="+", type=Path)
-    rows = [times(qubo_rl.read(path)) for path in parser.parse_args().formulas]
-    runs, sweeps, calls = zip(*rows, strict=True)
-    for name, values in {
-        "ms a replica for a run of sa": [1e3 * each for each in runs],
-        "µs a replica for a jump's sweeps": [1e6 * each for each in sweeps],
-        "µs a replica for a policy call": [1e6 * each for each in calls],
-        "a policy call over a jump's sweeps": [a / b for a, b in zip(calls, sweeps, strict=True)],
-    }.items():
-        print(f"{name}: {statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})")
+    problems = [qubo_rl.read(path) for path in parser.parse_args().formulas]
+    for architecture in ARCHITECTURES:
+        rows = [times(problem, architecture) for problem in problems]
+        for name, values in {
+            "µs a replica for a call": [1e6 * call for _, call in rows],
+            "a call over 300 sweeps": [call / sweeps for sweeps, call in rows],
+        }.items():
+            spread = f"{min(values):.3g} to {max(values):.3g}"
+            print(f"{architecture}, {name}: {statistics.median(values):.3g} ({spread})")
     base = in_new_process(50, 64)
     print(f"peak memory above the {base:.0f} MB of a tiny problem:")
     for size in (2000, 20_000):

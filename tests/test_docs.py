@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from qubo_rl.search import Stop
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 # What stands in for the files that the examples name.
 FILES = {
     **dict.fromkeys(["G1", "G22", "my/instances/a.mc"], ("maxcut", 60)),
@@ -40,12 +43,28 @@ def pages_with(examples):
     return pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 
 
-@pages_with(lambda page: blocks(page, "python"))
-def test_the_python_examples_run(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
+@pages_with(lambda page: page != TUTORIAL and blocks(page, "python"))
+def test_the_python_examples_run(page, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
     for example in blocks(page, "python"):
         assert "assert" in example
         exec(example, {})
+
+
+def test_the_tutorial_runs_in_a_short_form(tmp_path):
+    """Its own assertions say that the clip acted, and that the policy beats its start."""
+    script = "\n".join(blocks(TUTORIAL, "python"))
+    for long, short in {
+        "time_limit=SECONDS": "steps=30_000",
+        "150, 200, 24": "100, 20, 4",
+        '"sweeps": 8000': '"sweeps": 1500',
+        "time_limit=0.5": "time_limit=0.05",
+    }.items():
+        assert long in script
+        script = script.replace(long, short)
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=600)
+    assert (tmp_path / "curve.png").exists()
 
 
 @pages_with(commands)

@@ -14,6 +14,9 @@ import yaml
 
 import qubo_rl
 from qubo_rl import InputError, generate
+from qubo_rl.learning import register_learners
+from qubo_rl.training.config import TrainConfig
+from qubo_rl.training.keywords import config_of
 from tests.helpers import COMMAND, ROOT, load_checkpoint, metrics
 
 SMALL = ["problem.size=30", "solver.hold=8", "solver.growth=0"]
@@ -98,6 +101,19 @@ def test_the_paper_experiment_is_table_1_and_trains(cli, backend):
     assert [row["search/policy_calls"] for row in rows] == ["65", "130"]
     assert [row["search/flips"] for row in rows] == ["65", "130"]
     assert all(math.isfinite(float(row["ppo/policy_loss"])) for row in rows)
+
+
+def test_the_papers_flips_are_shared_among_the_ranks_unless_steps_are_given():
+    register_learners()
+
+    def budget(**keys):
+        config = config_of("train", TrainConfig, {"experiment": "rla_paper"} | keys)
+        return config.steps, config.time_limit
+
+    assert budget() == (5 * 10**8 // 256, None)
+    assert budget(trainer={"devices": 3}) == (5 * 10**8 // 768 + 1, None)
+    assert budget(trainer={"devices": 2, "num_nodes": 2}, time_limit=60) == (488_282, 60)
+    assert budget(trainer={"devices": 3}, steps=9) == (9, None)
 
 
 def test_a_sweep_gives_each_job_its_folder(cli):

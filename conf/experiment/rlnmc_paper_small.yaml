@@ -6,7 +6,7 @@ defaults:
 
 problem: { size: 60, ratio: 10 }
 steps: 12000
-validation: { instances: 12, every: 6 }
+validation: { instances: 12, every: 4 }
 solver:
   replicas: 64
   minibatches: 4 # of 16 sequences

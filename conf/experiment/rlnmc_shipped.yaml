@@ -15,7 +15,8 @@ solver:
   episodes: 2
   sequence: 1
   sequences: 8
-  learning_rate: 0.3
+  learning_rate: 0.15
+  final_learning_rate: 0.005
   value_coef: 0
-steps: 20000000
+steps: 18000000
 save_every: 30

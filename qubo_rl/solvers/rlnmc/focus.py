@@ -29,12 +29,14 @@ HALF_STIFF = 2.0  # the field at which stiffness, which runs from -1 to 1, is 0
 # log(size), log(cycle), the temperature and the deviation of log(degree) become
 # (value - centre) / unit, which is about ±1 in training, and stay within ±MOST_CONTEXT.
 CENTRES, UNITS, MOST_CONTEXT = (6.2, 4.4, 0.18, 0.3), (0.8, 1.0, 0.05, 0.2), 2.0
-_FIRST_LOGIT = -3.0  # about 5% of the variables, at random
+# Training starts with 2% of the variables, and half of those in violated factors. From no lean
+# towards them it first lowers every logit, and theirs sink too far to recover.
+_FIRST_LOGIT = -4.0
 
 
 def untrained() -> Weights:
     weights = {name: np.zeros(shape, dtype=np.float32) for name, shape in SHAPES.items()}
-    weights["coefficients.weight"][0, 0] = _FIRST_LOGIT
+    weights["coefficients.weight"][:2, 0] = _FIRST_LOGIT, -_FIRST_LOGIT / VIOLATED
     return weights
 
 
