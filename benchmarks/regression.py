@@ -27,7 +27,7 @@ SOLVES = {
 
 def measure(checkout: Path, graph: Path, flags: str) -> tuple[float, float]:
     """Seconds outside the search, and updates a second inside it."""
-    command = [sys.executable, "-m", "qubo_rl", "solve", graph, "--json", "--threads", "1"]
+    command = [sys.executable, "-m", "qubo_rl", "solve", str(graph), "--json", "--threads", "1"]
     environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
     output = subprocess.check_output([*command, *flags.split()], cwd=checkout, env=environment)
     whole, result = time.perf_counter() - began, json.loads(output)

@@ -10,6 +10,7 @@ import qubo_rl
 from qubo_rl import InputError, MaxSat, PSpin, Pubo, generate
 from qubo_rl.engines import draws
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.engines.sweeps.jumps import JumpOptions
 from qubo_rl.engines.violations import Violations
 from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
@@ -18,6 +19,7 @@ from qubo_rl.policies.network import TorchActor
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.search import Search
 from qubo_rl.solvers.rlnmc import Rlnmc, focus
+from qubo_rl.solvers.rlnmc.focus_lanes import LaneFocus
 from qubo_rl.solvers.rlnmc.options import RlnmcTraining
 from tests.helpers import all_bits, load_checkpoint, metrics
 
@@ -36,6 +38,9 @@ def test_violated_factors_are_those_that_raise_the_energy_above_its_bound(proble
     assert energies.tolist() == [problem.energy(x) for x in states]
     members = [np.isin(np.arange(graph.size), row) for row in graph.factors.rows()]
     assert (violations.variables(factors) == (factors @ np.array(members, dtype=int) > 0)).all()
+    engine = make_sweeps(graph, len(states), Hardware())
+    marked = engine.unpack(violations.packed_variables(engine.pack(states)))
+    assert (marked == violations.variables(factors)).all()
 
 
 def test_uniform_draws_give_each_chance():
@@ -67,23 +72,36 @@ def test_the_rule_excites_the_variables_of_the_falsified_clauses():
     assert rule.work["flips"] == by_hand.work["flips"] != plain.work["flips"]
 
 
-@pytest.mark.parametrize("problem", [MIXED, generate("scale-free-sat", 90), generate("maxcut", 50)])
-def test_the_pass_without_torch_equals_the_module(problem):
+@pytest.mark.parametrize(
+    "problem",
+    [
+        MIXED,
+        generate("scale-free-sat", 90),
+        generate("maxcut", 50),
+        Pubo({(0, 1, 2): -0.3, (1, 3): 0.7}),
+    ],
+)
+def test_the_passes_without_torch_equal_the_module(problem):
     rng, options = np.random.default_rng(0), NmcEnvOptions(sweeps=600, factors=True)
     weights = {name: rng.normal(size=shape).astype("f4") for name, shape in focus.SHAPES.items()}
-    env = NmcEpisodes.build(Search.of(problem), Hardware(), 11, options)
+    env = NmcEpisodes.build(Search.of(problem), Hardware(), 70, options)
     env.reset(env.ended)
-    env.engine.move_to(env.engine.bits() ^ (rng.random((11, env.action_size)) < 0.02))
+    env.engine.move_to(env.engine.bits() ^ (rng.random((70, env.action_size)) < 0.02))
     agent = Agent(Rlnmc(RlnmcTraining(architecture="focus")), weights)
     agent.prepare(env)
     assert isinstance(agent.actor, focus.FocusActor)
-    seen, fresh = env.observe(), np.ones(11, dtype=bool)
+    seen, fresh = env.observe(), np.ones(70, dtype=bool)
     fast, module = (
         each.evaluate(seen, fresh) for each in (agent.actor, TorchActor(agent.network, env))
     )
     assert module[0].std() > 0.5
     for ours, theirs in zip(fast, module, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-4)
+
+    lanes = LaneFocus(weights)
+    lanes.prepare(env)
+    chances, shares = 1 / (1 + np.exp(-module[0])), np.mean([lanes(None) for _ in range(2000)], 0)
+    assert np.abs(shares - chances).max() < 0.06  # over five deviations of a share
 
 
 def test_the_packaged_policy_beats_annealing_a_random_backbone_and_itself_on_another_graph():

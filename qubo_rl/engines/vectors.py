@@ -7,6 +7,7 @@ called `like` gives only its number of lanes. Loads and stores check no bounds.
 
 # mypy: disable-error-code="misc, untyped-decorator"
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -16,8 +17,10 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from qubo_rl.engines.jit import inline
-from qubo_rl.engines.simd import Vector, address, broadcast, compare
+from qubo_rl.engines.simd import Vector, address, broadcast, compare, maximum, minimum
 from qubo_rl.problems.arrays import Array
+
+_LOG2_E = math.log2(math.e)
 
 
 def width(lanes: int) -> tuple[bool, ...]:
@@ -198,3 +201,13 @@ def copy(target: Array, source: Array) -> None:
     """Numba's own slice assignment checks for overlap, and may allocate."""
     for at in range(len(target)):
         target[at] = source[at]
+
+
+@inline
+def exp(x: Any) -> Any:
+    """In float32: 2^n times a polynomial in the remainder, to about 2e-7. x is clipped to ±80."""
+    x = minimum(maximum(x, spread(-80, x, x)), spread(80, x, x)) * _LOG2_E
+    rounded = x + (3 << 22) + 127  # leaves n + 127 in the low bits of the mantissa
+    r = x - (rounded - ((3 << 22) + 127))
+    p = ((r * 1.3400432e-3 + 9.6760363e-3) * r + 5.5503272e-2) * r + 2.4022107e-1
+    return ((p * r + 6.9314719e-1) * r + 1.0000001) * reinterpret(reinterpret(rounded) << 23)

@@ -48,7 +48,8 @@ class TorchActor(Actor):
             outputs, values, self._memory = self.forward(
                 self.tensors(observations), self.tensors(fresh), self._memory
             )
-        return outputs.float().cpu().numpy(), values.float().cpu().numpy()
+        # A view of a parameter would still want its gradient.
+        return outputs.detach().float().cpu().numpy(), values.detach().float().cpu().numpy()
 
     def forward(self, observations: Any, fresh: Tensor, memory: State) -> Any:
         """One step of any batch of this instance: outputs, values and the next memory."""

@@ -1,7 +1,9 @@
 """What the solvers on the sweeps and swaps engines share: their replicas, and their runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from qubo_rl.options import option
 from qubo_rl.problems import Qubo
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
+from qubo_rl.search import Search
 from qubo_rl.search.stop import ENDLESS
 from qubo_rl.solvers.finishes import Finish, finish_for
 from qubo_rl.solvers.job import Job
@@ -23,10 +26,9 @@ _LANE_VARIABLES = 30_000  # for each second; with more, a block of 64 gets too f
 _LEAST_LANE_VARIABLES = 6000  # up to which lanes win, however short the time
 _MOST_LANE_VARIABLES = 500_000  # with more than this, a block takes too much memory
 
-FIRST_RUN = 30  # sweeps: it gives an early answer, and the rate
+_FIRST_RUN = 30  # sweeps: it gives an early answer, and the rate
 _FIRST_CALLS = 2  # of the engine, at most, in that run: a huge problem has no time for more
-_GROWTH = 3  # of NMC's runs: all the earlier ones then cost half of the last
-_PILOT_GROWTH = 4  # likewise a third
+_PILOT_GROWTH = 4  # all the earlier ones then cost a third of the last
 _PILOTS = 0.02  # of the time limit, beyond which a run is no longer a pilot
 # Sweeps for each variable or slot, beyond which more runs do better than longer ones.
 _LONGEST = {"lanes": 300, "scalar": 10, "swaps": 200}
@@ -76,18 +78,27 @@ def engine_for(
     return make_sweeps(function, options.replicas or replicas, hardware)
 
 
-def run_lengths(job: Job, options: SweepsOptions, first: int) -> Iterator[int]:
-    """Runs that grow, as the best length is unknown, until one takes what is left."""
-    stop, length = job.search.stop, first
-    while not stop.should_stop():
-        if options.sweeps:
-            yield options.sweeps
-        elif stop.budget.steps is not None:
-            yield stop.allowed(ENDLESS)
-        else:
-            left = stop.steps_left()
-            yield max(1, int(left)) if (1 + _GROWTH) * length > left else length
-            length = min(_GROWTH * length, ENDLESS)
+def fixed_lengths(search: Search, options: SweepsOptions) -> Iterator[int]:
+    """Where the clock may not choose: runs of `sweeps`, or one that takes all the steps."""
+    while not search.stop.should_stop():
+        yield options.sweeps or search.stop.allowed(ENDLESS)
+
+
+def timed(search: Search, run: Callable[[], object]) -> float:
+    """The run's sweeps a second."""
+    began, steps = search.stop.seconds, search.work["steps"]
+    run()
+    return max(search.work["steps"] - steps, 1) / max(search.stop.seconds - began, INSTANT)
+
+
+def pilots(env: Any, run: Callable[[int], object], limit: float, longest: float) -> float:
+    """Short runs that grow. They give early answers, and the rate, which is returned."""
+    length, rate = min(_FIRST_RUN, _FIRST_CALLS * env.engine.sweeps_per_call), 0.0
+    while not env.search.stop.should_stop():
+        rate = timed(env.search, partial(run, length))
+        if (length := _PILOT_GROWTH * length) > min(longest, _PILOTS * limit * rate):
+            break
+    return rate
 
 
 def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
@@ -108,7 +119,7 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
         if (limit := search.stop.race_seconds) and not options.sweeps:
             _race(env, policy, finish, limit, warm)
             return
-        for length in run_lengths(job, options, FIRST_RUN):
+        for length in fixed_lengths(search, options):
             env.plan(length, warm=warm)
             play(policy)
             finish.run()
@@ -117,34 +128,26 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
 def _race(
     env: AnnealEpisodes, policy: Policy, finish: Finish, limit: float, warm: Array | None
 ) -> None:
-    """Short pilots give early answers and the rate. Then runs are as long as pays."""
-    engine, stop, work = env.engine, env.search.stop, env.search.work
-    threads = env.hardware.thread_count
+    """After the pilots, runs are as long as pays."""
+    engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
     if env.hardware.backend != "torch" and threads > 1:
         engine.sweeps_per_call *= min(threads, engine.replicas)
         engine.filling = engine.sweeps_per_call // _FILLS_PER_CALL
     longest = _longest_run(engine, threads)
 
-    def run(sweeps: int, seconds: float | None = None) -> float:
-        """Returns its sweeps a second."""
-        began, steps = stop.seconds, work["steps"]
+    def run(sweeps: int, seconds: float | None = None) -> None:
         env.plan(sweeps, seconds, warm)
         play(policy)
-        return max(work["steps"] - steps, 1) / (stop.seconds - began)
 
-    length = min(FIRST_RUN, _FIRST_CALLS * engine.sweeps_per_call)
-    while not stop.should_stop():
-        rate = run(length)
-        if (length := _PILOT_GROWTH * length) > min(longest, _PILOTS * limit * rate):
-            break
+    rate = pilots(env, run, limit, longest)
     reserve = 0 if stop.should_stop() else finish.plan(_FINISH * limit)
     while not stop.should_stop():
         left = max(limit - stop.seconds, INSTANT)
         left -= reserve if left > _LEAST_RUN * reserve else 0
         seconds = left if left * rate < _STRETCH * longest else longest / rate
         seconds = seconds if warm is None else min(seconds, _WARM * left)
-        rate, warm = run(int(seconds * rate) + 1, seconds), None
+        rate, warm = timed(env.search, partial(run, int(seconds * rate) + 1, seconds)), None
         finish.run()
         longest *= _LENGTHENING
 

@@ -1,6 +1,7 @@
 """Nonlocal Monte Carlo, whose backbone a rule chooses: by the field, or at random."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from qubo_rl.episodes.play import Policy, play
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems.arrays import Array
-from qubo_rl.solvers.annealing import FIRST_RUN, SweepsOptions, engine_for, run_lengths
+from qubo_rl.solvers.annealing import SweepsOptions, engine_for, fixed_lengths, pilots, timed
 from qubo_rl.solvers.job import Job
+
+_GROWTH = 3  # of a run over the last: all the earlier ones then cost half of it
 
 
 @dataclass
@@ -54,10 +57,11 @@ class _Rule(Policy):
         else:
             shape = env.num_envs, env.action_size
             chosen = draws.uniform(shape, env.rng) < round(options.fraction * draws.SPAN)
-        if (
-            env.violations is not None
-        ):  # not through the observation, whose fields it has no use for
-            chosen |= env.violations.variables(env.violations.factors(env.engine.bits()))
+        engine, violations = env.engine, env.violations
+        if violations is not None and engine.has_lanes:
+            chosen |= engine.unpack(violations.packed_variables(engine.packed_bits())).view(bool)
+        elif violations is not None:
+            chosen |= violations.variables(violations.factors(engine.bits()))
         return chosen
 
 
@@ -75,9 +79,32 @@ def jump(job: Job, options: NonlocalOptions, policy: Policy, factors: bool) -> N
         env.seed(job.seed)
         with stop.paused():
             policy.prepare(env)
-        if stop.race_seconds and not options.sweeps and not stop.should_stop():
-            env.set_length(FIRST_RUN)  # too short for any jump
-            env.jumps.anneal(env.rng)
-        for length in run_lengths(job, options, options.usual_sweeps(engine.size)):
+        if (limit := stop.race_seconds) and not options.sweeps:
+            _race(env, policy, limit)
+            return
+        for length in fixed_lengths(job.search, options):
             env.set_length(length)
             play(policy)
+
+
+def _race(env: NmcEpisodes, policy: Policy, limit: float) -> None:
+    """Runs that grow, as the best length is unknown, until one takes what is left."""
+    search, options = env.search, env.jumps.options
+
+    def run(sweeps: int) -> None:
+        env.set_length(sweeps)
+        play(policy)
+
+    def anneal(sweeps: int) -> None:
+        """A fixed number of jumps would swamp a pilot, and tell nothing of a long run's rate."""
+        env.set_length(sweeps)
+        env.jumps.anneal(env.rng)
+
+    length, warm = options.usual_sweeps(env.action_size), search.best.starts()
+    rate = pilots(env, anneal if options.jumps else run, limit, length)
+    if warm is not None:
+        search.best.warm_start(warm)
+    while not search.stop.should_stop():
+        left = rate * (limit - search.stop.seconds)
+        length = max(1, int(left)) if (1 + _GROWTH) * length > left else length
+        rate, length = timed(search, partial(run, length)), _GROWTH * length

@@ -74,6 +74,7 @@ class SweepsEngine(ABC):
     thaw: tuple[float, float] | None = None
     # Under a time limit, a thread that is done may repeat its last sweeps, so many at a time.
     filling = 0
+    has_lanes = False  # its packed layout is that of packing.py
 
     def __init__(self, function: Objective, replicas: int, unit: Number = 1) -> None:
         self.function, self.replicas, self.unit = function, replicas, unit

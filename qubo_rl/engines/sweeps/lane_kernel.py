@@ -40,13 +40,19 @@ def _keep_lowest(
     moments = v.load(when, 0, none)
     found = moments > -1
     if v.any_lane(found):
-        order = state.order[block]
-        for position in range(len(order)):
-            at = program.variables[order[position]] * ROW
-            bits, old = load_row(x, at * program.stride), load_row(kept, at)
-            if len(flipped):
-                bits = bits ^ (load_row(flipped, position * ROW) & pack(moments < position))
-            v.store(kept, at, old ^ ((old ^ bits) & pack(found)))
+        order, replaced, begin = state.order[block], pack(found), 0
+        while begin < len(order):
+            # The lanes to undo change only at their moments, so they are packed once a stretch.
+            undone, end = pack(moments < begin), len(order)
+            for lane in range(LANES):
+                end = min(end, when[lane] + 1 if when[lane] >= begin else end)
+            for position in range(np.uint64(begin), np.uint64(end)):
+                at = program.variables[order[position]] * ROW
+                bits, old = load_row(x, at * program.stride), load_row(kept, at)
+                if len(flipped):
+                    bits = bits ^ (load_row(flipped, np.int64(position) * ROW) & undone)
+                v.store(kept, at, old ^ ((old ^ bits) & replaced))
+            begin = end
 
 
 @kernel

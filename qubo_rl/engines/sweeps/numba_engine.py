@@ -96,10 +96,19 @@ class _Blocks(SweepsEngine):
     def lowest_bits(self) -> Array:
         return self.unpack(self.packed_bits(lowest=True))
 
-    def deltas(self, first: int | None = None) -> Array:
+    def lane_deltas(self) -> Array:
+        """[block, variable * lane], in multiples of `unit`."""
         out = np.empty((self._blocks, self.size * self._lanes), dtype=self._delta_type)
         self._pass(MEASURE, _ONE_PASS, deltas=out)
-        by_lane = out.reshape(self._blocks, self.size, self._lanes).transpose(0, 2, 1).copy()
+        return out
+
+    def deltas(self, first: int | None = None) -> Array:
+        by_lane = (
+            self.lane_deltas()
+            .reshape(self._blocks, self.size, self._lanes)
+            .transpose(0, 2, 1)
+            .copy()
+        )
         rows = by_lane.reshape(self._blocks * self._lanes, self.size)[: self.replicas]
         return np.multiply(rows[:first], self.unit, dtype=np.float64)
 
@@ -163,6 +172,8 @@ class _Blocks(SweepsEngine):
 
 class LaneSweeps(_Blocks):
     """For factor graphs and sparse QUBO: a block is 64 replicas."""
+
+    has_lanes = True
 
     def __init__(self, function: Qubo | FactorGraph, replicas: int, threads: int) -> None:
         graph = as_graph(function)

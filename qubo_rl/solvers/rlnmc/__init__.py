@@ -15,11 +15,12 @@ from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.learner import Exploration, Learner, Recipe
 from qubo_rl.policies.weights_file import WeightsFile
 from qubo_rl.problems.base import Problem
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems.factors import FactorGraph, as_graph
 from qubo_rl.search import Search
 from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.nmc import NonlocalOptions, jump
 from qubo_rl.solvers.rlnmc import exploration, focus, weights
+from qubo_rl.solvers.rlnmc.focus_lanes import LaneFocus
 from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
 
 # `focus` costs so little that it pays to jump often, and to begin early.
@@ -130,4 +131,7 @@ def run(job: Job) -> None:
     is_focus = learner.options.architecture == "focus"
     if is_focus and not job.options.keys() & {"jumps", "cycle_sweeps"}:
         options = RlnmcOptions.create(_FOCUS_PLAN | dict(job.options))
+    in_lanes = job.hardware.backend != "torch" and isinstance(job.problem.function, FactorGraph)
+    if is_focus and in_lanes and saved is not None and not steering.wrappers:
+        policy = LaneFocus(saved.weights)
     jump(job, options, policy, options.factors or is_focus or steering.network is not None)

@@ -30,8 +30,8 @@ def _twins(env: Episodes, spread: float, count: int) -> Array:
 
 def by_features(env: Episodes, spread: float) -> Exploration:
     """A tilt for each feature of `focus`, where the violated factors are observed."""
-    features = focus.Features(as_graph(env.problem.function))
-    return partial(features.logits, _twins(env, spread, len(focus.FEATURES)))
+    instance = focus.Instance(as_graph(env.problem.function))
+    return partial(instance.logits, _twins(env, spread, len(focus.FEATURES)))
 
 
 def by_bands(env: Episodes, spread: float) -> Exploration:

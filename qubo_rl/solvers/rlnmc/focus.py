@@ -2,7 +2,7 @@
 
 A variable's logit is linear in five FEATURES. Their coefficients are linear in the CONTEXT, so a
 call costs a few sweeps, and what is learned on small formulas goes on smoothly to larger ones.
-focus_network.py is the same in torch.
+focus_network.py defines it in torch. This pass serves rollouts, and focus_lanes.py solves.
 """
 
 from typing import Any
@@ -40,16 +40,24 @@ def untrained() -> Weights:
     return weights
 
 
-class Features:
-    """Those of one instance."""
+class Instance:
+    """The features and the context of one problem."""
 
     def __init__(self, graph: FactorGraph) -> None:
         self._violations = Violations(graph)
         degrees = np.log1p(np.bincount(graph.factors.values, minlength=graph.size))
         self.degrees = (degrees - degrees.sum() / max(graph.size, 1)).astype(np.float32)
+        self._fixed = np.log(max(graph.size, 1)), self.degrees.std() if graph.size else 0
         shapes = {"variables": (0, graph.size, 2), "factors": (0, len(graph.weights))}
         nothing = {name: np.zeros(shape) for name, shape in shapes.items()}
         self.logits(np.zeros((0, len(FEATURES))), nothing)  # compile off any clock
+
+    def context(self, cycle: Any, heat: Array) -> Array:
+        """[replicas, CONTEXT]."""
+        table = np.ones((len(heat), len(CONTEXT)))
+        table[:, [1, 4]], table[:, 2], table[:, 3] = self._fixed, np.log(cycle), heat
+        table[:, 1:] = ((table[:, 1:] - CENTRES) / UNITS).clip(-MOST_CONTEXT, MOST_CONTEXT)
+        return table
 
     def logits(self, coefficients: Array, observations: dict[str, Array]) -> Array:
         """For [replicas, FEATURES] coefficients."""
@@ -64,22 +72,18 @@ class Features:
 
 class FocusActor(Actor):
     def __init__(self, weights: Weights, graph: FactorGraph) -> None:
-        self._features = Features(graph)
-        self._size = np.log(max(graph.size, 1))
-        self._spread = float(self._features.degrees.std()) if graph.size else 0.0
+        self._instance = Instance(graph)
         self.load(weights)
 
     def load(self, weights: Weights) -> None:
         self._weights = weights
 
     def evaluate(self, observations: dict[str, Any], fresh: Array) -> tuple[Array, Array]:
-        overall = observations["overall"]
-        table = np.tile([1, self._size, 0, 0, self._spread, 0], (len(overall), 1))
-        table[:, 2], table[:, [3, 5]] = np.log(observations["cycle"][:, 0]), overall
-        table[:, 1:5] = ((table[:, 1:5] - CENTRES) / UNITS).clip(-MOST_CONTEXT, MOST_CONTEXT)
-        coefficients = table[:, :5] @ self._weights["coefficients.weight"].T
-        values = table @ self._weights["critic.weight"][0]
-        return self._features.logits(coefficients, observations), values
+        heat, energy = observations["overall"].T
+        context = self._instance.context(observations["cycle"][:, 0], heat)
+        coefficients = context @ self._weights["coefficients.weight"].T
+        values = np.column_stack([context, energy]) @ self._weights["critic.weight"][0]
+        return self._instance.logits(coefficients, observations), values
 
 
 @kernel

@@ -17,7 +17,6 @@ from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL
 
 LANES = 8
 _WIDTH = v.width(LANES)
-_LOG2_E = float(np.log2(np.e))
 # Scores within this of a variable's own can share its offset, and their exponentials still add.
 _SAFE_SCORE = 60.0
 _ROW = (LOCAL + HIDDEN) * LANES  # a variable's memory, then its projected value
@@ -67,16 +66,6 @@ def _all(value: Any, array: Array) -> Any:
 
 
 @inline
-def _exp(x: Any) -> Any:
-    """2^n times a polynomial in the remainder, to about 2e-7. Arguments are clipped to ±80."""
-    x = simd.minimum(simd.maximum(x, v.spread(-80, x, x)), v.spread(80, x, x)) * _LOG2_E
-    rounded = x + (3 << 22) + 127  # leaves n + 127 in the low bits of the mantissa
-    r = x - (rounded - ((3 << 22) + 127))
-    p = ((r * 1.3400432e-3 + 9.6760363e-3) * r + 5.5503272e-2) * r + 2.4022107e-1
-    return ((p * r + 6.9314719e-1) * r + 1.0000001) * v.reinterpret(v.reinterpret(rounded) << 23)
-
-
-@inline
 def _add_eight(sums: Any, scale: Any, array: Array, at: Any) -> Any:
     """Eight sums, which stay in registers, plus scale * eight vectors."""
     a, b, c, d, e, f, g, h = sums
@@ -121,10 +110,10 @@ def _gru(gates: Array, width: int, memory: Array, at: int) -> None:
     """`gates` holds the reset, update and candidate from the inputs, then from the memory."""
     one = _all(1, gates)
     for nth in range(width):
-        reset = _exp((_get(gates, nth) + _get(gates, 3 * width + nth)) * -1) + 1
-        update = _exp((_get(gates, width + nth) + _get(gates, 4 * width + nth)) * -1) + 1
+        reset = v.exp((_get(gates, nth) + _get(gates, 3 * width + nth)) * -1) + 1
+        update = v.exp((_get(gates, width + nth) + _get(gates, 4 * width + nth)) * -1) + 1
         raw = _get(gates, 2 * width + nth) + _get(gates, 5 * width + nth) / reset
-        candidate = one - (one + one) / (_exp(raw + raw) + 1)
+        candidate = one - (one + one) / (v.exp(raw + raw) + 1)
         _put(memory, at + nth, candidate + (_get(memory, at + nth) - candidate) / update)
 
 
@@ -150,7 +139,7 @@ def _softmaxes(graph: Neighbourhoods, i: int, pairs: int, scores: Array, shares:
     shared = not v.any_lane(highest - own > _SAFE_SCORE)
     if shared:
         for pair in range(pairs):
-            _put(scores, pair, _exp(_get(scores, pair) - own))
+            _put(scores, pair, v.exp(_get(scores, pair) - own))
     for seat in range(graph.first_seats[i], graph.first_seats[i + 1]):
         start, stop = graph.first_slots[np.uint64(seat)], graph.first_slots[np.uint64(seat + 1)]
         total = _all(0, scores)
@@ -173,9 +162,9 @@ def _softmaxes(graph: Neighbourhoods, i: int, pairs: int, scores: Array, shares:
             for slot in slots[start:stop]:
                 top = simd.maximum(top, _get(scores, slot))
             for slot in slots[start:stop]:
-                total = total + _exp(_get(scores, slot) - top)
+                total = total + v.exp(_get(scores, slot) - top)
             for slot in slots[start:stop]:
-                _put(shares, slot, _get(shares, slot) + _exp(_get(scores, slot) - top) / total)
+                _put(shares, slot, _get(shares, slot) + v.exp(_get(scores, slot) - top) / total)
     if shared:
         for pair in range(pairs):
             _put(shares, pair, _get(shares, pair) * _get(scores, pair))
