@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("learners", nargs="*", default=list(LABELS))
     args = parser.parse_args()
-    figure = Figure(figsize=(4.5 * len(args.learners), 3.4), layout="constrained")
+    figure = Figure(figsize=(4.5 * len(args.learners), 3.7), layout="constrained")
     for at, learner in enumerate(args.learners, start=1):
         axes = figure.add_subplot(1, len(args.learners), at)
         for seed in SEEDS:
@@ -75,8 +75,8 @@ def main() -> None:
         print(f"{learner}, the best constant output, {output}: {energy:.5g}", flush=True)
         axes.axhline(energy, color="grey", linestyle="--", label="the best constant policy")
         axes.set(title=learner.upper(), xlabel="iterations", ylabel=f"held out: {LABELS[learner]}")
-        axes.legend(frameon=False)
         axes.grid(alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(args.folder / "recipes.png", dpi=100)
 
 

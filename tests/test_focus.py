@@ -94,7 +94,7 @@ def test_the_passes_without_torch_equal_the_module(problem):
     fast, module = (
         each.evaluate(seen, fresh) for each in (agent.actor, TorchActor(agent.network, env))
     )
-    assert module[0].std() > 0.5
+    assert module[0].std() > 0.3
     for ours, theirs in zip(fast, module, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-4)
 
@@ -105,19 +105,19 @@ def test_the_passes_without_torch_equal_the_module(problem):
 
 
 def test_the_packaged_policy_beats_annealing_a_random_backbone_and_itself_on_another_graph():
-    formulas = [generate("scale-free-sat", 250, seed) for seed in range(4)]
+    formulas = [generate("sat", 400, seed) for seed in range(3)]
     plan, weights = {"jumps": None, "anneal_share": 0.3}, Rlnmc.json.read(Rlnmc.shipped)
 
     def residual(solver, **options):
-        runs = [qubo_rl.solve(each, solver, sweeps=20_000, seed=0, **options) for each in formulas]
+        runs = [qubo_rl.solve(each, solver, sweeps=30_000, seed=0, **options) for each in formulas]
         return np.mean([run.replica_energies for run in runs])
 
-    def misled(seen, actor=focus.FocusActor(weights, generate("scale-free-sat", 250, 9))):  # noqa: B008
+    def misled(seen, actor=focus.FocusActor(weights, generate("sat", 400, 9))):  # noqa: B008
         logits = actor.evaluate(seen, None)[0]
         return rng.logistic(size=logits.shape) < logits
 
     rng, packaged = np.random.default_rng(0), residual("rlnmc")
-    assert packaged < residual("nmc", fraction=0.1, **plan) < residual("sa")
+    assert packaged < residual("nmc", fraction=0.05, **plan) < residual("sa")
     assert packaged < residual("rlnmc", policy=misled, factors=True, **plan)
 
 

@@ -10,7 +10,7 @@ from qubo_rl import InputError, MaxSat, Qubo, generate
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps.jumps import JumpOptions
 from qubo_rl.envs import NmcEnv, NmcVectorEnv
-from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.episodes.nmc import NmcEpisodes, ObservedOptions
 from qubo_rl.search import Search
 
 HARD = generate("sat", 40, ratio=14)  # far beyond satisfiable
@@ -23,7 +23,9 @@ TWO_BASINS = Qubo([[10, -19], [0, 10]])
 def started(bits, backend, **options):
     search = Search.of(TWO_BASINS)
     search.best.warm_start(bits)
-    env = NmcEpisodes.build(search, Hardware(backend=backend), len(bits), JumpOptions(**options))
+    env = NmcEpisodes.build(
+        search, Hardware(backend=backend), len(bits), ObservedOptions(**options)
+    )
     env.reset(np.ones(len(bits), dtype=bool))
     return env
 
@@ -64,7 +66,7 @@ def test_sweeps_alone_makes_one_run_of_that_length_even_once_it_is_solved(solver
     result = qubo_rl.solve(easy, solver, sweeps=1234, replicas=70, seed=0)
     assert (result.objective, result.stopped_by) == (0, "steps")
     assert (len(result.replica_energies), result.work["updates"]) == (70, 1234 * 70 * 30)
-    assert result.work["policy_calls"] == (54 * 70 if solver == "rlnmc" else 0)
+    assert result.work["policy_calls"] == (9 * 70 if solver == "rlnmc" else 0)
     assert qubo_rl.solve(easy, solver, seed=0).stopped_by == "finished"
 
 

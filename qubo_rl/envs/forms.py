@@ -124,15 +124,14 @@ class VectorForm(VectorEnv[Any, Array, Array], _Form[Dynamics]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
         **options: Any,
     ) -> None:
-        if autoreset_mode not in (
-            modes := [*AutoresetMode, *(each.value for each in AutoresetMode)]
-        ):
-            raise unknown("autoreset_mode", autoreset_mode, map(str, modes[len(AutoresetMode) :]))
-        self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._mode}
-        self._waiting = np.zeros(max(num_envs, 0), dtype=bool)  # for NEXT_STEP's reset
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
+        names = [each.value for each in AutoresetMode]
+        if autoreset_mode not in (*AutoresetMode, *names):
+            raise unknown("autoreset_mode", autoreset_mode, names)
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self._waiting = np.zeros(num_envs, dtype=bool)  # for NEXT_STEP's reset
         self.num_envs, self.render_mode = num_envs, render_mode
         self._cap = max_episode_steps or np.inf
         self._build(problem, num_envs, options)

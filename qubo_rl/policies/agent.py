@@ -59,11 +59,8 @@ class Agent(Policy):
         self._plain, self.env = env, wrapped(env, self.wrappers)
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
         # A fast pass checks no bounds, so it must not meet observations that a wrapper has changed.
-        fast = (
-            None
-            if self.own or self.wrappers
-            else self.learner.fast_actor(self._current_weights(), env)
-        )
+        is_plain = not (self.own or self.wrappers)
+        fast = self.learner.fast_actor(self._current_weights(), env) if is_plain else None
         if fast is None:
             from qubo_rl.policies.network import TorchActor
 
@@ -101,9 +98,9 @@ class Agent(Policy):
         return raw if self.env.binary else self.squash(raw)
 
     def squash(self, raw: Array) -> Array:
-        if getattr(self.learner.options, "squash", None) == "clip":
+        if self.learner.clips_actions:
             return raw.clip(0, 1)
-        return np.asarray((np.tanh(raw / 2) + 1) / 2)  # the sigmoid, which cannot overflow so
+        return np.asarray((np.tanh(raw / 2) + 1) / 2)  # the sigmoid, in a form that cannot overflow
 
     def peek(self) -> Array:
         """The values of the current states. The memory stays as it is."""

@@ -64,6 +64,11 @@ class Learner(ABC):
     def __init__(self, options: Any = None) -> None:
         self.options = self.OPTIONS() if options is None else options
 
+    @property
+    def clips_actions(self) -> bool:
+        """Whether a Gaussian's sample reaches [0, 1] by clipping, and not by a sigmoid."""
+        return False
+
     def adapt(self, problem: Problem, own_network: bool) -> None:  # noqa: B027
         """Fill in the options that depend on the kind of problem, or on whose network runs."""
 

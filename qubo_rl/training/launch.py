@@ -33,6 +33,7 @@ def own_ranks(forks: int, work: Callable[[], object]) -> Iterator[None]:
         yield
         return
     unset, children = [name for name in _VARIABLES if name not in os.environ], []
+    had_group = torch.distributed.is_initialized()
     try:
         if forks:
             if "fork" not in multiprocessing.get_all_start_methods():
@@ -51,7 +52,7 @@ def own_ranks(forks: int, work: Callable[[], object]) -> Iterator[None]:
             child.kill()
             child.join()
         # So that the next run of this process can start its own.
-        if "MASTER_PORT" in os.environ and torch.distributed.is_initialized():
+        if torch.distributed.is_initialized() and not had_group:
             torch.distributed.destroy_process_group()
         for name in unset:
             os.environ.pop(name, None)

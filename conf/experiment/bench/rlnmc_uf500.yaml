@@ -14,5 +14,5 @@ methods:
   untrained: { <<: *run, solver: rlnmc, untrained: 0 }
   shipped: { <<: *run, solver: rlnmc }
   published: { <<: *run, solver: rlnmc, checkpoint: "${data}/rlnmc-published/uf500_model.json" }
-  # The control again, with sweeps for the time that a policy takes.
-  random, equal time: { <<: *run, solver: nmc, fraction: 0.1, sweeps: 63250, cycle_sweeps: 250 }
+  # The control again, with sweeps for the time that the packaged policy takes.
+  random, equal time: { <<: *run, solver: nmc, fraction: 0.1, sweeps: 53130, cycle_sweeps: 210 }

@@ -27,6 +27,10 @@ class Rla(Learner):
     explores_in_solves = True
     options: RlaOptions
 
+    @property
+    def clips_actions(self) -> bool:
+        return self.options.squash == "clip"
+
     def adapt(self, problem: Problem, own_network: bool) -> None:
         self.options = self.options.for_problem(problem)
 
