@@ -25,7 +25,7 @@ from qubo_rl.training.instances import files_in
 
 PLAN = {"solver": "rlnmc", "jumps": None, "anneal_share": 0.3}
 KEPT_FEATURES = np.array([name not in ("violated", "degree") for name in focus.FEATURES])
-KEPT_CONTEXT = np.array([name != "degree spread" for name in focus.CONTEXT])
+KEPT_CONTEXT = np.array([name != "degree spread" for name in 2 * focus.CONTEXT])
 
 
 class NoGraph(Focus):

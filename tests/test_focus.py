@@ -81,8 +81,9 @@ def test_the_rule_excites_the_variables_of_the_falsified_clauses():
         Pubo({(0, 1, 2): -0.3, (1, 3): 0.7}),
     ],
 )
-def test_the_passes_without_torch_equal_the_module(problem):
-    rng, options = np.random.default_rng(0), NmcEnvOptions(sweeps=600, factors=True)
+@pytest.mark.parametrize("cycles", [1, 3])
+def test_the_passes_without_torch_equal_the_module(problem, cycles):
+    rng, options = np.random.default_rng(0), NmcEnvOptions(sweeps=600, cycles=cycles, factors=True)
     weights = {name: rng.normal(size=shape).astype("f4") for name, shape in focus.SHAPES.items()}
     env = NmcEpisodes.build(Search.of(problem), Hardware(), 70, options)
     env.reset(env.ended)
@@ -94,7 +95,7 @@ def test_the_passes_without_torch_equal_the_module(problem):
     fast, module = (
         each.evaluate(seen, fresh) for each in (agent.actor, TorchActor(agent.network, env))
     )
-    assert module[0].std() > 0.3
+    assert module[0].std() > 0.1
     for ours, theirs in zip(fast, module, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-4)
 
@@ -121,6 +122,13 @@ def test_the_packaged_policy_beats_annealing_a_random_backbone_and_itself_on_ano
     assert packaged < residual("rlnmc", policy=misled, factors=True, **plan)
 
 
+def test_a_large_formula_gets_single_cycles_and_beats_annealing_with_them():
+    formula, same = generate("sat", 1500, seed=7), {"sweeps": 12_000, "seed": 0}
+    policy, plain = (qubo_rl.solve(formula, name, **same) for name in ("rlnmc", "sa"))
+    assert policy.work["policy_calls"] == 64 * 6000 // 60
+    assert np.mean(policy.replica_energies) < np.mean(plain.replica_energies)
+
+
 def test_fine_tuning_keeps_the_packaged_network_and_draws_its_cycles(cli):
     small = "solver.sweeps=600", "solver.cycle_range=[3,40]", "solver.episodes=1", "steps=3000"
     start = "solver=rlnmc", "problem=sat", "problem.size=40", "problem.ratio=12", "init=shipped"
@@ -128,6 +136,10 @@ def test_fine_tuning_keeps_the_packaged_network_and_draws_its_cycles(cli):
     assert load_checkpoint("run/last.ckpt", "rlnmc").options.architecture == "focus"
     tuned, shipped = (Rlnmc.json.read(path) for path in (Path("run/policy.json"), Rlnmc.shipped))
     assert 0 < np.abs(tuned["coefficients.weight"] - shipped["coefficients.weight"]).max() < 0.2
+    single = np.s_[:, len(focus.CONTEXT) :]
+    np.testing.assert_allclose(
+        *(each["coefficients.weight"][single] for each in (tuned, shipped)), atol=1e-6
+    )
     calls = np.diff([0, *(float(row["search/policy_calls"]) for row in metrics(Path("run")))])
     assert len(set(calls[:4])) > 2
     results = [

@@ -1,5 +1,5 @@
 # @package _global_
-# Trains the policy that ships as qubo_rl/solvers/rlnmc/rlnmc.json, on generated formulas.
+# The first stage of the policy that ships as qubo_rl/solvers/rlnmc/rlnmc.json, on generated formulas.
 defaults:
   - override /solver: rlnmc
 

@@ -22,7 +22,7 @@ _MOST_ENERGY = 4  # the paper's instances stay below 2; far beyond it a policy o
 
 @dataclass
 class ObservedOptions(JumpOptions):
-    factors: bool = option(False, "also observe the violated factors, and a cycle's sweeps")
+    factors: bool = option(False, "also observe the violated factors, and a jump's cycles")
 
 
 @dataclass
@@ -89,8 +89,9 @@ class NmcEpisodes(Episodes):
         seen = {"variables": variables, "overall": overall.astype(np.float32)}
         if self.violations is None:
             return seen
-        cycle = np.full((engine.replicas, 1), self.jumps.plan.cycle_sweeps, dtype=np.float32)
-        return seen | {"factors": self.violations.factors(bits), "cycle": cycle}
+        plan = self.jumps.options.cycles, self.jumps.plan.cycle_sweeps
+        cycles = np.full((engine.replicas, 2), plan, dtype=np.float32)
+        return seen | {"factors": self.violations.factors(bits), "cycles": cycles}
 
     def bounds(self) -> dict[str, Bounds]:
         highest = np.tile(np.array([1, LARGEST], dtype=np.float32), (self.engine.size, 1))
@@ -99,7 +100,7 @@ class NmcEpisodes(Episodes):
         if self.violations is None:
             return bounds
         none = np.zeros(self.violations.count, dtype=np.int8)
-        return bounds | {"factors": (none, none + 1), "cycle": (low[:1], high[:1])}
+        return bounds | {"factors": (none, none + 1), "cycles": (low[[0, 0]], high[[0, 0]])}
 
     def info(self) -> dict[str, Array]:
         distance = np.where(self.elapsed, self.jumps.distances(), 0)

@@ -1,5 +1,5 @@
 # @package _global_
-# The same on uniform formulas. The rule's fraction was chosen on generated ones.
+# The same on uniform formulas. The rule and its plan were chosen on generated ones.
 
 threads: 1
 diversity: { radii: 0 }
@@ -7,9 +7,8 @@ instances:
   sat: { path: instances/sat/uf1000/test }
 options: { sweeps: 100000, replicas: 64 }
 methods:
-  SA, equal time: { solver: sa, sweeps: 130000 }
+  SA, equal time: { solver: sa, sweeps: 115000 }
   shipped: { solver: rlnmc }
   untrained: { solver: rlnmc, untrained: 0 }
   SA: { solver: sa }
-  rule, equal time:
-    { solver: nmc, jumps: null, anneal_share: 0.3, violated: true, fraction: 0.01, sweeps: 108000 }
+  rule: { solver: nmc, jumps: null, cycles: 1, cycle_sweeps: 60, violated: true, fraction: 0 }

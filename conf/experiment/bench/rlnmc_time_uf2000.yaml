@@ -1,5 +1,5 @@
 # @package _global_
-# These formulas are larger than any that the packaged policy trained on.
+# Twice the variables, with the same sweeps.
 defaults:
   - bench/rlnmc_time_uf1000
   - _self_

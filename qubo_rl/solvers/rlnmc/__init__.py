@@ -25,6 +25,8 @@ from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
 
 # `focus` costs so little that it pays to jump often, and to begin early.
 _FOCUS_PLAN = {"jumps": None, "anneal_share": 0.3}
+# On a large formula the lowest of several cycles is mostly chance, and costs depth.
+_LARGE, _LARGE_PLAN = 750, {"jumps": None, "anneal_share": 0.5, "cycles": 1, "cycle_sweeps": 60}
 
 
 def _is_focus(trained: Weights) -> bool:
@@ -130,7 +132,8 @@ def run(job: Job) -> None:
     policy = steering.policy(learner, saved)
     is_focus = learner.options.architecture == "focus"
     if is_focus and not job.options.keys() & {"jumps", "cycle_sweeps"}:
-        options = RlnmcOptions.create(_FOCUS_PLAN | dict(job.options))
+        plan = _LARGE_PLAN if job.problem.num_variables >= _LARGE else _FOCUS_PLAN
+        options = RlnmcOptions.create(plan | dict(job.options))
     in_lanes = job.hardware.backend != "torch" and isinstance(job.problem.function, FactorGraph)
     if is_focus and in_lanes and saved is not None and not steering.wrappers:
         policy = LaneFocus(saved.weights)

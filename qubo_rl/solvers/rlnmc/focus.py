@@ -17,9 +17,12 @@ from qubo_rl.problems.factors import FactorGraph
 
 FEATURES = "one", "violated", "free", "stiffness", "degree"
 CONTEXT = "one", "size", "cycle", "temperature", "degree spread"
+# A jump with one cycle keeps whatever comes of it, and one with several keeps the best. They want
+# unlike backbones, so the context has two halves, of which the other kind's is zero.
+WIDTH = 2 * len(CONTEXT)
 SHAPES = {
-    "coefficients.weight": (len(FEATURES), len(CONTEXT)),
-    "critic.weight": (1, len(CONTEXT) + 1),  # it also sees the best energy
+    "coefficients.weight": (len(FEATURES), WIDTH),
+    "critic.weight": (1, WIDTH + 1),  # it also sees the best energy
 }
 VIOLATED = 3.0  # such variables are few, so their logit has further to go than the others'
 # Where more than this share is in a violated factor, as in any cut, the mark fades: it says little.
@@ -29,14 +32,15 @@ HALF_STIFF = 2.0  # the field at which stiffness, which runs from -1 to 1, is 0
 # log(size), log(cycle), the temperature and the deviation of log(degree) become
 # (value - centre) / unit, which is about ±1 in training, and stay within ±MOST_CONTEXT.
 CENTRES, UNITS, MOST_CONTEXT = (6.2, 4.4, 0.18, 0.3), (0.8, 1.0, 0.05, 0.2), 2.0
-# Training starts with 2% of the variables, and half of those in violated factors. From no lean
-# towards them it first lowers every logit, and theirs sink too far to recover.
-_FIRST_LOGIT = -4.0
+# Training starts from rules: the logits of any variable, and of one in a violated factor. From no
+# lean towards those it first lowers every logit, and theirs sink too far to recover.
+_FIRST_LOGITS = {0: (-4, 0), len(CONTEXT): (-7, 2)}  # for several cycles, and for one
 
 
 def untrained() -> Weights:
     weights = {name: np.zeros(shape, dtype=np.float32) for name, shape in SHAPES.items()}
-    weights["coefficients.weight"][:2, 0] = _FIRST_LOGIT, -_FIRST_LOGIT / VIOLATED
+    for half, (usual, violated) in _FIRST_LOGITS.items():
+        weights["coefficients.weight"][:2, half] = usual, (violated - usual) / VIOLATED
     return weights
 
 
@@ -52,12 +56,12 @@ class Instance:
         nothing = {name: np.zeros(shape) for name, shape in shapes.items()}
         self.logits(np.zeros((0, len(FEATURES))), nothing)  # compile off any clock
 
-    def context(self, cycle: Any, heat: Array) -> Array:
-        """[replicas, CONTEXT]."""
+    def context(self, cycles: Array, heat: Array) -> Array:
+        """[replicas, WIDTH], from the observation `cycles` and the temperatures."""
         table = np.ones((len(heat), len(CONTEXT)))
-        table[:, [1, 4]], table[:, 2], table[:, 3] = self._fixed, np.log(cycle), heat
+        table[:, [1, 4]], table[:, 2], table[:, 3] = self._fixed, np.log(cycles[:, 1]), heat
         table[:, 1:] = ((table[:, 1:] - CENTRES) / UNITS).clip(-MOST_CONTEXT, MOST_CONTEXT)
-        return table
+        return np.hstack([table * (cycles[:, :1] > 1), table * (cycles[:, :1] == 1)])
 
     def logits(self, coefficients: Array, observations: dict[str, Array]) -> Array:
         """For [replicas, FEATURES] coefficients."""
@@ -80,7 +84,7 @@ class FocusActor(Actor):
 
     def evaluate(self, observations: dict[str, Any], fresh: Array) -> tuple[Array, Array]:
         heat, energy = observations["overall"].T
-        context = self._instance.context(observations["cycle"][:, 0], heat)
+        context = self._instance.context(observations["cycles"], heat)
         coefficients = context @ self._weights["coefficients.weight"].T
         values = np.column_stack([context, energy]) @ self._weights["critic.weight"][0]
         return self._instance.logits(coefficients, observations), values

@@ -35,7 +35,9 @@ class LaneFocus(Policy):
     def __call__(self, _: None) -> Array:
         jumps = self.env.jumps
         heat = jumps.temperature(self.env.elapsed[:1] - 1) / jumps.scales.gap
-        context = self._instance.context(jumps.plan.cycle_sweeps, heat)
+        context = self._instance.context(
+            np.array([[jumps.options.cycles, jumps.plan.cycle_sweeps]]), heat
+        )
         return self._draw(self._weights @ context[0], self.env.rng)
 
     def _draw(self, coefficients: Array, rng: np.random.Generator) -> Array:

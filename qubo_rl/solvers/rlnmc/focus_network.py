@@ -14,8 +14,8 @@ class Focus(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         with torch.random.fork_rng([]):  # the caller's random state stays as it was
-            self.coefficients = nn.Linear(len(focus.CONTEXT), len(focus.FEATURES), bias=False)
-            self.critic = nn.Linear(len(focus.CONTEXT) + 1, 1, bias=False)
+            self.coefficients = nn.Linear(focus.WIDTH, len(focus.FEATURES), bias=False)
+            self.critic = nn.Linear(focus.WIDTH + 1, 1, bias=False)
         load_weights(self, focus.untrained())
 
     def forward(self, observations: dict[str, Tensor], graph: Any) -> tuple[Tensor, Tensor]:
@@ -25,7 +25,7 @@ class Focus(nn.Module):
         return logits, values[:, 0]
 
     def inputs(self, observations: dict[str, Tensor], graph: Any) -> tuple[Tensor, Tensor]:
-        """[batch, variables, FEATURES] and [batch, CONTEXT]."""
+        """[batch, variables, FEATURES] and [batch, WIDTH]."""
         fields, heat = observations["variables"][..., 1], observations["overall"][:, 0]
         factor, variable = graph["factor", "has", "variable"].edge_index
         size = fields.shape[1]
@@ -43,10 +43,12 @@ class Focus(nn.Module):
             (fields - focus.HALF_STIFF) / (fields + focus.HALF_STIFF),
             degrees,
         )
-        cycle, spread = observations["cycle"][:, 0].log(), degrees.std(correction=0)
+        cycles, sweeps = observations["cycles"].T
+        cycle, spread = sweeps.log(), degrees.std(correction=0)
         measures = torch.broadcast_tensors(heat.new_tensor(math.log(size)), cycle, heat, spread)
         centres, units = heat.new_tensor(focus.CENTRES), heat.new_tensor(focus.UNITS)
         context = (torch.stack(measures, dim=1) - centres) / units
         context = context.clamp(-focus.MOST_CONTEXT, focus.MOST_CONTEXT)
         stacked = torch.stack(torch.broadcast_tensors(*features), dim=-1)
-        return stacked, nn.functional.pad(context, (1, 0), value=1)
+        context, is_single = nn.functional.pad(context, (1, 0), value=1), cycles[:, None] == 1
+        return stacked, torch.cat([context * ~is_single, context * is_single], dim=1)
