@@ -110,6 +110,8 @@ class Ppo(LightningModule):
             log_probs, entropy = self._distribution(outputs, seen.raw[:, chosen])
             fixed = ppo.Targets(*(column[:, chosen] for column in targets))
             loss, diagnostics = ppo.loss(log_probs, values, entropy, fixed, self.options)
+            if self.practice.agent.own:  # DDP waits for every parameter's gradient, used or not
+                loss = loss + 0 * sum(each.sum() for each in self.policy.parameters())
             optimizer.zero_grad()
             self.manual_backward(loss)  # unlike loss.backward(), averages over the ranks
             torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.options.max_grad_norm)

@@ -90,8 +90,7 @@ class Training:
     def _fit(self, saving: Saving, logger: Any) -> None:
         trainer, module = self._config.trainer, self._module
         validation = Validation(module.practice, self._held_out, self._config.validation.every)
-        # The normalisers pool their own buffers. A user's network may have unused parts.
-        ddp = DDPStrategy(broadcast_buffers=False, find_unused_parameters=module.practice.agent.own)
+        ddp = DDPStrategy(broadcast_buffers=False)  # the normalisers pool their own
         fit(
             module,
             [*[validation] * bool(self._held_out), Metrics(self.metrics), saving],
