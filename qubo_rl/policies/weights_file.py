@@ -34,7 +34,9 @@ class WeightsFile(NamedTuple):
             if content["format"] != self.format:
                 raise ValueError(f"its format is not {self.format!r}")
             if content["version"] != VERSION:
-                raise ValueError(f"it has version {content['version']}; upgrade qubo-rl")
+                raise ValueError(
+                    f"it has version {content['version']!r}, not {VERSION}; upgrade qubo-rl"
+                )
             for name, shape in self.shapes.items():
                 with np.errstate(over="ignore"):
                     weights[name] = values = np.array(content["weights"][name], dtype=np.float32)

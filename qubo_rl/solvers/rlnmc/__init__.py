@@ -39,7 +39,7 @@ class _Files:
     _FOCUS = WeightsFile("rlnmc", focus.SHAPES)
 
     def read(self, path: Path) -> Weights:
-        is_ours = self._FOCUS.format in (stored.text_in(path) or "")
+        is_ours = '"weights"' in (stored.text_in(path) or "")  # no key of the authors' is named so
         return self._FOCUS.read(path) if is_ours else weights.read(path)
 
     def text_of(self, trained: Weights) -> str:
