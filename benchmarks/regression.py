@@ -15,12 +15,12 @@ import sys
 import time
 from pathlib import Path
 
-ROUNDS = 9
+ROUNDS = 10
 # Each is timed by what a user would wait for: start-up, or the work that a second gives.
 SOLVES = {
     "auto": "--time-limit 1",
     "sa": "--solver sa --set sweeps=1000",
-    "rlsa": "--solver rlsa --set sweeps=1000",
+    "rlsa": "--solver rlsa --time-limit 1",
     "maxmin": "--solver maxmin --time-limit 1",
 }
 
@@ -41,10 +41,12 @@ def main() -> None:
     args = parser.parse_args()
     checkouts = Path(__file__).resolve().parents[1], args.other.resolve()
     for name, flags in SOLVES.items():
-        rounds = [
-            [measure(each, args.graph.resolve(), flags) for each in checkouts]
-            for _ in range(1 + ROUNDS)
-        ][1:]  # the first may compile
+        rounds = []
+        for turn in range(1 + ROUNDS):
+            order = -1 if turn % 2 else 1  # each goes first in half of the rounds
+            pair = [measure(each, args.graph.resolve(), flags) for each in checkouts[::order]]
+            rounds.append(pair[::order])
+        del rounds[0]  # it may have compiled
         starts = [statistics.median(each[at][0] for each in rounds) for at in (0, 1)]
         rate = statistics.median(ours[1] / theirs[1] for ours, theirs in rounds)
         print(f"{name}: starts in {starts[0]:.3f} s, against {starts[1]:.3f}; rate {rate:.3f}")
