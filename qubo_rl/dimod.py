@@ -1,9 +1,9 @@
-"""A dimod sampler that takes the place of dwave-samplers' `SimulatedAnnealingSampler`."""
+"""Samplers that take the place of dwave-samplers' annealing, and of Leap's hybrid CQM sampler."""
 
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,9 +23,11 @@ from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 
-__all__ = ["QuboRLSampler"]
+__all__ = ["QuboRLCQMSampler", "QuboRLSampler"]
 
 _SWEEPS = 1000
+_CQM_SECONDS = 5.0  # Leap's least
+_REPORTED = "solver", "seed", "seconds", "stopped_by"  # of a Result, in `info`
 _SCHEDULES = {"geometric": "geometric", "linear": "linear-beta"}
 _LEAST_BETA = 1e-30  # stands for 0
 
@@ -99,9 +101,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
             run = search, solver, Hardware(threads=threads), settings.seed, Steering(), options
             result = solvers.run(*run, reads if free else None)
             rows = _rows(search, result, reads, final=beta_range is not None)
-            info = {
-                key: getattr(result, key) for key in ("solver", "seed", "seconds", "stopped_by")
-            }
+            info = {key: getattr(result, key) for key in _REPORTED}
         values = (2 * rows - 1 if problem.spins else rows).astype(np.int8)
         return dimod.SampleSet.from_samples_bqm((values, labels), bqm, info=info)
 
@@ -116,3 +116,69 @@ def _rows(search: Search, result: Result, reads: int, final: bool) -> Array:
     rows = search.best.replica_states()
     rows[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
     return rows
+
+
+class QuboRLCQMSampler:
+    """A local stand-in for `LeapHybridCQMSampler`. It takes no account, and ignores a `config`."""
+
+    def __init__(self, **config: Any) -> None:
+        del config
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """There is no connection to close."""
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        names = inspect.signature(self.sample_cqm).parameters
+        return {name: [] for name in names if name not in ("cqm", "options")}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {"category": "hybrid", "supported_problem_types": ["cqm"], "minimum_time_limit_s": 0}
+
+    def min_time_limit(self, cqm: Any) -> float:
+        """What a call with no limit takes at most. A shorter limit works too."""
+        return _CQM_SECONDS
+
+    def sample_cqm(
+        self,
+        cqm: Any,
+        time_limit: float | None = None,
+        *,
+        label: str | None = None,
+        num_reads: int = 10,
+        seed: int | None = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Any:
+        """Up to `num_reads` distinct feasible samples, best first, or else the least broken one.
+
+        Further keywords are those of `solve`.
+        """
+        if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
+            raise InputError(
+                f"sample_cqm takes a ConstrainedQuadraticModel, not a {type(cqm).__name__}"
+            )
+        if time_limit is None and options.get("steps") is None:
+            time_limit = _CQM_SECONDS
+        limits: dict[str, Any] = {
+            "time_limit": time_limit,
+            "seed": seed,
+            "threads": threads,
+            "solutions": num_reads,
+        }
+        result = solvers.solve(cqm, **limits, **options)
+        rows = np.array([list(each.sample.values()) for each in result.solutions or [result]])
+        samples = dimod.SampleSet.from_samples_cqm((rows, list(cqm.variables)), cqm)
+        micro = round(1e6 * result.seconds)  # as Leap counts time
+        samples.info.update(run_time=micro, charge_time=micro, qpu_access_time=0, **result.details)
+        samples.info.update({key: getattr(result, key) for key in _REPORTED})
+        if label is not None:
+            samples.info["problem_label"] = label
+        return samples

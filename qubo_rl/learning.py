@@ -34,7 +34,7 @@ def train(
     wrappers: Sequence[Any] = (),
     **config: Any,
 ) -> Run:
-    """Train `rla`, `rlnmc` or `rlsa`, or your own `network` in that learner's environment.
+    """Train `rla`, `rlnmc`, `rlsa` or `repair`, or your own `network` in its environment.
 
     `problems` is a problem, a sequence of them, a file or a folder, or a function that makes one
     from a NumPy generator. Further keywords are the keys of `qubo-rl train`, and the learner's own

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.base import Number, Problem, Violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +20,13 @@ class Solution:
     tour: list[int] | None
     permutation: list[int] | None
     labels: list[Hashable] | None = field(repr=False)
-    _spins: bool = field(repr=False)
+    _spins: Any = field(repr=False)
+    violations: list[Violation] = field(default_factory=list, kw_only=True)
 
     @property
     def sample(self) -> dict[Hashable, int]:
         """Each variable's value by its label, or else its index: -1 or 1 for a spin."""
-        values = 2 * self.x - 1 if self._spins else self.x
+        values = np.where(self._spins, 2 * self.x - 1, self.x)
         return dict(zip(self.labels or range(len(values)), values.tolist(), strict=True))
 
 
@@ -33,7 +34,8 @@ def scored(problem: Problem, x: Array) -> Solution:
     """Afresh, from the bits and the problem's own data."""
     found = problem.decode(x)
     own = found.objective, problem.energy(x), found.feasible, x, found.tour, found.permutation
-    return Solution(*own, problem.labels, problem.spins)
+    broken = [] if found.feasible else problem.violations(x)
+    return Solution(*own, problem.labels, problem.spins, violations=broken)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.bench.peers import Answers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.problems import states
 from qubo_rl.result import Result, scored
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.replicas import Answers
 
 
 def run(search: Search, function: Callable[..., Any], hardware: Hardware, seed: int) -> Result:

@@ -19,11 +19,12 @@ from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.problems import Problem, Qubo
+from qubo_rl.problems import Qubo
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems.model import Constrained
 from qubo_rl.result import Result
 from qubo_rl.search import Search
+from qubo_rl.search.replicas import Answers
 
 # From an effort (sweeps, steps or milliseconds), a number of reads and a seed to rows of bits.
 Sampler = Callable[[int, int, int], Array]
@@ -127,23 +128,6 @@ PEERS = {
 }
 
 
-class Answers:
-    """The reads, as the search's replicas."""
-
-    def __init__(self, problem: Problem, bits: Array) -> None:
-        self._bits, (self.replicas, self.size) = bits.astype(np.int8), bits.shape
-        self._energies = [problem.energy(x) for x in self._bits]
-
-    def bits(self) -> Array:
-        return self._bits
-
-    def best_bits(self, replica: int) -> Array:
-        return np.array(self._bits[replica])
-
-    def best_energies(self) -> list[Number]:
-        return self._energies
-
-
 def run(
     search: Search, name: str, hardware: Hardware, seed: int, options: Mapping[str, Any]
 ) -> Result:
@@ -185,6 +169,9 @@ def run(
             found.append(bits)
             search.stop.add_seconds(seconds)
             search.work.add(steps=amount)
-    search.best.follow(Answers(problem, np.concatenate(found)))
+    states = np.concatenate(found)
+    if isinstance(problem, Constrained):
+        states = np.array([problem.penalised.lift(x) for x in states])
+    search.best.follow(Answers(problem, states))
     search.stop.request("steps" if effort else "time")
     return search.result(name, seed)

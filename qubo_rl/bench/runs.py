@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qubo_rl import files, solvers
-from qubo_rl.bench import functions, peers
+from qubo_rl.bench import functions, model_peers, peers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
+from qubo_rl.problems.modelling import has_rows
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.job import LEARNED, learner_of
@@ -58,6 +59,8 @@ class Case:
             steering = Steering(*(options.pop(key, None) for key in Steering.KEYS))
             if callable(solver):
                 result = functions.run(search, solver, self.hardware, self.seed)
+            elif solver in model_peers.PEERS and not steering.given:
+                result = model_peers.run(search, solver, self.hardware, self.seed, options)
             elif solver in peers.PEERS and not steering.given:
                 result = peers.run(search, solver, self.hardware, self.seed, options)
             else:
@@ -73,12 +76,13 @@ class Case:
         settings = dict(self.settings)
         if not self.can_be_kept:
             settings = {"solver": None, "label": self.method}
-        name = "rlsa" if settings["solver"] == "auto" else settings["solver"]
+        usual = "repair" if has_rows(self.problem) else "rlsa"
+        name = usual if settings["solver"] == "auto" else settings["solver"]
         shipped = learner_of(name).shipped if name in LEARNED else None
         if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
-        key = [self.problem.function.fingerprint, self.goal, settings, self.seed, where]
+        key = [self.problem.fingerprint, self.goal, settings, self.seed, where]
         text = json.dumps([*key, vars(self.budget)], sort_keys=True, default=np.generic.item)
         return hashlib.sha256(text.encode()).hexdigest()[:20] + ".json"
 
@@ -179,5 +183,5 @@ def make(case: Case) -> Run:
         search.work["steps"],
         _columns(recorder.points),
         _columns(recorder.jumps),
-        [np.packbits(x).tobytes().hex() for x in solutions],
+        [np.packbits(x > case.problem.start).tobytes().hex() for x in solutions],
     )

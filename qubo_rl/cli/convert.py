@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         metavar="FILE",
         required=True,
-        help="*.qubo, *.coo or *.npz; *.gz compresses",
+        help="*.lp; or with any penalties *.qubo, *.coo or *.npz; *.gz compresses",
     )
 
 
@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> int:
     formats.write(problem, args.output)
     print(f"{args.output}: {problem.num_variables:,} variables, read as {problem.read_as}")
     if (suffix := plain_suffix(Path(args.output))) in formats.QUADRATIC:
+        if (bits := problem.qubo.num_variables) != problem.num_variables:
+            print(f"its penalty form has {bits:,} bits: those of the variables, then slack bits")
         sign, shift = "-" * (problem.sense == "max"), problem.energy_at(0)
         if sign or shift:
             print(f"it is minimised: its energy is {sign}objective" + f" {shift:+}" * bool(shift))

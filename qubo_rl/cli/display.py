@@ -8,11 +8,13 @@ from typing import Any
 from tqdm import tqdm
 
 from qubo_rl.engines.jit import on_compiling
+from qubo_rl.problems import node_sets
 from qubo_rl.result import Result, Solution
 from qubo_rl.search import Search
 
 OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
-_MOST_BITS_SHOWN = 100
+OBJECTIVES |= {"independent-set": "set", "clique": "clique", "vertex-cover": "cover"}
+_MOST_BITS_SHOWN, _MOST_ITEMS_SHOWN = 100, 20
 
 
 def compile_notice() -> contextlib.AbstractContextManager[None]:
@@ -61,16 +63,19 @@ def summary(result: Result) -> str:
     rows: dict[str, object] = {"problem": f"{result.problem}, {len(result.x):,} variables, {goal}"}
     if result.read_as is not None:
         rows["read as"] = result.read_as
-    rows[OBJECTIVES.get(result.problem, "objective")] = (
-        result.objective if result.feasible else "none feasible; raise the penalty or the budget"
-    )
-    rows["energy"] = result.energy
-    if state := _state(result):
+    rows[OBJECTIVES.get(result.problem, "objective")] = _outcome(result)
+    if result.violations:
+        rows["broken rows"] = _some(
+            [f"{_name(each['name'])} by {each['amount']:g}" for each in result.violations]
+        )
+    if not _is_model(result):
+        rows["energy"] = result.energy
+    if state := _state(result, result):
         rows["tour" if result.tour else "permutation" if result.permutation else "x"] = state
     else:
         rows["x"] = f"{result.x.sum():,} bits are set; -o FILE or --json gives them all"
     for place, each in enumerate(result.solutions or (), start=1):
-        rows[f"solution {place}"] = f"{each.objective}  {_state(each)}".rstrip()
+        rows[f"solution {place}"] = f"{each.objective}  {_state(each, result)}".rstrip()
     rows["search"] = (
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
@@ -80,7 +85,36 @@ def summary(result: Result) -> str:
     return "\n".join(f"{name:<12} {value}" for name, value in rows.items())
 
 
-def _state(solution: Solution) -> str:
+def _is_model(result: Result) -> bool:
+    return result.problem in ("model", *node_sets.KINDS)
+
+
+def _outcome(result: Result) -> object:
+    proved = result.details.get("proved")
+    if result.feasible:
+        return f"{result.objective} (proved optimal)" if proved else result.objective
+    if proved:
+        return "proved infeasible; this is the least broken state that was found"
+    if result.violations:
+        return "none feasible was found; this is the least broken state"
+    return "none feasible; raise the penalty or the budget"
+
+
+def _name(label: object) -> str:
+    """A terminal must not obey a name's control characters."""
+    return str(label) if str(label).isprintable() else repr(label)
+
+
+def _some(items: list[str]) -> str:
+    more = len(items) - _MOST_ITEMS_SHOWN
+    rest = f" and {more:,} more; -o FILE or --json gives them all" if more > 0 else ""
+    return ", ".join(items[:_MOST_ITEMS_SHOWN]) + rest
+
+
+def _state(solution: Solution, result: Result) -> str:
+    if _is_model(result):
+        items = [f"{_name(label)}={value}" for label, value in solution.sample.items() if value]
+        return _some(items) or "all 0"
     if order := solution.tour or solution.permutation:
         return " ".join(map(str, order))
     return "".join(map(str, solution.x)) if len(solution.x) <= _MOST_BITS_SHOWN else ""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from qubo_rl import files, formats
 from qubo_rl.errors import InputError
+from qubo_rl.formats import graph
 from qubo_rl.formats.streams import STANDARD
 from qubo_rl.problems import Lhz, Problem
 
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="plain or compressed; - is standard input")
     add("--format", metavar="F", help=f"{', '.join(formats.FORMATS)} (detected)")
     add("--instance", metavar="K", type=int, help="of an OR-Library file (1)")
+    add("--problem", metavar="P", help=f"what a DIMACS graph asks: {', '.join(graph.PROBLEMS)}")
     add("--maximize", action="store_true", help="maximise a QUBO")
     add("--penalty", metavar="P", type=number, help="for constraints (a sound one)")
     add("--lhz", action="store_true", help="take a quadratic problem's LHZ embedding")
@@ -27,7 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def read(args: argparse.Namespace) -> Problem:
     penalty = None if args.lhz else args.penalty
     problem = formats.read(
-        args.file, args.format, maximize=args.maximize, penalty=penalty, instance=args.instance
+        args.file,
+        args.format,
+        maximize=args.maximize,
+        penalty=penalty,
+        instance=args.instance,
+        problem=args.problem,
     )
     return Lhz(problem, args.penalty) if args.lhz else problem
 

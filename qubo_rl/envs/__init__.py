@@ -10,10 +10,20 @@ import gymnasium
 from qubo_rl.envs.forms import SingleForm, VectorForm
 from qubo_rl.episodes.anneal import AnnealEpisodes
 from qubo_rl.episodes.nmc import NmcEpisodes
+from qubo_rl.episodes.repair import RepairEpisodes
 from qubo_rl.episodes.rla import RlaEpisodes
 from qubo_rl.errors import InputError
 
-__all__ = ["AnnealEnv", "AnnealVectorEnv", "NmcEnv", "NmcVectorEnv", "RlaEnv", "RlaVectorEnv"]
+__all__ = [
+    "AnnealEnv",
+    "AnnealVectorEnv",
+    "NmcEnv",
+    "NmcVectorEnv",
+    "RepairEnv",
+    "RepairVectorEnv",
+    "RlaEnv",
+    "RlaVectorEnv",
+]
 
 
 class AnnealEnv(SingleForm[AnnealEpisodes]):
@@ -40,6 +50,18 @@ class NmcVectorEnv(VectorForm[NmcEpisodes]):
     _dynamics = NmcEpisodes
 
 
+class RepairEnv(SingleForm[RepairEpisodes]):
+    """One annealing run under a model's rows."""
+
+    _dynamics = RepairEpisodes
+
+
+class RepairVectorEnv(VectorForm[RepairEpisodes]):
+    """Many such runs in one engine, each with its own settings."""
+
+    _dynamics = RepairEpisodes
+
+
 class RlaEnv(SingleForm[RlaEpisodes]):
     """One search by threshold accepting."""
 
@@ -59,9 +81,9 @@ class RlaVectorEnv(VectorForm[RlaEpisodes]):
         self._settings = replace(self._episodes.options, hold=flips)
 
 
-for _name, _stem in (("RLA-v0", "Rla"), ("NMC-v0", "Nmc"), ("Anneal-v0", "Anneal")):
+for _name, _stem in {"RLA": "Rla", "NMC": "Nmc", "Anneal": "Anneal", "Repair": "Repair"}.items():
     gymnasium.register(
-        f"qubo_rl/{_name}",
+        f"qubo_rl/{_name}-v0",
         entry_point=f"qubo_rl.envs:{_stem}Env",
         vector_entry_point=f"qubo_rl.envs:{_stem}VectorEnv",
     )

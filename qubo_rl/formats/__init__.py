@@ -7,12 +7,30 @@ from functools import partial
 from pathlib import Path
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import coo, dimacs, edges, matrix, qaplib, qbsolv, qplib, streams, tsplib
+from qubo_rl.formats import (
+    coo,
+    cqm,
+    dimacs,
+    edges,
+    graph,
+    lp,
+    lp_writer,
+    matrix,
+    mps,
+    opb,
+    qaplib,
+    qbsolv,
+    qplib,
+    streams,
+    tsplib,
+)
 from qubo_rl.formats.detect import SUFFIXES, detect
 from qubo_rl.formats.source import Source
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
 from qubo_rl.problems.inputs import as_problem
+from qubo_rl.problems.model import Constrained
+from qubo_rl.problems.modelling import as_model
 from qubo_rl.problems.polynomials import Polynomial
 
 # Each format's reader, and the keyword that it takes.
@@ -28,9 +46,18 @@ _READERS: dict[str, tuple[Callable[..., Problem], str | None]] = {
     "tsplib": (tsplib.read, "penalty"),
     "qaplib": (qaplib.read, "penalty"),
     **{name: (partial(dimacs.read, name=name), "penalty") for name in dimacs.NAMES},
+    "lp": (lp.read, None),
+    "mps": (mps.read, None),
+    "opb": (opb.read, None),
+    "cqm": (cqm.read, None),
+    "graph": (graph.read, "problem"),
 }
 FORMATS = tuple(_READERS)
-_APPLIES = {"penalty": "TSP, QAP and MaxSAT", "instance": "orlib files"}
+_APPLIES = {
+    "penalty": "TSP, QAP, MaxSAT and models",
+    "instance": "orlib files",
+    "problem": "DIMACS graphs",
+}
 # What any quadratic problem can be written as.
 QUADRATIC: dict[str, Callable[[Problem], bytes]] = {
     ".qubo": lambda problem: qbsolv.text_of(problem.qubo).encode(),
@@ -51,34 +78,45 @@ def read(
     maximize: bool = False,
     penalty: float | None = None,
     instance: int | None = None,
+    problem: str | None = None,
 ) -> Problem:
     """Read a problem, plain or compressed, from a file or from standard input as "-".
 
     `penalty` weighs constraints and hard clauses. `instance` picks one of an OR-Library file.
+    `problem` says what a DIMACS graph asks: maxcut, independent-set, clique or vertex-cover.
     """
     if format not in (None, *FORMATS):
         raise unknown("format", format, FORMATS)
-    given = {"penalty": penalty, "instance": _Choice(instance).instance}
+    given = {"penalty": penalty, "instance": _Choice(instance).instance, "problem": problem}
+    given = {key: value for key, value in given.items() if value is not None}
     source = Source(path)
     with source.naming():
         name = format or detect(source)
         reader, keyword = _READERS[name]
-        keywords = {key: value for key, value in given.items() if value is not None}
-        for key in keywords.keys() - {keyword}:
-            raise InputError(f"{key} applies to {_APPLIES[key]}, but this is a {name} file")
+        keywords = {key: given.pop(key) for key in given.keys() & {keyword}}
         if name == "maxcut" and format is None and source.suffix not in SUFFIXES:
             keywords["guessed"] = True
-        problem = reader(source, **keywords)
-        problem.read_as = problem.read_as or name
-        if maximize and problem.sense != "max":
-            if not isinstance(problem, Qubo | Ising):
-                raise InputError(f"maximize applies to a QUBO, but this is a {problem.kind}")
-            return Maximized(problem)
-    return problem
+        found = reader(source, **keywords)
+        if isinstance(found, Constrained) and given.pop("penalty", None) is not None:
+            found.penalty = penalty
+        for key in given:
+            raise InputError(f"{key} applies to {_APPLIES[key]}, but this is a {name} file")
+        found.read_as = found.read_as or name
+        if maximize and found.sense != "max":
+            if not isinstance(found, Qubo | Ising):
+                raise InputError(f"maximize applies to a QUBO, but this is a {found.kind}")
+            return Maximized(found)
+    return found
+
+
+def _lp_text(problem: Problem) -> str:
+    return lp_writer.text_of(as_model(problem).problem.hardened().problem)
 
 
 def text_of(problem: Problem) -> tuple[str, str]:
     """The problem in its field's format, and that format's usual extension."""
+    if isinstance(problem, Constrained):
+        return _lp_text(problem), ".lp"
     if isinstance(problem, MaxCut):
         return edges.text_of(problem), ".mc"
     if isinstance(problem, Tsp):
@@ -96,14 +134,15 @@ def text_of(problem: Problem) -> tuple[str, str]:
 def write(problem: object, path: str | os.PathLike[str]) -> None:
     """Save a problem. *.qubo, *.coo and *.npz get the minimised function, with its offset.
 
-    Other names get the field's own format. A further *.gz, *.xz or *.bz2 compresses.
+    *.lp gets it as a model, and other names get the field's own format. A further
+    *.gz, *.xz or *.bz2 compresses.
     """
     checked, target = as_problem(problem), Path(path)
     suffix = streams.plain_suffix(target)
     if suffix in QUADRATIC:
         streams.write(target, QUADRATIC[suffix](checked))
         return
-    text, usual = text_of(checked)
+    text, usual = (_lp_text(checked), suffix) if suffix == ".lp" else text_of(checked)
     named = SUFFIXES | {".dat": "qaplib"}
     if named.get(suffix, named[usual]) != named[usual]:
         choices = ", ".join(f"*{each}" for each in dict.fromkeys([usual, *QUADRATIC]))

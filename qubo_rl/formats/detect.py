@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from qubo_rl.formats import coo, dimacs, edges, matrix, numbers, qplib
+from qubo_rl.formats import coo, cqm, dimacs, edges, graph, lp, matrix, numbers, opb, qplib
 from qubo_rl.formats.source import Source
 
 SUFFIXES = {
@@ -12,11 +12,14 @@ SUFFIXES = {
     ".sparse": "biqmac",
     **dict.fromkeys([".tsp", ".atsp"], "tsplib"),
     **dict.fromkeys([".csv", ".tsv", ".npy", ".npz", ".mtx"], "matrix"),
-    **{f".{name}": name for name in ("qplib", "coo", *dimacs.NAMES)},
+    **{f".{name}": name for name in ("qplib", "coo", "lp", "mps", "opb", "cqm", *dimacs.NAMES)},
+    **dict.fromkeys([".gph", ".clq", ".col", ".mis"], "graph"),
 }
 _KEYWORDS = {
     "qbsolv": r"p[ \t]+qubo\b",
     **{name: rf"p[ \t]+{name}[ \t]+\d" for name in dimacs.NAMES},
+    "graph": graph.HEADER,
+    "mps": r"ROWS$",
     "tsplib": r"(DIMENSION[ \t]*:?[ \t]*\d|EDGE_WEIGHT_TYPE\b)",
 }
 _ROWS = 200  # that the shape is told from
@@ -25,6 +28,8 @@ _ROWS = 200  # that the shape is told from
 def detect(source: Source) -> str:
     if source.suffix in SUFFIXES:
         return SUFFIXES[source.suffix]
+    if source.data.startswith(cqm.MAGIC):
+        return "cqm"
     if matrix.declares_itself(source):
         return "matrix"
     if name := _by_words(source) or _by_shape(source):
@@ -45,7 +50,10 @@ def _by_words(source: Source) -> str | None:
             return name
     if any(re.fullmatch(r"h(\s+-?\d+)*\s+0", text, re.I) for text in head):
         return "wcnf"
-    return None
+    first = next((text for _, text in source.lines("\\") if text[0] != "*"), "")
+    if opb.BEGINNING.match(source.text[: numbers.HEAD]) or opb.BEGINNING.match(first):
+        return "opb"
+    return "lp" if lp.BEGINNING.match(first) else None
 
 
 def _by_shape(source: Source) -> str | None:

@@ -12,7 +12,12 @@ from qubo_rl.formats import numbers, spreadsheet, streams
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Problem, states
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.model import Constrained
 from qubo_rl.result import Result
+
+_SOL_NOTE = re.compile(r"#|=obj=|(solution status|objective value):", re.I)
+_SOL_ENTRY = re.compile(r'("(?:[^"\\]|\\.)*"|\S+)\s+(\S+)(?:\s+\(obj:.*\))?')
+_WHOLE = 1e-5  # other solvers' integers may be off by this
 
 # None where the form has no way to say that no solution is feasible.
 Writer = Callable[[Result], str | None]
@@ -42,10 +47,24 @@ def _sln(result: Result) -> str | None:
 def _maxsat(result: Result) -> str:
     """As in the MaxSAT Evaluation since 2020."""
     if not result.feasible:
-        return "s UNKNOWN\n"
+        return "s UNSATISFIABLE\n" if result.details.get("proved") else "s UNKNOWN\n"
     proved = result.objective == 0 or result.stopped_by == "finished"
     status, bits = "OPTIMUM FOUND" if proved else "SATISFIABLE", "".join(map(str, result.x))
     return f"o {result.objective}\ns {status}\nv {bits}\n"
+
+
+def _named(result: Result) -> str:
+    """A name and a value on each line."""
+    notes = [f"Objective value = {result.objective}" if result.feasible else "Infeasible"]
+    notes += [f"Breaks {_word(each['name'])} by {each['amount']}" for each in result.violations]
+    lines = [f"{_word(label)} {value}" for label, value in result.sample.items()]
+    return "".join(f"{line}\n" for line in (*(f"# {note}" for note in notes), *lines))
+
+
+def _word(label: object) -> str:
+    """In JSON's quotes where it would not be read back as one word."""
+    is_plain = str(label).isprintable() and re.fullmatch(r'[^\s#"=\[{]\S*', str(label))
+    return str(label) if is_plain else json.dumps(str(label))
 
 
 _FIELDS: dict[str, Writer] = {"tsp": _tour, "qap": _sln, "maxsat": _maxsat}
@@ -58,7 +77,7 @@ def writer(problem: Problem, name: str) -> Writer:
     if kind not in (None, problem.kind):
         raise InputError(f"{name}: *{suffix} is for a {kind}, and this is a {problem.kind}")
     if kind or suffix == ".sol" or name == streams.STANDARD:
-        return _FIELDS.get(problem.kind, _json)
+        return _named if isinstance(problem, Constrained) else _FIELDS.get(problem.kind, _json)
     return _csv if suffix == ".csv" else _json
 
 
@@ -80,6 +99,8 @@ def _values(source: Source, problem: Problem) -> Any:
     lines = list(source.lines("" if source.suffix == ".csv" else "#"))
     if source.suffix == ".csv":
         return numbers.flat(source, [(at, re.split("[,;]", text)[-1]) for at, text in lines[1:]])
+    if isinstance(problem, Constrained) and (named := _by_name(source, problem)) is not None:
+        return named
     words = [text.upper() for _, text in lines]
     if "TOUR_SECTION" in words:
         lines = lines[words.index("TOUR_SECTION") + 1 :]
@@ -91,3 +112,24 @@ def _values(source: Source, problem: Problem) -> Any:
     values = numbers.flat(source, lines)
     is_sln = problem.kind == "qap" and values and values[0] == len(values) - 2
     return values[2:] if is_sln and source.suffix in (".sln", ".sol") else values
+
+
+def _by_name(source: Source, problem: Problem) -> list[float] | None:
+    """Lines of a name and a value, as solvers write them. A variable that is left out is 0."""
+    labels = problem.labels or range(problem.num_variables)
+    places = {spelt(label): at for at, label in enumerate(labels) for spelt in (str, _word)}
+    lines = [each for each in source.lines("") if not _SOL_NOTE.match(each[1])]
+    entries = [_SOL_ENTRY.fullmatch(text) for _, text in lines]
+    if source.suffix != ".sol" and not (
+        all(entries) and any(each and each[1] in places for each in entries)
+    ):
+        return None
+    values = [0.0] * len(labels)
+    for (line, text), entry in zip(lines, entries, strict=True):
+        if entry is None or entry[1] not in places:
+            raise source.error(
+                line, f"expected a variable of the model and its value, not {text[:40]!r}"
+            )
+        value = numbers.number(source, line, entry[2])
+        values[places[entry[1]]] = round(value) if abs(value - round(value)) < _WHOLE else value
+    return values

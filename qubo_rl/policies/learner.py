@@ -95,7 +95,7 @@ class Learner(ABC):
         return None
 
 
-def correlated_noise(env: Episodes, correlation: float) -> Exploration:
+def correlated_noise(env: Episodes, correlation: float | Array) -> Exploration:
     """Unit Gaussians, each correlated with the one before.
 
     One outcome says little about many independent nudges, and much about a sustained one.
@@ -108,5 +108,16 @@ def correlated_noise(env: Episodes, correlation: float) -> Exploration:
         new = env.rng.standard_normal((env.num_envs, env.action_size), dtype=np.float32)
         last = new if last is None else correlation * last + (1 - correlation**2) ** 0.5 * new
         return last
+
+    return draw
+
+
+def opposite_twins(noise: Exploration) -> Exploration:
+    """Every second episode gets the opposite noise, so what either sign costs cancels out."""
+
+    def draw(observations: Any) -> Array:
+        drawn = noise(observations).copy()
+        drawn[1::2] = -drawn[:-1:2]
+        return drawn
 
     return draw

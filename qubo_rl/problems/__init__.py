@@ -6,6 +6,7 @@ from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.maxsat import MaxSat
+from qubo_rl.problems.model import Model
 from qubo_rl.problems.polynomials import PSpin, Pubo
 from qubo_rl.problems.qap import Qap
 from qubo_rl.problems.qubo import Maximized, Qubo
@@ -19,6 +20,7 @@ __all__ = [
     "MaxCut",
     "MaxSat",
     "Maximized",
+    "Model",
     "NQueens",
     "PSpin",
     "Problem",

@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from qubo_rl.problems.factors import FactorGraph
@@ -30,6 +30,13 @@ class Decoded:
         return self.objective is not None
 
 
+class Violation(TypedDict):
+    """A broken row, and by how much."""
+
+    name: str
+    amount: Number
+
+
 class Parts(NamedTuple):
     """A constrained problem's two functions. Among feasible states, `cost` ranks as the energy."""
 
@@ -43,14 +50,14 @@ class Problem(ABC):
 
     kind: str
     sense: Literal["min", "max"] = "min"
-    spins = False  # whether its variables are s = 2x - 1
+    spins: Any = False  # whether its variables are s = 2x - 1; for a mix, a mask of those that are
     labels: list[Hashable] | None = None  # the variables' names, in their order
     read_as: str | None = None  # the format of its file, and any choice made in reading it
 
     @property
     @abstractmethod
     def num_variables(self) -> int:
-        """The number of bits."""
+        """The length of a state."""
 
     @property
     @abstractmethod
@@ -67,6 +74,16 @@ class Problem(ABC):
         """An energy that no state is below and a good one may have, where one is known."""
         return None
 
+    @property
+    def start(self) -> NDArray[Any]:
+        """The state that a search knows before it begins."""
+        return np.zeros(self.num_variables, dtype=np.int8)
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of what is minimised."""
+        return self.function.fingerprint
+
     def energy(self, x: ArrayLike) -> Number:
         return self.function.energy(x)
 
@@ -74,6 +91,14 @@ class Problem(ABC):
         """Check the bits and compute their objective from the problem's own data."""
         energy = self.function.energy(x)
         return Decoded(energy if self.sense == "min" else 0 - energy)
+
+    def violation(self, x: ArrayLike) -> Number:
+        """What a search ranks states by before their energy."""
+        return 0
+
+    def violations(self, x: ArrayLike) -> list[Violation]:
+        """The rows that a state breaks, where the problem has rows."""
+        return []
 
     def energy_at(self, objective: Number) -> Number:
         """The energy of a feasible solution with this objective."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import arrays, graphs, mix
+from qubo_rl.problems import arrays, graphs, mix, model_families
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Ragged
@@ -179,6 +179,7 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "scale-free-sat": _scale_free_sat,
     "hypergraph-cut": _hypergraph_cut,
     "mix": lambda size, rng: mix.draw(size, rng, FAMILIES),
+    **model_families.FAMILIES,
 }
 
 
@@ -187,8 +188,10 @@ class Shape(Options):
     """A family has some of these, and null is its default."""
 
     density: float | None = option(None, "the share of pairs that interact", low=0, high=1)
-    order: int | None = option(None, "variables in a clause or a hyperedge, or colours", low=1)
-    ratio: float | None = option(None, "clauses or hyperedges for each variable", low=0)
+    order: int | None = option(
+        None, "variables in a clause or a hyperedge; colours, agents or the like", low=1
+    )
+    ratio: float | None = option(None, "clauses, hyperedges or elements for each variable", low=0)
     exponent: float | None = option(None, "of the power law; large is uniform", low=2)
 
 

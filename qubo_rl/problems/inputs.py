@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays
+from qubo_rl.problems import arrays, cqm
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.maxcut import MaxCut
@@ -26,10 +26,13 @@ def as_problem(problem: Any) -> Problem:
         return _from_graph(problem)
     if _is(problem, "dimod", "BinaryQuadraticModel"):
         return _from_model(problem)
+    if _is(problem, "dimod", "ConstrainedQuadraticModel"):
+        return cqm.model_of(problem)
     if _is(problem, "dimod", "BinaryPolynomial"):
         return (PSpin if problem.vartype.name == "SPIN" else Pubo)(problem)
     if type(problem).__module__.startswith("dimod."):
-        raise InputError(f"a {type(problem).__name__} must first become a BinaryQuadraticModel")
+        kinds = "a BinaryQuadraticModel or a ConstrainedQuadraticModel"
+        raise InputError(f"a {type(problem).__name__} must first become {kinds}")
     if _is(problem, "pandas", "DataFrame"):
         return _from_frame(problem)
     return Qubo(problem)

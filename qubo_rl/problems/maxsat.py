@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Decoded, Number, Parts
+from qubo_rl.problems.base import Decoded, Number, Parts, Violation
 from qubo_rl.problems.factors import FactorGraph, Ragged
 
 Clauses = Ragged | Iterable[Iterable[int]]
@@ -71,6 +71,10 @@ class MaxSat(FactorGraph):
         if _falsified(self.hard, bits).any():
             return Decoded(None)
         return Decoded(self.costs[_falsified(self.clauses, bits)].sum().item())
+
+    def violations(self, x: ArrayLike) -> list[Violation]:
+        broken = np.flatnonzero(_falsified(self.hard, arrays.bits(x, self.size)))
+        return [{"name": f"hard clause {at + 1}", "amount": 1} for at in broken]
 
 
 def _falsified(clauses: Ragged, bits: Array) -> Array:

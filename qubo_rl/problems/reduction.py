@@ -1,7 +1,6 @@
 """Exact simplifications of a problem, with the way back to its variables."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number, Problem
 from qubo_rl.problems.factors import FactorGraph, Function, simplest
 from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.view import View
 
 _WORTH_A_ROUND = 0.003  # of the variables that are left
 _ROUND_SECONDS, _DENSE_SECONDS = 4e-7, 1e-7  # for each stored coupling
@@ -20,16 +20,6 @@ _AFFORDABLE = 0.3  # of the time, for rescaling
 _FINEST_UNIT = 1e-6  # of the largest weight
 _SAMPLE = 10_000  # weights that a unit is guessed from
 _MOST_STORED = 50_000_000  # couplings, which rescaling copies
-
-
-class Reduced(NamedTuple):
-    """The original energy of lift(x) is unit * problem.energy(x) + offset."""
-
-    problem: Problem
-    lift: Callable[[Array], Array]
-    unit: Number
-    offset: Number
-    kept: Array  # the original variables that are left
 
 
 class _Round(NamedTuple):
@@ -41,13 +31,13 @@ class _Round(NamedTuple):
     rows: Matrix  # their couplings to the kept
 
 
-def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
+def reduce(problem: Problem, seconds: float = math.inf) -> View[Problem]:
     """Whole weights with no common factor where possible, and no variable that needs no search.
 
     A step is left out where it would cost a search of `seconds` more than it saves.
     """
     if isinstance(problem, Assignment):
-        return Reduced(problem, lambda x: x, 1, 0, np.arange(problem.num_variables))
+        return View.of(problem)
     function = simplest(problem.function)
     scaled, unit = _in_units(function, seconds)
     offset = 0 if scaled is function else function.offset
@@ -65,7 +55,7 @@ def reduce(problem: Problem, seconds: float = math.inf) -> Reduced:
     left = np.arange(problem.num_variables)
     for each in rounds:
         left = left[each.kept]
-    return Reduced(scaled, lift, unit, offset, left)
+    return View(scaled, lift, lambda x: x[left], unit, offset)
 
 
 def _in_units(function: Function, seconds: float) -> tuple[Function, Number]:

@@ -10,12 +10,14 @@ from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Problem
+from qubo_rl.problems.model import Model
 
 
 def as_bits(problem: Problem, given: Any) -> Array:
     """[states, variables], from one state or from a list of them.
 
-    A state is bits, spins, a dict of those by label, a Result, or a tour or a permutation.
+    A state is bits, spins or a model's values, a dict of those by label, a Result, or a tour
+    or a permutation.
     """
     given = arrays.from_tensor(given)
     is_list = isinstance(given, list | tuple) or np.ndim(given) > 1
@@ -36,6 +38,8 @@ def _one(problem: Problem, state: Any) -> Array:
         return problem.bits_of(values)
     if values.shape != (size,):
         raise InputError(f"the initial state must have {size} values, not shape {values.shape}")
+    if isinstance(problem, Model):
+        return problem.state(np.where(problem.spins & (values == -1), 0, values))
     in_spins = problem.spins and (np.abs(values) == 1).all()
     if not (in_spins or ((values == 0) | (values == 1)).all()):
         allowed = "0 and 1, or -1 and 1" if problem.spins else "0 and 1"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.reduction import Reduced
+from qubo_rl.problems.view import View
 from qubo_rl.result import Result, scored
 from qubo_rl.search.incumbent import Incumbent
 from qubo_rl.search.replicas import Replicas
@@ -45,7 +45,7 @@ class Search:
     def problem(self) -> Problem:
         return self.best.problem
 
-    def child(self, view: Reduced, budget: Budget, solver: str) -> "Search":
+    def child(self, view: View[Problem], budget: Budget, solver: str) -> "Search":
         """A solver's search of a simpler form of the problem, within a part of the budget."""
         work = Work(self.work)
         stop = Stop(budget, work, self.stop)
@@ -57,7 +57,7 @@ class Search:
             return self
         return Search(self.stop, Incumbent(problem, self.stop), self.work, self.hooks)
 
-    def observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
+    def observe(self, engine: Replicas, leader: int, energy: Number, violation: Number = 0) -> None:
         """Follows each call of an engine."""
         self.best.observe(engine, leader, energy, violation)
         for hook in self.hooks.progress:

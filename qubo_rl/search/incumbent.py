@@ -1,14 +1,13 @@
 """The best solution so far."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.factors import Function
-from qubo_rl.problems.reduction import Reduced
+from qubo_rl.problems.view import View
 from qubo_rl.result import scored
 from qubo_rl.search.replicas import Lifted, Replicas, best_states
 from qubo_rl.search.stop import Stop
@@ -17,7 +16,7 @@ _ROUNDING = 1e-9  # by which a sum of real weights may miss an optimum that is t
 
 
 class Incumbent:
-    """It starts as all zeros, and asks `stop` to end the search once it reaches the target."""
+    """It begins as the problem's `start`, and asks `stop` to end the search at the target."""
 
     def __init__(self, problem: Problem, stop: Stop, target: Number | None = None) -> None:
         self.problem, self._stop, self._target = problem, stop, target
@@ -26,17 +25,16 @@ class Incumbent:
         self._finder: str | None = None
         self._initial: Array | None = None
         self._leading: tuple[float, Number] = math.inf, math.inf
-        self._violation: Function | None = None
-        self._least_violation: Number = 0
-        self._parent: tuple[Incumbent, Reduced] | None = None
-        zeros = np.zeros(problem.num_variables, dtype=np.int8)
-        self._take(zeros, problem.energy(zeros))
+        self._violation: Callable[[Array], Number] = problem.violation
+        self._reports_costs = False
+        self._parent: tuple[Incumbent, View[Problem]] | None = None
+        self._take(start := problem.start, problem.energy(start))
 
-    def child(self, view: Reduced, stop: Stop, finder: str) -> "Incumbent":
+    def child(self, view: View[Problem], stop: Stop, finder: str) -> "Incumbent":
         """That of a simpler form of the problem. What it takes is lifted, and offered to this."""
         child = Incumbent(view.problem, stop)
         if self._initial is not None:
-            child.warm_start(self._initial[:, view.kept])
+            child.warm_start(np.stack(list(map(view.project, self._initial))))
         child._parent, child._finder = (self, view), finder
         return child
 
@@ -66,7 +64,7 @@ class Incumbent:
             self._replicas = replicas
             self._pass_up()
 
-    def observe(self, engine: Replicas, leader: int, energy: Number, violation: int = 0) -> None:
+    def observe(self, engine: Replicas, leader: int, energy: Number, violation: Number = 0) -> None:
         """Take in an engine's best replica. Its bits are read only where it has improved."""
         self.follow(engine)
         if (violation, energy) < self._leading:
@@ -75,19 +73,21 @@ class Incumbent:
 
     def offer_sum(self, x: Array, energy: Number) -> None:
         """`offer`, with an engine's running sum: real weights drift, and a cost is no energy."""
-        exact = isinstance(energy, int) and self._violation is None
+        exact = isinstance(energy, int) and not self._reports_costs
         self.offer(x, energy if exact else self.problem.energy(x))
 
+    def is_beaten_by(self, x: Array, energy: Number) -> bool:
+        return (self._violation(x), energy) < (self._least_violation, self._energy)
+
     def offer(self, x: Array, energy: Number) -> None:
-        """Keep these bits if they are the best so far."""
-        violation = 0 if self._violation is None else self._violation.energy(x)
-        if (violation, energy) < (self._least_violation, self._energy):
-            self._least_violation = violation
+        """Keep this state if it is the best so far."""
+        if self.is_beaten_by(x, energy):
             self._take(x, energy)
 
-    def put_feasible_first(self, violation: Function) -> None:
+    def put_feasible_first(self, violation: Callable[[Array], Number]) -> None:
         """Rank states by this function before their energy. Engines then report costs."""
-        self._violation, self._least_violation = violation, violation.energy(self._x)
+        self._violation, self._least_violation = violation, violation(self._x)
+        self._reports_costs = True
 
     def stop_at_floor(self) -> None:
         """End the search once nothing is left to find, as where no clause is falsified."""
@@ -120,7 +120,7 @@ class Incumbent:
     def replica_energies(self) -> list[Number]:
         if self._replicas is None:
             return [self._energy]
-        if self._violation is None:
+        if not self._reports_costs:
             return self._replicas.best_energies()
         return [self.problem.energy(x) for x in best_states(self._replicas)]
 
@@ -129,7 +129,7 @@ class Incumbent:
         return self._x[None] if self._replicas is None else best_states(self._replicas)
 
     def _take(self, x: Array, energy: Number) -> None:
-        self._x, self._energy = x, energy
+        self._x, self._energy, self._least_violation = x, energy, self._violation(x)
         self._pass_up()
         if self._is_on_target():
             self._stop.request("target")
@@ -147,8 +147,12 @@ class Incumbent:
         if self._parent is None:
             return
         parent, view = self._parent
-        energy = view.unit * self._energy + view.offset
-        if energy < parent.energy or parent.replicas is None:
+        energy = None if view.unit is None else view.unit * self._energy + view.offset
+        if energy is not None and energy >= parent.energy and parent.replicas is not None:
+            return
+        x = view.lift(self._x)
+        energy = parent.problem.energy(x) if energy is None else energy
+        if parent.replicas is None or parent.is_beaten_by(x, energy):
             parent._finder = self._finder
             parent._replicas = self._replicas and Lifted(self._replicas, parent.problem, view)
-            parent.offer(view.lift(self._x), energy)
+            parent.offer(x, energy)

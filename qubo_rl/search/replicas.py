@@ -6,7 +6,7 @@ import numpy as np
 
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.reduction import Reduced
+from qubo_rl.problems.view import View
 
 
 class Replicas(Protocol):
@@ -27,18 +27,35 @@ def best_states(engine: Replicas) -> Array:
 class Lifted:
     """An engine's replicas, in the variables of the original problem."""
 
-    def __init__(self, engine: Replicas, problem: Problem, reduced: Reduced) -> None:
-        self._engine, self._problem, self._reduced = engine, problem, reduced
+    def __init__(self, engine: Replicas, problem: Problem, view: View[Problem]) -> None:
+        self._engine, self._problem, self._view = engine, problem, view
         self.replicas, self.size = engine.replicas, problem.num_variables
 
     def bits(self) -> Array:
-        return np.array([self._reduced.lift(x) for x in self._engine.bits()])
+        return np.array([self._view.lift(x) for x in self._engine.bits()])
 
     def best_bits(self, replica: int) -> Array:
-        return self._reduced.lift(self._engine.best_bits(replica))
+        return self._view.lift(self._engine.best_bits(replica))
 
     def best_energies(self) -> list[Number]:
-        if isinstance(self._problem.energy(self.best_bits(0)), int):  # then nothing rounds
-            unit, offset = self._reduced.unit, self._reduced.offset
+        unit, offset = self._view.unit, self._view.offset
+        if unit is not None and isinstance(self._problem.energy(self.best_bits(0)), int):  # exact
             return [unit * energy + offset for energy in self._engine.best_energies()]
         return [self._problem.energy(self.best_bits(each)) for each in range(self.replicas)]
+
+
+class Answers:
+    """States that came from elsewhere, as a search's replicas."""
+
+    def __init__(self, problem: Problem, bits: Array) -> None:
+        self._bits, (self.replicas, self.size) = bits.astype(problem.start.dtype), bits.shape
+        self._energies = [problem.energy(x) for x in self._bits]
+
+    def bits(self) -> Array:
+        return self._bits
+
+    def best_bits(self, replica: int) -> Array:
+        return np.array(self._bits[replica])
+
+    def best_energies(self) -> list[Number]:
+        return self._energies

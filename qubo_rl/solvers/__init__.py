@@ -16,7 +16,8 @@ from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.alternatives import best_distinct
-from qubo_rl.solvers.job import LEARNED, Job, run_solver
+from qubo_rl.solvers.job import LEARNED, Job
+from qubo_rl.solvers.portfolio import run_named
 from qubo_rl.solvers.progress import Progress, Reporter
 
 SOLVERS = (
@@ -56,9 +57,9 @@ def solve(
     With neither `time_limit` nor `steps`, the search takes 10 seconds. The same `seed` and `steps`
     give the same bits with any `threads`. `initial` is one or more states to start from, and
     `solutions` the number of distinct ones to return. A `callback` that returns true stops the
-    search. `rla`, `rlnmc` and `rlsa` can be steered by a `checkpoint`, a `network` or both, or by a
-    `policy`: any function from a batch of observations to a batch of actions. Further keywords are
-    the solver's options.
+    search. `rla`, `rlnmc`, `rlsa` and `repair` can be steered by a `checkpoint`, a `network` or
+    both, or by a `policy`: any function from a batch of observations to a batch of actions. Further
+    keywords are the solver's options.
     """
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
     if not (callback is None or callable(callback)):
@@ -96,6 +97,6 @@ def run(
     if search.problem.num_variables == 0:
         search.stop.request("finished")
     with search.stop.abortable():
-        run_solver(solver, Job(search, hardware, counts.seed, options, steering))
+        run_named(solver, Job(search, hardware, counts.seed, options, steering))
     found = None if counts.solutions is None else best_distinct(search, counts.solutions)
     return replace(search.result(solver, counts.seed), solutions=found)

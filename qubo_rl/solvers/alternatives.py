@@ -11,6 +11,7 @@ from qubo_rl.problems import Problem
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number
+from qubo_rl.problems.model import Constrained
 from qubo_rl.result import Solution, scored
 from qubo_rl.search import Search
 from qubo_rl.solvers import exact
@@ -26,18 +27,31 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
     """Up to `count` feasible ones, best first. A new best among them goes to the search."""
     problem = search.problem
     states = [search.best.x, *search.best.replica_states()]
-    lowest = exact.lowest(problem, count) if search.best.finder == "exact" else None
-    known = [(problem.energy(x), x) for x in (*states, *(() if lowest is None else lowest))]
-    if lowest is None and count > 1 and not search.stop.interrupted:
-        visits = 2 * count + _SPARE
-        known += itertools.islice(_best_first(problem, known, visits), visits)
-    known.sort(key=lambda each: each[0])
-    distinct = {x.astype(np.int8).tobytes(): x for _, x in known}.values()
+    if isinstance(problem, Constrained):
+        states += _near_feasible(search, problem, count)
+    elif search.best.finder == "exact" and (lowest := exact.lowest(problem, count)) is not None:
+        states += list(lowest)
+    elif count > 1 and not search.stop.interrupted:
+        visits, rated = 2 * count + _SPARE, [(problem.energy(x), x) for x in states]
+        states += [x for _, x in itertools.islice(_best_first(problem, rated, visits), visits)]
+    states.sort(key=problem.energy)
+    distinct = {x.astype(np.int64).tobytes(): x for x in states}.values()
     feasible = (each for x in distinct if (each := scored(problem, x)).feasible)
     found = sorted(itertools.islice(feasible, count), key=lambda each: each.energy)
     if found:
         search.best.offer(found[0].x, found[0].energy)
     return found
+
+
+def _near_feasible(search: Search, problem: Constrained, count: int) -> list[Array]:
+    """Single changes mostly break a row, so short runs of chains gather a model's neighbours."""
+    if (lowest := exact.lowest(problem.view.problem, count)) is not None:
+        return list(map(problem.view.lift, lowest))
+    if count == 1 or search.stop.interrupted or problem.violation(search.best.x):
+        return []
+    from qubo_rl.engines.rows import neighbours
+
+    return neighbours.cheapest(problem, search.best.x, count)
 
 
 def _best_first(problem: Problem, states: list[Rated], visits: int) -> Iterator[Rated]:

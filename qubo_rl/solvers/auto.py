@@ -14,11 +14,12 @@ from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems.modelling import has_rows
 from qubo_rl.problems.reduction import reduce
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact
-from qubo_rl.solvers.job import LEARNED, Job, run_solver
-from qubo_rl.solvers.portfolio import Entrant, Portfolio
+from qubo_rl.solvers.job import LEARNED, Job
+from qubo_rl.solvers.portfolio import Entrant, Portfolio, run_named
 
 _SEARCHED = 1_500_000  # couplings that are worth searching for constraints, for each second
 _HEAT = 0.06  # of the time limit, for each entrant of a race
@@ -36,13 +37,18 @@ def run(job: Job) -> None:
     search = job.search
     if job.steering.given:
         search.best.credit(name := _trained_for(job.steering))
-        run_solver(name, job)
+        run_named(name, job)
         return
     try:
         shared = AutoOptions.create(job.options).subset(AutoOptions)
     except InputError as error:
         raise InputError(f"{error}; each named solver has its own options") from None
     search.best.stop_at_floor()
+    if has_rows(job.problem):
+        from qubo_rl.solvers import constrained  # which other problems need not wait for
+
+        constrained.run(job, shared)
+        return
     seconds = search.stop.race_seconds or math.inf
     if isinstance(job.problem, Assignment):
         search.best.start_from([job.problem.identity()])
@@ -81,11 +87,7 @@ def _run(portfolio: Portfolio, entrants: list[Entrant], search: Search, race: bo
     if limit is None or steps is not None:  # it must repeat, so nothing may depend on the clock
         entrants = entrants[:1]
     elif race and len(entrants) > 1:
-        heat = Budget(_HEAT * limit)
-        ends = {}
-        for index, each in enumerate(entrants):
-            ends[index] = math.inf if search.stop.should_stop() else portfolio.attempt(each, heat)
-        entrants = [entrants[min(ends, key=ends.__getitem__)]]
+        entrants = [portfolio.winner(entrants, Budget(_HEAT * limit))]
     for index, each in enumerate(entrants):
         if not search.stop.should_stop():
             share = limit and max((limit - search.stop.seconds) / (len(entrants) - index), 1e-6)

@@ -1,19 +1,23 @@
 """Trying every solution of a tiny problem."""
 
 import itertools
+import math
 
 import numpy as np
 
-from qubo_rl.problems import Problem, Qap, Tsp
+from qubo_rl.problems import Model, Problem, Qap, Tsp
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import as_graph
 
 _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
 _MOST_ITEMS = 8
+_MOST_MODEL_WORK = 10_000_000  # states times their entries
 
 
 def lowest(problem: Problem, count: int) -> Array | None:
     """The best states, best first. None where that would take more than a moment."""
+    if isinstance(problem, Model):
+        return _best_values(problem, count)
     if isinstance(problem, Tsp | Qap):
         return _best_permutations(problem, count) if problem.size <= _MOST_ITEMS else None
     if (size := problem.num_variables) > _MOST_BITS:
@@ -36,6 +40,18 @@ def lowest(problem: Problem, count: int) -> Array | None:
             else weight * (false == 0)
         )
     return (_least(energies, count)[:, None] >> np.arange(size) & 1).astype(np.int8)
+
+
+def _best_values(model: Model, count: int) -> Array | None:
+    """The least broken first, and among those the cheapest."""
+    radices = model.upper - model.lower + 1
+    entries = 1 + len(radices) + len(model.low) + (model.rows.nnz + model.quadratic.nnz) / 4
+    if np.log(radices).sum() > math.log(_MOST_MODEL_WORK / entries):
+        return None
+    places = np.cumprod(radices) // radices
+    states = model.lower + np.arange(radices.prod())[:, None] // places % radices
+    costs, excess = model.assess(states)
+    return np.asarray(states[np.lexsort((costs, excess @ model.hard))[:count]])
 
 
 def _least(values: Array, count: int) -> Array:

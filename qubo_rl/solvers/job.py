@@ -15,7 +15,7 @@ from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Function, simplest
 from qubo_rl.search import Search
 
-LEARNED = "rla", "rlnmc", "rlsa"  # each a folder here that declares a LEARNER
+LEARNED = "rla", "rlnmc", "rlsa", "repair"  # each a folder here that declares a LEARNER
 _REPLICAS = 8
 
 

@@ -72,7 +72,7 @@ def run(job: Job) -> None:
     weights = options.weights(parts is not None)
     move = Move(_RULES[options.rule], memory=options.memory)
     if parts is not None:
-        search.best.put_feasible_first(parts.violation)
+        search.best.put_feasible_first(parts.violation.energy)
     if not job.problem.num_variables:
         return
     chains = Chains(job, parts, move, job.replicas(options))

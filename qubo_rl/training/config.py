@@ -16,6 +16,7 @@ class ProblemConfig(Shape):
     maximize: bool = option(False, "as --maximize")
     penalty: float | None = option(None, "as --penalty", above=0)
     instance: int | None = option(None, "as --instance", low=1)
+    problem: str | None = option(None, "as --problem")
     family: str = option("maxcut", "of `qubo-rl generate`; a+b draws each instance from one")
     size: int = option(200, "the size of generated instances", low=1)
     max_size: int | None = option(None, "draw each size between size and this", low=1)

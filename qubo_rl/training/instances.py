@@ -88,8 +88,10 @@ def _checked(function: Callable[[np.random.Generator], Any]) -> Instances:
 
 def _family(config: ProblemConfig) -> Instances:
     families = config.family.split("+")
-    if config.format or config.maximize or config.instance:
-        raise InputError("problem.format, maximize and instance apply to problem.path only")
+    if config.format or config.maximize or config.instance or config.problem:
+        raise InputError(
+            "problem.format, maximize, instance and problem apply to problem.path only"
+        )
     if (config.max_size or config.size) < config.size:
         raise InputError(f"problem.max_size must be at least problem.size, {config.size}")
     if config.seed is not None and len(families) > 1:
@@ -106,7 +108,9 @@ def _family(config: ProblemConfig) -> Instances:
 
 
 def read(config: ProblemConfig, path: Path) -> Problem:
-    choices = {name: getattr(config, name) for name in ("maximize", "penalty", "instance")}
+    choices = {
+        name: getattr(config, name) for name in ("maximize", "penalty", "instance", "problem")
+    }
     return formats.read(path, config.format, **choices)
 
 

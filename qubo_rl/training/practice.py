@@ -40,7 +40,7 @@ class Practice:
     @property
     def fingerprint(self) -> str | None:
         """Of the one instance."""
-        return self.search.problem.function.fingerprint if self.is_single else None
+        return self.search.problem.fingerprint if self.is_single else None
 
     def prepare(self, rng: np.random.Generator) -> None:
         """Draw the next problem, and build its environment unless that is the current one."""

@@ -9,13 +9,20 @@ from qubo_rl.episodes.anneal import FEATURES, AnnealEpisodes, MovesOptions
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
+from qubo_rl.policies import small
 from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, correlated_noise
+from qubo_rl.policies.learner import (
+    Exploration,
+    Learner,
+    PpoOptions,
+    Recipe,
+    correlated_noise,
+    opposite_twins,
+)
 from qubo_rl.problems.arrays import Array
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing import SaOptions, anneal
 from qubo_rl.solvers.job import Job
-from qubo_rl.solvers.rlsa import thermostat
 
 _MOST_CALLS = 8  # of the engine, in a training episode
 
@@ -60,7 +67,7 @@ class _DrawnLengths(AnnealEpisodes):
 
 class Rlsa(Learner):
     name, OPTIONS = "rlsa", RlsaTraining
-    shipped, json = Path(__file__).with_name("rlsa.json"), thermostat.FILE
+    shipped, json = Path(__file__).with_name("rlsa.json"), small.file_of(name, len(FEATURES), 1)
     log_std = -1.4  # explores about 17% either side of a temperature
     options: RlsaTraining
 
@@ -71,27 +78,14 @@ class Rlsa(Learner):
         return Recipe("ranks", self.options.final_learning_rate)
 
     def exploration(self, env: Episodes) -> Exploration:
-        noise = correlated_noise(env, self.options.noise_correlation)
-
-        def opposite_twins(observations: Array) -> Array:
-            """What noise costs whichever its sign then cancels in the gradient."""
-            drawn = noise(observations).copy()
-            drawn[1::2] = -drawn[:-1:2]
-            return drawn
-
-        return opposite_twins
+        return opposite_twins(correlated_noise(env, self.options.noise_correlation))
 
     def network(self, seed: int) -> Any:
         """Untrained, it follows the schedule of `sa`."""
-        from qubo_rl.policies.mlp import ActorCritic
-
-        network = ActorCritic(len(FEATURES), 1, thermostat.HIDDEN, seed)
-        # Any noise costs energy, so a deviation that is trained would shrink to nothing.
-        network.log_std.requires_grad_(False).fill_(self.log_std)
-        return network
+        return small.network(len(FEATURES), 1, seed, self.log_std)
 
     def fast_actor(self, weights: Weights, env: Episodes) -> Actor:
-        return thermostat.Thermostat(weights)
+        return small.SmallActor(weights)
 
 
 LEARNER, OPTIONS = Rlsa, SaOptions

@@ -1,29 +1,42 @@
-"""An RLSA policy in NumPy, and its JSON file. It is the actor of `mlp.ActorCritic`."""
+"""A small policy in NumPy, and its JSON file. It is the actor of `mlp.ActorCritic`."""
 
 from typing import Any
 
 import numpy as np
 
-from qubo_rl.episodes.anneal import FEATURES
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.weights_file import WeightsFile
 from qubo_rl.problems.arrays import Array
 
-HIDDEN = 32, 32
-_SHAPES = {
-    "trunk.0": (HIDDEN[0], len(FEATURES)),
-    "trunk.1": HIDDEN[::-1],
-    "actor": (1, HIDDEN[1]),
-    "critic": (1, HIDDEN[1]),
-}
-FILE = WeightsFile(
-    "rlsa",
-    {f"{layer}.weight": shape for layer, shape in _SHAPES.items()}
-    | {f"{layer}.bias": shape[:1] for layer, shape in _SHAPES.items()},
-)
+_HIDDEN = 32, 32
 
 
-class Thermostat(Actor):
+def file_of(learner: str, inputs: int, actions: int) -> WeightsFile:
+    shapes = {
+        "trunk.0": (_HIDDEN[0], inputs),
+        "trunk.1": _HIDDEN[::-1],
+        "actor": (actions, _HIDDEN[1]),
+        "critic": (1, _HIDDEN[1]),
+    }
+    biases = {f"{layer}.bias": shape[:1] for layer, shape in shapes.items()}
+    return WeightsFile(
+        learner, {f"{layer}.weight": shape for layer, shape in shapes.items()} | biases
+    )
+
+
+def network(inputs: int, actions: int, seed: int, log_std: Any) -> Any:
+    """Untrained, all its actions are about ½."""
+    import torch
+
+    from qubo_rl.policies.mlp import ActorCritic
+
+    module = ActorCritic(inputs, actions, _HIDDEN, seed)
+    # Any noise costs energy, so a deviation that is trained would shrink to nothing.
+    module.log_std.requires_grad_(False).copy_(torch.tensor(log_std))
+    return module
+
+
+class SmallActor(Actor):
     def __init__(self, weights: Weights) -> None:
         self.load(weights)
 

@@ -1,0 +1,2 @@
+family: assignment
+size: 500

@@ -1,0 +1,2 @@
+family: channels
+size: 500

@@ -1,0 +1,2 @@
+family: clustering
+size: 500

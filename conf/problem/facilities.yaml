@@ -1,0 +1,2 @@
+family: facilities
+size: 500

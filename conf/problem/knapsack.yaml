@@ -1,0 +1,2 @@
+family: knapsack
+size: 500

@@ -1,0 +1,2 @@
+family: latin-square
+size: 500

@@ -1,0 +1,2 @@
+family: matching
+size: 500

@@ -1,0 +1,2 @@
+family: model-mix
+size: 500

@@ -1,0 +1,2 @@
+family: portfolio
+size: 500

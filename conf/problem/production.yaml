@@ -1,0 +1,2 @@
+family: production
+size: 500

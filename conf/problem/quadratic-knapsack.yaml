@@ -1,0 +1,2 @@
+family: quadratic-knapsack
+size: 500

@@ -1,0 +1,2 @@
+family: roster
+size: 500

@@ -1,0 +1,2 @@
+family: route
+size: 500

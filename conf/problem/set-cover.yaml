@@ -1,0 +1,2 @@
+family: set-cover
+size: 500

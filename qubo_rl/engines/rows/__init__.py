@@ -1,0 +1,183 @@
+"""The rows engine: replicas of a model's state, each with its rows' loads and weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qubo_rl.engines import threads
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.rows import chain_kernel, duals, updates, weighting_kernel
+from qubo_rl.engines.rows.tables import (
+    ADRIFT,
+    CHAINS,
+    FLIPS,
+    LOWEST,
+    NOW,
+    WORK,
+    State,
+    states_of,
+    tables_of,
+)
+from qubo_rl.errors import InputError
+from qubo_rl.problems import Model, Problem
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.problems.modelling import as_model
+from qubo_rl.problems.propagation import tightened
+from qubo_rl.search import Search
+
+STEP = 50_000  # units of the kernels' work: about a tenth of a millisecond
+STEPS_PER_CALL = 100
+_FRESH = 300  # passes over a model with decimals, after which its running sums are made afresh
+
+
+def prepare(hardware: Hardware) -> None:
+    """Compile the kernels, or load them."""
+    if hardware.backend == "torch":
+        raise InputError(
+            "models with constraints are searched by Numba on a CPU, as a chain of repairs is "
+            "serial; leave out the torch back end and any device, or name another solver, which "
+            "searches the penalty form"
+        )
+    tables = tables_of(Model([1]))
+    (state,) = states_of(tables, 1)
+    updates.rebuild(tables, state)
+    chain_kernel.run(tables, state, 0, 1.0, 1, 1)
+    weighting_kernel.begin(tables, state)
+    weighting_kernel.run(tables, state, 0)
+
+
+class RowsEngine:
+    """It searches the problem as a model, and gives states and energies in the problem's terms.
+
+    A standing is a total violation and then a cost. Each replica also keeps its `pooled` best
+    distinct feasible states.
+    """
+
+    def __init__(
+        self, problem: Problem, replicas: int, hardware: Hardware, pooled: int = 0
+    ) -> None:
+        self.problem, self.view = problem, as_model(problem)
+        self.model = model = tightened(self.view.problem) or self.view.problem
+        self.replicas, self.size, self._threads = (
+            replicas,
+            problem.num_variables,
+            hardware.thread_count,
+        )
+        self.tables = tables = tables_of(model)
+        self._states = states_of(tables, replicas, pooled)
+        self._best = np.tile(model.start, (replicas, 1))
+        self._best_standings = np.full((replicas, 2), np.inf)
+        self._work = self._fresh_at = 0
+        # The work of looking once at everything, in steps.
+        self.steps_per_pass = (len(tables.row_of) + 20 * model.num_variables) / STEP
+        self._lengths = np.maximum(np.diff(tables.row_at), 1)
+        self._units = (
+            np.bincount(tables.row_of, abs(tables.coefficient), len(self._lengths)) / self._lengths
+        )
+        self.typical = self._typical_change()
+        tables.tilt[:] = duals.tilt(model, self.typical)
+
+    def _typical_change(self) -> float:
+        """Of the cost, when one variable changes by 1. It scales the temperatures."""
+        tables, model = self.tables, self.model
+        reach = np.maximum(model.upper - model.lower, 1) / 4  # of a value, in a state near a bound
+        prices = (tables.price[tables.row_of] * tables.coefficient) ** 2
+        pulls = (tables.coupling * reach[tables.partner]) ** 2, (tables.square * reach) ** 2
+        squares = tables.linear @ tables.linear + prices.sum() / 4 + sum(map(np.sum, pulls))
+        return float(squares / max(len(reach), 1)) ** 0.5 or 1.0
+
+    @property
+    def can_weigh(self) -> bool:
+        """Whether row weighting applies: to a linear cost over bits, under hard rows alone."""
+        model = self.model
+        are_bits = (model.upper - model.lower <= 1).all()
+        return bool(are_bits and model.is_linear and 0 < self.tables.hard == len(self._lengths))
+
+    def seed(self, seed: int) -> None:
+        words = np.random.SeedSequence(seed).generate_state(self.replicas, np.uint64)
+        for state, word in zip(self._states, words, strict=True):
+            state.random[0], state.counts[CHAINS] = word, 0
+
+    def restart(self, which: Array, starts: Array | None, temperature: float | None) -> None:
+        """From these states of the problem, or from scratch. With no temperature, to weigh."""
+        tables, model = self.tables, self.model
+        for replica in np.flatnonzero(which):
+            state = self._states[replica]
+            x = model.start if starts is None else self.view.project(starts[replica])
+            state.x[:] = np.clip(x, model.lower, model.upper)
+            state.totals[LOWEST:], state.counts[ADRIFT], state.counts[WORK] = np.inf, 0, self._work
+            updates.rebuild(tables, state)
+            if temperature is None:
+                state.weight[:] = 1 / abs(tables.largest)
+                weighting_kernel.begin(tables, state)
+            else:
+                state.weight[:] = temperature / self._units
+                state.weight[tables.hard :] = tables.price[tables.hard :]
+        self._collect()
+
+    def anneal(self, steps: int, temperatures: Array, depths: Array, breadths: Array) -> None:
+        def advance(replica: int, state: State) -> None:
+            setting = float(temperatures[replica]), int(depths[replica]), int(breadths[replica])
+            chain_kernel.run(self.tables, state, self._work, *setting)
+
+        self._run(steps, advance)
+
+    def weigh(self, steps: int) -> None:
+        self._run(steps, lambda _, state: weighting_kernel.run(self.tables, state, self._work))
+
+    def _run(self, steps: int, advance: Callable[[int, State], None]) -> None:
+        self._work += steps * STEP
+        is_due = self._work - self._fresh_at > _FRESH * self.steps_per_pass * STEP
+        self._fresh_at = self._work if is_due else self._fresh_at
+        refresh = is_due and not self.model.is_whole.all()
+
+        def task(first: int, last: int) -> None:
+            for replica in range(first, last):
+                advance(replica, state := self._states[replica])
+                if refresh:
+                    updates.rebuild(self.tables, state)
+
+        threads.share(task, self.replicas, self._threads, 4 * steps * STEP * self.replicas)
+        self._collect()
+
+    def _collect(self) -> None:
+        for replica, state in enumerate(self._states):
+            if tuple(state.totals[LOWEST:]) < tuple(self._best_standings[replica]):
+                self._best[replica], self._best_standings[replica] = (
+                    state.lowest_x,
+                    state.totals[LOWEST:],
+                )
+
+    def counts(self) -> Array:
+        """[replicas, the places that `tables` names]."""
+        return np.array([state.counts for state in self._states])
+
+    def standings(self, lowest: bool) -> Array:
+        """[replicas, 2]: the lowest since each one's restart, or else the current."""
+        place = LOWEST if lowest else NOW
+        return np.array([state.totals[place : place + 2] for state in self._states])
+
+    def pooled(self) -> list[Array]:
+        found = (state.pool[state.pool_costs < np.inf] for state in self._states)
+        return [self.view.lift(x.astype(np.int64)) for pool in found for x in pool]
+
+    def drive(self, search: Search, steps: int, call: Callable[[int], None]) -> int:
+        """One call of `anneal` or `weigh`, of at most so many steps, which are returned."""
+        steps, before = search.stop.allowed(min(steps, STEPS_PER_CALL)), self.counts()
+        call(steps)
+        made = (self.counts() - before).sum(axis=0)
+        search.work.add(steps=steps, flips=int(made[FLIPS]), updates=int(made[CHAINS]))
+        leader = int(np.lexsort(self._best_standings.T[::-1])[0])
+        violation, cost = self._best_standings[leader].tolist()
+        search.observe(self, leader, cost, violation)
+        return steps
+
+    def bits(self) -> Array:
+        return np.array([self.view.lift(state.x.astype(np.int64)) for state in self._states])
+
+    def best_bits(self, replica: int) -> Array:
+        return self.view.lift(self._best[replica].copy())
+
+    def best_energies(self) -> list[Number]:
+        return [self.problem.energy(self.best_bits(each)) for each in range(self.replicas)]

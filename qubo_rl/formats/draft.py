@@ -1,0 +1,101 @@
+"""A model as a reader collects it, item by item and by name."""
+
+import math
+from array import array
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from qubo_rl import limits
+from qubo_rl.errors import InputError
+from qubo_rl.formats.source import Source
+from qubo_rl.problems.model import EXACT, Model
+
+INFINITE = 1e20  # a side or a bound from which solvers' files mean that there is none
+_BYTES_PER_CHARACTER = 30  # at the peak of reading a file of short terms
+
+
+def unsupported(what: str) -> InputError:
+    return InputError(f"{what}, which is not supported")
+
+
+def side(value: float) -> float:
+    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+
+
+class Entries:
+    """Of a sparse matrix. Those that repeat will add."""
+
+    def __init__(self) -> None:
+        self.rows, self.columns, self.values = array("q"), array("q"), array("d")
+
+    def add(self, row: int, column: int, value: float) -> None:
+        self.rows.append(row)
+        self.columns.append(column)
+        self.values.append(value)
+
+    def matrix(self, rows: int, columns: int) -> Any:
+        ends = np.asarray(self.rows), np.asarray(self.columns)
+        return sparse.coo_array((np.asarray(self.values), ends), shape=(rows, columns))
+
+
+class _Columns(dict[Hashable, int]):
+    def __missing__(self, name: Hashable) -> int:
+        self[name] = at = len(self)
+        return at
+
+
+class Draft:
+    """A variable exists once `columns` is asked for it. It starts as continuous, from 0 up."""
+
+    def __init__(self, source: Source) -> None:
+        limits.require_bytes(len(source.data) * _BYTES_PER_CHARACTER, "parsing it")
+        self.columns = _Columns()
+        self.sense: Literal["min", "max"] = "min"
+        self.offset = 0.0
+        self.linear, self.quadratic, self.entries = Entries(), Entries(), Entries()
+        self.row_names: list[str] = []
+        self.low, self.high = array("d"), array("d")
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.integers: set[int] = set()
+
+    def add_row(self, name: str, low: float, high: float) -> int:
+        self.row_names.append(name)
+        self.low.append(low)
+        self.high.append(high)
+        return len(self.row_names) - 1
+
+    def make_bit(self, column: int) -> None:
+        """Bounds that already fix it stay."""
+        self.integers.add(column)
+        self.lower[column] = max(self.lower.get(column, 0), 0)
+        self.upper[column] = min(self.upper.get(column, 1), 1)
+
+    def model(self) -> Model:
+        labels, size = list(self.columns), len(self.columns)
+        lower, upper = np.zeros(size), np.full(size, np.inf)
+        lower[list(self.lower)] = list(self.lower.values())
+        upper[list(self.upper)] = list(self.upper.values())
+        # Modelling tools write a constant as a continuous variable that is fixed.
+        is_whole = (lower == upper) & (lower == np.rint(lower))
+        is_whole[list(self.integers)] = True
+        for at in np.flatnonzero(~is_whole)[:1]:
+            raise unsupported(f"the variable {labels[at]!r} is continuous")
+        if abs(self.offset) >= EXACT:
+            raise InputError("the objective's constant must be below 2^53 for exact arithmetic")
+        return Model(
+            self.quadratic.matrix(size, size),
+            self.entries.matrix(len(self.row_names), size),
+            np.asarray(self.low),
+            np.asarray(self.high),
+            linear=self.linear.matrix(1, size).toarray()[0],
+            offset=self.offset,
+            lower=lower,
+            upper=upper,
+            sense=self.sense,
+            labels=labels,
+            row_names=self.row_names,
+        )

@@ -1,0 +1,230 @@
+"""Reading CPLEX's LP format.
+
+HiGHS's reader, which dimod shares, drops a constant on the left of a row and names no line.
+"""
+
+import math
+import re
+from collections.abc import Callable
+
+from qubo_rl.formats.draft import Draft, Entries, side, unsupported
+from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.problems import Model
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NAME = r"[^\s\d+\-*/^<>=:\[\].](?:[^\s+\-*^<>=:\[\]]+|\[[^\s\[\]]*\])*+"
+_SECTIONS = {
+    "min": r"minimi[sz]e|minimum|min",
+    "max": r"maximi[sz]e|maximum|max",
+    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|user\s+cuts",
+    "special": r"general\s+constraints?|gen(?:eral)?\s*cons|sos[12]?|pwl(?:obj)?",
+    "bounds": r"bounds?",
+    "integers": r"generals?|gen|integers?",
+    "bits": r"binary|binaries|bin",
+    "semi": r"semi-continuous|semis?",
+    "end": r"end",
+}
+_ANY_SECTION = "|".join(f"(?P<{name}>{words})" for name, words in _SECTIONS.items())
+_KEYWORD = re.compile(rf"\s*(?:{_ANY_SECTION})(?!\S)(?![ \t]*:)", re.I)
+BEGINNING = re.compile(rf"(?:{_SECTIONS['min']}|{_SECTIONS['max']})(?![^\s:])", re.I)
+# Signs, a number and a name, each of which may be missing.
+_TERM = re.compile(rf"\s*([-+][-+\s]*)?({_NUMBER})?\s*(?:(?(2)\*\s*|(?!)))?({_NAME})?", re.A)
+_SECOND_FACTOR = re.compile(rf"\s*(?:\*\s*({_NAME})|\^\s*2(?![\d.]))")
+_CLOSING = re.compile(rf"\s*\](?:\s*/\s*({_NUMBER}))?")
+_LABEL = re.compile(r"\s*([^\s:]+)\s*:")
+_RELATION = r"\s*(<=?|=<|>=?|=>|==?)"
+_VALUE = rf"\s*([-+]?)\s*({_NUMBER}|(?i:inf(?:inity)?)(?![^\s<>=]))"
+_LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION + _VALUE)
+_VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
+_OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
+_MIRROR = str.maketrans("<>", "><")
+_ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
+
+
+def read(source: Source) -> Model:
+    return _Reader(source).read()
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, self._draft, self._at = source, Draft(source), 0
+        self._text = re.sub(r"\\.*", "", source.text)
+        self._bits: list[int] = []
+
+    def read(self) -> Model:
+        section, draft = self._section(), self._draft
+        if section not in ("min", "max"):
+            if re.match(r"\s*(/\*.*?\*/\s*)*(min|max)\w*\s*:", self._text, re.I | re.S):
+                raise self._error("this is lp_solve's format, not CPLEX's; save it as MPS")
+            raise self._expected("Minimize or Maximize")
+        draft.sense = "min" if section == "min" else "max"
+        self._objective()
+        statements: dict[str, Callable[[], object]] = {
+            "rows": self._row,
+            "bounds": self._bound,
+            "integers": self._integer,
+            "bits": lambda: self._bits.append(self._integer()),
+            "semi": lambda: self._refuse("is semi-continuous"),
+            "special": lambda: self._refuse("is an SOS or a general constraint"),
+        }
+        if (section := self._section()) is None:
+            raise self._expected("+, - or a section such as Subject To")
+        while section != "end":
+            if section not in statements:
+                raise self._error(str(unsupported("the file has a second objective")))
+            while (following := self._section(section)) is None:
+                statements[section]()
+            section = following
+        if self._text[self._at :].strip():
+            raise self._expected("nothing after End")
+        for column in self._bits:
+            draft.make_bit(column)
+        return draft.model()
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if found := pattern.match(self._text, self._at):
+            self._at = found.end()
+        return found
+
+    def _error(self, cause: str) -> LocatedError:
+        self._take(_SPACE)
+        return self._source.error(self._text.count("\n", 0, self._at) + 1, cause)
+
+    def _expected(self, what: str) -> LocatedError:
+        if not (rest := self._text[self._at :].split(None, 1)):
+            return self._source.ended("before End, so it is truncated")
+        return self._error(f"expected {what}, but found {rest[0][:40]!r}")
+
+    def _refuse(self, what: str) -> None:
+        if not (name := self._take(_LABEL) or self._take(_VARIABLE)):
+            raise self._expected("a name")
+        raise self._error(str(unsupported(f"{name[1]!r} {what}")))
+
+    def _section(self, within: str = "") -> str | None:
+        """The section that begins here. A variable may have a keyword for its name."""
+        if not (found := _KEYWORD.match(self._text, self._at)):
+            return None
+        if within in ("rows", "bounds") and _OPERATOR.match(self._text, found.end()):
+            return None
+        column = self._draft.columns.get(found[0].strip())
+        if (
+            within in ("integers", "bits")
+            and column is not None
+            and column not in self._draft.integers
+        ):
+            return None
+        self._at = found.end()
+        return found.lastgroup
+
+    def _objective(self) -> None:
+        if self._text[self._at : self._at + 40].strip().lower().startswith("multi-objectives"):
+            raise self._error(str(unsupported("the file has several objectives")))
+        self._take(_LABEL)
+        self._draft.offset = self._sum(self._draft.linear, 0, None)
+
+    def _sum(self, entries: Entries, row: int, name: str | None) -> float:
+        """Adds a row's terms, or the objective's where there is no name. Returns the constant."""
+        text, columns, match, add = self._text, self._draft.columns, _TERM.match, entries.add
+        constant, first = 0.0, True
+        while found := match(text, self._at):
+            signs, number, variable = found.groups()
+            if not (signs or first):
+                break
+            first, end = False, found.end()
+            value = float(number or 1) * (-1 if signs and signs.count("-") % 2 else 1)
+            # In the objective, what follows a constant may be the next section.
+            if variable and name is None and (number or not signs) and self._ends_objective(found):
+                variable, end = None, found.start(3)
+            if variable:
+                add(row, columns[variable], value)
+            elif text.startswith("[", end):
+                if name is not None:
+                    raise self._error(str(unsupported(f"the row {name!r} is quadratic")))
+                self._at = end + 1
+                self._products(value)
+                continue
+            elif number:
+                constant += value
+            elif signs:
+                self._at = end
+                raise self._expected("a number or a name")
+            self._at = end
+        return constant
+
+    def _ends_objective(self, term: re.Match[str]) -> bool:
+        begins_line = not term[2] or "\n" in self._text[term.end(2) : term.start(3)]
+        keyword = _KEYWORD.match(self._text, term.start(3))
+        return keyword is not None and (begins_line or len(keyword[0].split()) > 1)
+
+    def _products(self, factor: float) -> None:
+        """What stands between brackets, and any divisor after them."""
+        text, columns, entries = self._text, self._draft.columns, self._draft.quadratic
+        start = len(entries.values)
+        while (term := _TERM.match(text, self._at)) and term[3]:
+            signs, number, variable = term.groups()
+            if not signs and len(entries.values) > start:
+                raise self._expected("+, - or ]")
+            if not (second := _SECOND_FACTOR.match(text, term.end())):
+                self._at = term.end()
+                raise self._expected("* and a name, or ^ 2")
+            value = float(number or 1) * (-1 if signs and signs.count("-") % 2 else 1)
+            entries.add(columns[variable], columns[second[1] or variable], value)
+            self._at = second.end()
+        if not (closing := self._take(_CLOSING)) or not (divisor := float(closing[1] or 1)):
+            raise self._expected("a product, or ] / 2")
+        for at in range(start, len(entries.values)):
+            entries.values[at] *= factor / divisor
+
+    def _left_side(self) -> tuple[str, float] | None:
+        """The relation as it reads from the variables' side, and its number."""
+        left = self._take(_LEFT_SIDE)
+        return left and (left[3].translate(_MIRROR), side(float(left[1] + left[2])))
+
+    def _right_side(self) -> tuple[str, float] | None:
+        right = self._take(_RIGHT_SIDE)
+        return right and (right[1], side(float(right[2] + right[3])))
+
+    def _row(self) -> None:
+        draft, label = self._draft, self._take(_LABEL)
+        name = label[1] if label else f"R{len(draft.row_names) + 1}"
+        start, left = self._at, self._left_side()
+        constant = self._sum(draft.entries, len(draft.row_names), name)
+        if not (right := self._right_side()):
+            if not left or self._text.startswith(("<", ">", "="), self._at):
+                raise self._expected(f"+, - or a relation and a number in the row {name!r}")
+            if not draft.entries.rows or draft.entries.rows[-1] != len(draft.row_names):
+                self._at = start
+                raise self._expected(f"a variable in the row {name!r}")
+        text, at = self._text, self._at
+        if not (_LINE_END.match(text, at) or _LABEL.match(text, at) or _KEYWORD.match(text, at)):
+            if _ARROW.match(text, at):
+                raise self._error(str(unsupported(f"the row {name!r} is an indicator")))
+            raise self._expected(f"the end of the row {name!r}, whose right side is one number")
+        low, high = -math.inf, math.inf
+        for relation, value in filter(None, (left, right)):
+            low = low if "<" in relation else max(low, value)
+            high = high if ">" in relation else min(high, value)
+        draft.add_row(name, low - constant, high - constant)
+
+    def _bound(self) -> None:
+        left, column, draft = self._left_side(), self._column(), self._draft
+        if self._take(_FREE):
+            draft.lower[column], draft.upper[column] = -math.inf, math.inf
+            return
+        relations = [each for each in (left, self._right_side()) if each]
+        if not relations:
+            raise self._expected("a relation and a number")
+        for relation, value in relations:
+            if "<" not in relation:
+                draft.lower[column] = value
+            if ">" not in relation:
+                draft.upper[column] = value
+
+    def _integer(self) -> int:
+        self._draft.integers.add(column := self._column())
+        return column
+
+    def _column(self) -> int:
+        if not (found := self._take(_VARIABLE)):
+            raise self._expected("a variable")
+        return self._draft.columns[found[1]]

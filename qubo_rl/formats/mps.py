@@ -1,0 +1,222 @@
+"""The MPS format, free or fixed.
+
+HiGHS's reader passes over an unknown row with a warning, and reads a damaged number as 0.
+"""
+
+import math
+from collections.abc import Callable
+
+from qubo_rl.errors import InputError
+from qubo_rl.formats import numbers
+from qubo_rl.formats.draft import Draft, side, unsupported
+from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.problems import Model
+
+_FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)  # of the fixed form
+_UNSUPPORTED = {
+    **dict.fromkeys(["SOS", "SETS"], "an SOS"),
+    "INDICATORS": "an indicator",
+    **dict.fromkeys(["GENCONS", "PWLOBJ", "CSECTION"], "a general constraint"),
+}
+_BARE_BOUNDS = "FR", "MI", "PL", "BV"  # which need no number
+_OBJECTIVE, _FREE_ROW = -1, -2
+
+
+class _Malformed(InputError):
+    """The other form of the format may read it."""
+
+
+def read(source: Source) -> Model:
+    """Only the fixed form's names can hold spaces, and the free reader fails on those."""
+    free = _Reader(source, str.split)
+    try:
+        return free.read()
+    except _Malformed as error:
+        fixed = _Reader(source, _by_columns)
+        try:
+            return fixed.read()
+        except _Malformed as other:
+            line, cause = (fixed.line, other) if fixed.line > free.line else (free.line, error)
+            raise source.error(line, str(cause)) from None
+
+
+def _by_columns(text: str) -> list[str]:
+    fields = [field for start, end in _FIELDS if (field := text[start:end].strip())]
+    if "".join("".join(fields).split()) != "".join(text.split()):
+        raise _Malformed("a field lies outside the fixed form's columns")
+    return fields
+
+
+def _number(token: str) -> float:
+    spelt = token.upper().replace("D", "E")  # Fortran's exponent
+    if not numbers.is_number(spelt) or math.isnan(value := float(spelt)):
+        raise _Malformed(f"expected a number, but found {token[:40]!r}")
+    return value
+
+
+class _Reader:
+    def __init__(self, source: Source, split: Callable[[str], list[str]]) -> None:
+        self._source, self._split, self._draft, self.line = source, split, Draft(source), 0
+        self._rows: dict[str, int] = {}
+        self._kinds: list[str] = []
+        self._sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
+        self._sets: dict[str, str] = {}
+        self._section, self._objective, self._whole = "", "", False
+
+    def read(self) -> Model:
+        records = {
+            **dict.fromkeys(["OBJSENSE", "OBJSENS"], self._sense),
+            "OBJNAME": self._name_objective,
+            **dict.fromkeys(["ROWS", "LAZYCONS", "USERCUTS"], self._row),
+            "COLUMNS": self._column,
+            **dict.fromkeys(self._sides, self._side),
+            "BOUNDS": self._bound,
+            **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], self._product),
+            **dict.fromkeys(_UNSUPPORTED, self._refuse),
+        }
+        headings = {*records, "NAME", "QCMATRIX", "ENDATA"}
+        for line, text in enumerate(self._source.text.split("\n"), start=1):
+            self.line = line
+            if not (words := text.split()) or text[0] == "*":
+                self._note(text)
+                continue
+            try:
+                if self._is_heading(text, words, headings):
+                    if self._begin(words[0].upper(), words[1:]):
+                        return self._finish()
+                elif self._section in records:
+                    records[self._section](self._split(text))
+                else:
+                    raise _Malformed(f"expected a section such as ROWS, not {words[0][:40]!r}")
+            except (_Malformed, LocatedError):
+                raise
+            except InputError as error:
+                raise self._source.error(self.line, str(error)) from None
+        raise self._source.ended("before ENDATA, so it is truncated")
+
+    def _is_heading(self, text: str, words: list[str], headings: set[str]) -> bool:
+        """In the free form a record may begin its line, and its set may be named RHS."""
+        first = words[0].upper()
+        if text[0].isspace() and (len(words) > 1 or first not in headings):
+            return first == "NAME" and not self._section
+        return first in headings and (len(words) < 3 or not self._section)
+
+    def _note(self, comment: str) -> None:
+        if comment.upper().startswith("*SENSE:MAX"):  # PuLP says it in no other way
+            self._draft.sense = "max"
+
+    def _begin(self, section: str, rest: list[str]) -> bool:
+        """Whether it ends the file."""
+        self._section = section
+        if rest and section in ("QCMATRIX", "QSECTION") and self._find(rest[0]) != _OBJECTIVE:
+            raise unsupported(f"the row {rest[0]!r} is quadratic")
+        if rest and section.startswith("OBJ"):
+            (self._name_objective if section == "OBJNAME" else self._sense)(rest)
+        return section == "ENDATA"
+
+    def _refuse(self, fields: list[str]) -> None:
+        raise unsupported(f"{' '.join(fields)[:60]!r} is {_UNSUPPORTED[self._section]}")
+
+    def _sense(self, fields: list[str]) -> None:
+        if (word := "".join(fields).lower())[:3] not in ("min", "max"):
+            raise _Malformed(f"expected MIN or MAX, but found {word[:40]!r}")
+        self._draft.sense = "min" if word.startswith("min") else "max"
+
+    def _name_objective(self, fields: list[str]) -> None:
+        self._objective = " ".join(fields)
+
+    def _row(self, fields: list[str]) -> None:
+        if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "L", "G", "E"):
+            raise _Malformed(f"expected N, L, G or E and a name, not {' '.join(fields)[:40]!r}")
+        if (name := fields[1]) in self._rows:
+            raise InputError(f"two rows are named {name!r}")
+        if kind == "N":
+            self._objective = self._objective or name
+            self._rows[name] = _OBJECTIVE if name == self._objective else _FREE_ROW
+        else:
+            self._rows[name] = self._draft.add_row(name, 0, 0)
+            self._kinds.append(kind)
+
+    def _find(self, row: str) -> int:
+        if row not in self._rows:
+            raise _Malformed(f"the row {row[:40]!r} is not declared in ROWS")
+        return self._rows[row]
+
+    def _known(self, variable: str) -> int:
+        if variable not in self._draft.columns:
+            raise _Malformed(f"the variable {variable[:40]!r} is not declared in COLUMNS")
+        return self._draft.columns[variable]
+
+    def _column(self, fields: list[str]) -> None:
+        draft = self._draft
+        if len(fields) not in (3, 5):
+            raise _Malformed("expected a variable, then one or two rows with their coefficients")
+        if fields[1].upper() == "'MARKER'":
+            if (mark := fields[2].upper()) not in ("'INTORG'", "'INTEND'"):
+                raise unsupported(f"{fields[0]!r} is a marker of the kind {mark}")
+            self._whole = mark == "'INTORG'"
+            return
+        column = draft.columns[fields[0]]
+        if self._whole:
+            draft.integers.add(column)
+        for at in range(1, len(fields), 2):
+            row, value = self._find(fields[at]), _number(fields[at + 1])
+            if row >= 0:
+                draft.entries.add(row, column, value)
+            elif row == _OBJECTIVE:
+                draft.linear.add(0, column, value)
+
+    def _in_set(self, name: str) -> None:
+        if self._sets.setdefault(self._section, name) != name:
+            raise _Malformed(
+                f"{name[:40]!r} is a second set of {self._section}, and one is supported"
+            )
+
+    def _side(self, fields: list[str]) -> None:
+        if not 2 <= len(fields) <= 5:
+            raise _Malformed("expected a set, then one or two rows with their numbers")
+        self._in_set(fields.pop(0) if len(fields) % 2 else "")
+        for row, value in zip(fields[::2], fields[1::2], strict=True):
+            self._sides[self._section][self._find(row)] = side(_number(value))
+
+    def _bound(self, fields: list[str]) -> None:
+        draft, (kind, *rest) = self._draft, fields
+        is_bare = (kind := kind.upper()) in _BARE_BOUNDS
+        if is_bare and (len(rest) == 3 or (len(rest) == 2 and rest[1] not in draft.columns)):
+            _number(rest.pop())
+        value = 0.0 if is_bare or not rest or kind in ("SC", "SI") else side(_number(rest.pop()))
+        if kind in ("SC", "SI") and rest:
+            name = next((each for each in rest if each in draft.columns), rest[-1])
+            raise unsupported(f"the variable {name!r} is semi-continuous")
+        if len(rest) not in (1, 2) or not (is_bare or kind in ("LO", "UP", "FX", "LI", "UI")):
+            raise _Malformed("expected a kind of bound such as UP, a set, a variable and a number")
+        column = self._known(rest[-1])
+        self._in_set("".join(rest[:-1]))
+        if kind in ("LI", "UI", "BV"):
+            draft.integers.add(column)
+        if kind in ("LO", "LI", "FX", "BV", "FR", "MI"):
+            draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
+        if kind in ("UP", "UI", "FX", "BV", "FR", "PL"):
+            draft.upper[column] = {"BV": 1, "FR": math.inf, "PL": math.inf}.get(kind, value)
+
+    def _product(self, fields: list[str]) -> None:
+        """The objective has half of x'Qx. QMATRIX lists all of Q, and the others one triangle."""
+        if len(fields) != 3:
+            raise _Malformed("expected two variables and a coefficient")
+        one, other = map(self._known, fields[:2])
+        halved = self._section == "QMATRIX" or one == other
+        self._draft.quadratic.add(one, other, _number(fields[2]) / (1 + halved))
+
+    def _finish(self) -> Model:
+        draft, (right, ranges) = self._draft, self._sides.values()
+        if self._objective and self._rows.get(self._objective) != _OBJECTIVE:
+            raise InputError(f"the objective {self._objective!r} is no row of kind N")
+        draft.offset = 0 - right.get(_OBJECTIVE, 0)
+        for row, kind in enumerate(self._kinds):
+            value, width = right.get(row, 0), ranges.get(row, 0 if kind == "E" else math.inf)
+            is_below = kind == "L" or (kind == "E" and width < 0)
+            far = math.inf if math.isinf(width) else abs(width) + (-value if is_below else value)
+            draft.low[row], draft.high[row] = (-far, value) if is_below else (value, far)
+        for column in draft.integers - draft.lower.keys() - draft.upper.keys():
+            draft.upper[column] = 1  # as CPLEX, Gurobi, HiGHS and SCIP read one with no bound
+        return draft.model()

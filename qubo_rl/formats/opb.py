@@ -1,0 +1,119 @@
+"""The pseudo-Boolean competitions' OPB format, with products of literals."""
+
+import math
+import re
+
+from qubo_rl.formats import numbers
+from qubo_rl.formats.draft import Draft, Entries, unsupported
+from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.problems import Problem
+from qubo_rl.problems.factors import Ragged
+from qubo_rl.problems.products import WithProducts
+
+_NUMBER = r"([-+]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
+_LITERAL = r"~?[A-Za-z_][^\s;*<>=+~]*+"
+_TERM = re.compile(rf"\s*(?:{_NUMBER}|([-+]))((?:\s*\*?\s*{_LITERAL})*)", re.A)
+_GOAL = re.compile(r"\s*(min|max)\s*:", re.I)
+_RIGHT_SIDE = re.compile(rf"\s*(>=|<=|=)\s*{_NUMBER}", re.A)
+_END, _SPACE, _SOFT = re.compile(r"\s*;"), re.compile(r"\s*"), re.compile(r"\s*(soft\s*:|\[)")
+_LITERALS = re.compile(_LITERAL)
+_WORDS = re.compile(rf"({_LITERAL})|\d[eE][-+]?\d", re.A)  # an exponent begins no name
+_COUNTS = re.compile(r"\s*\*\s*#variable=\s*(\d+)\s+#constraint=\s*(\d+)")
+BEGINNING = re.compile(rf"\s*(\*\s*#variable=|(min:)?\s*[-+]?\d+\s+{_LITERAL}[^;]*;)")
+
+
+def read(source: Source) -> Problem:
+    return _Reader(source).read()
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, self._draft, self._at = source, Draft(source), 0
+        self._text = re.sub(r"(?m)^[ \t]*\*.*", "", source.text)
+        self._products: dict[frozenset[int], int] = {}  # the column of each, by its literals
+
+    def read(self) -> Problem:
+        source, draft, text = self._source, self._draft, self._text
+        counts = _COUNTS.match(source.text)
+        self._declare(
+            numbers.size(source, 1, counts[1], "the number of variables") if counts else 0
+        )
+        if goal := _GOAL.match(text):
+            self._at, draft.sense = goal.end(), "min" if goal[1].lower() == "min" else "max"
+            draft.offset = self._sum(draft.linear, 0)
+            self._take(_END, "a term or ;")
+        while self._take(_SPACE, "").end() < len(text):
+            if _SOFT.match(text, self._at):
+                raise self._error(str(unsupported("this is a soft row of the WBO format")))
+            constant = self._sum(draft.entries, row := len(draft.row_names))
+            relation, sign, digits = self._take(_RIGHT_SIDE, "a term, or >= and a number").groups()
+            value = float(sign + digits) - constant
+            low, high = (
+                -math.inf if relation == "<=" else value,
+                math.inf if relation == ">=" else value,
+            )
+            draft.add_row(f"R{row + 1}", low, high)
+            self._take(_END, ";")
+        if counts and len(draft.row_names) < int(counts[2]):
+            raise source.ended(f"after {len(draft.row_names)} of the {counts[2]} rows it declares")
+        for column in range(len(draft.columns)):
+            draft.make_bit(column)
+        if not self._products:
+            return draft.model()
+        return WithProducts(draft.model(), Ragged.of(map(sorted, self._products), "products"))
+
+    def _declare(self, count: int) -> None:
+        """x1, x2, ... keep that order, used or not. Other names follow as they appear."""
+        goal = _GOAL.match(self._text)
+        found = _WORDS.finditer(self._text, goal.end() if goal else 0)
+        names = dict.fromkeys(each[1].lstrip("~") for each in found if each[1])
+        numbered = {int(name[1:]) for name in names if re.fullmatch(r"x[1-9]\d{0,17}", name, re.A)}
+        if len(numbered) == len(names):
+            names = dict.fromkeys(f"x{at}" for at in sorted(numbered.union(range(1, count + 1))))
+        self._draft.columns.update(zip(names, range(len(names)), strict=True))
+
+    def _error(self, cause: str) -> LocatedError:
+        self._take(_SPACE, "")
+        return self._source.error(self._text.count("\n", 0, self._at) + 1, cause)
+
+    def _take(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
+        if found := pattern.match(self._text, self._at):
+            self._at = found.end()
+            return found
+        if not (rest := self._text[self._at :].split(None, 1)):
+            raise self._source.ended("before the last ; so it is truncated")
+        raise self._error(f"expected {what}, but found {rest[0][:40]!r}")
+
+    def _sum(self, entries: Entries, row: int) -> float:
+        """Adds the terms, and returns the constant that negations leave."""
+        draft, constant = self._draft, 0.0
+        while (found := _TERM.match(self._text, self._at)) and (found[2] or found[4]):
+            value = float(found[1] + found[2] if found[2] else found[3] + "1")
+            names = _LITERALS.findall(found[4])
+            literals = {
+                -1 - draft.columns[name[1:]] if name[0] == "~" else 1 + draft.columns[name]
+                for name in names
+            }
+            self._at = found.end()
+            if len(literals) == 2 and entries is draft.linear:
+                constant += self._pair(value, *literals)
+            elif len(literals) > 1:
+                if (key := frozenset(literals)) not in self._products:
+                    self._products[key] = draft.columns[f"product {len(self._products) + 1}"]
+                entries.add(row, self._products[key], value)
+            elif literals:
+                literal = literals.pop()
+                entries.add(row, abs(literal) - 1, value if literal > 0 else -value)
+                constant += value * (literal < 0)
+            else:
+                constant += value
+        return constant
+
+    def _pair(self, value: float, one: int, other: int) -> float:
+        """A negated literal is 1 - x."""
+        draft = self._draft
+        draft.quadratic.add(abs(one) - 1, abs(other) - 1, value if one * other > 0 else -value)
+        for literal, partner in (one, other), (other, one):
+            if partner < 0:
+                draft.linear.add(0, abs(literal) - 1, value if literal > 0 else -value)
+        return value * (one < 0 and other < 0)

@@ -1,0 +1,40 @@
+"""Tightening a model's bounds by what its rows imply."""
+
+import numpy as np
+from scipy import sparse
+
+from qubo_rl.problems.model import Model
+
+_MOST_WORK = 5_000_000  # entries, over all rounds
+_MOST_ROUNDS = 50
+_SAFETY = 1e-6  # of a unit, so that rounding never cuts off a value
+
+
+def tightened(model: Model) -> Model | None:
+    """With the same feasible states, or None where it is plain that there are none."""
+    entries = sparse.coo_array(model.rows)
+    for _ in range(min(_MOST_ROUNDS, 1 + _MOST_WORK // max(entries.nnz, 1))):
+        least, most = model.load_range()
+        above, below = (
+            np.where(model.hard, room + model.tolerance, np.inf)
+            for room in (model.high - least, most - model.low)
+        )
+        if (np.minimum(above, below) < 0).any():
+            return None
+        # How far each variable may move from the bound at which it leaves its row most room.
+        up, down = (
+            np.floor(
+                np.where(entries.data > 0, one[entries.row], other[entries.row]) / abs(entries.data)
+                + _SAFETY
+            )
+            for one, other in ((above, below), (below, above))
+        )
+        lower, upper = model.lower.astype(np.float64), model.upper.astype(np.float64)
+        np.minimum.at(upper, entries.col, model.lower[entries.col] + up)
+        np.maximum.at(lower, entries.col, model.upper[entries.col] - down)
+        if (lower > upper).any():
+            return None
+        if (lower == model.lower).all() and (upper == model.upper).all():
+            break
+        model = model.with_bounds(lower.astype(np.int64), upper.astype(np.int64))
+    return model

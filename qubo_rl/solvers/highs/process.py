@@ -1,0 +1,85 @@
+"""Our end of the pipes to HiGHS. It may not look at a clock or a signal for seconds at a time."""
+
+import contextlib
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from qubo_rl.problems import Model
+from qubo_rl.problems.arrays import Array
+
+Message = tuple[str, Any]
+
+
+class Process:
+    """Messages are those of worker.py, and ("gone", None) once it has ended."""
+
+    def __enter__(self) -> Self:
+        script = Path(__file__).with_name("worker.py")
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", str(script)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is for us to handle
+        )
+        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # A full pipe must never hold up the search.
+        for work in self._read, self._write:
+            threading.Thread(target=work, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.end()
+
+    def end(self) -> None:
+        self._child.kill()
+        self._child.wait()
+        self._outbox.put(None)
+
+    def _read(self) -> None:
+        pipe: Any = self._child.stdout
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
+            while True:
+                self._inbox.put(pickle.load(pipe))
+        self._inbox.put(("gone", None))
+
+    def _write(self) -> None:
+        pipe: Any = self._child.stdin
+        with contextlib.suppress(OSError), pipe:
+            while (item := self._outbox.get()) is not None:
+                pickle.dump(item, pipe)
+                pipe.flush()
+
+    def load(self, model: Model) -> None:
+        """Linear, with hard rows alone. Bounds that come back are on its minimised objective."""
+        rows = (
+            model.rows.indptr.astype(np.int32),
+            model.rows.indices.astype(np.int32),
+            model.rows.data,
+        )
+        cost = {"cost": model.sign * model.linear, "offset": float(model.sign * model.offset)}
+        self._outbox.put(cost | {"rows": rows, "low": model.low, "high": model.high})
+
+    def ask(
+        self, lower: Array, upper: Array, start: Array | None, relaxed: bool = False, **options: Any
+    ) -> None:
+        """To solve it within these bounds, with these of HiGHS's options."""
+        state = None if start is None else 1.0 * start
+        bounds = {"lower": 1.0 * lower, "upper": 1.0 * upper}
+        self._outbox.put(bounds | {"start": state, "relaxed": relaxed, "options": options})
+
+    def messages(self, patience: float) -> Iterator[Message]:
+        """Those that have come, after waiting up to so many seconds for the first."""
+        with contextlib.suppress(queue.Empty):
+            yield self._inbox.get(timeout=patience)
+            while True:
+                yield self._inbox.get_nowait()

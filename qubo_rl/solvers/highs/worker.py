@@ -1,0 +1,79 @@
+"""HiGHS in a process of its own, which can be ended at any moment. It is run as a script.
+
+It reads a pickled model from standard input, and then one task after another. To standard output
+it writes ("found", x), ("bound", value), and at the end of each task ("done", status).
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+_ROW_WISE, _MINIMISE = 2, 1
+
+
+def _listen(inbox: "queue.SimpleQueue[Any]") -> None:
+    """The input closes when the parent ends, however it does."""
+    try:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def main() -> None:
+    outbox, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    os.dup2(2, 1)  # what HiGHS may print must not mix with the messages
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[inbox], daemon=True).start()
+
+    def send(*message: object) -> None:
+        with lock:
+            pickle.dump(message, outbox)
+            outbox.flush()
+
+    send("ready", None)
+    model = inbox.get()
+    while True:
+        _solve(model, inbox.get(), send)
+
+
+def _solve(model: dict[str, Any], task: dict[str, Any], send: Any) -> None:
+    highs, size, bound = highspy.Highs(), len(model["cost"]), -np.inf
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+    for name, value in (options | task["options"]).items():
+        highs.setOptionValue(name, value)
+    starts, columns, values = model["rows"]
+    shape = size, len(starts) - 1, len(values), _ROW_WISE, _MINIMISE, model["offset"]
+    sides = task["lower"], task["upper"], model["low"], model["high"]
+    is_whole = np.full(size, not task["relaxed"], dtype=np.int32)
+    highs.passModel(*shape, model["cost"], *sides, starts, columns, values, is_whole)
+    if task["start"] is not None:
+        highs.setSolution(size, np.arange(size, dtype=np.int32), task["start"])
+
+    def watch(event: Any) -> None:
+        nonlocal bound
+        if event.data_out.mip_dual_bound > bound:
+            send("bound", bound := event.data_out.mip_dual_bound)
+
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: send("found", np.array(event.data_out.mip_solution))
+    )
+    highs.cbMipInterrupt.subscribe(watch)
+    highs.run()
+    status, solution = highs.getModelStatus().name, highs.getSolution()
+    if task["relaxed"]:
+        send("relaxed", (np.array(solution.col_value), np.array(solution.col_dual)))
+    elif status == "kOptimal":
+        send("found", np.array(solution.col_value))
+        send("bound", highs.getInfo().objective_function_value)
+    send("done", status)
+
+
+if __name__ == "__main__":
+    main()

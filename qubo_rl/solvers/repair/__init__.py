@@ -1,0 +1,102 @@
+"""Search under a model's rows, by chains of repairs or by row weighting. Numba only."""
+
+from dataclasses import dataclass
+
+from qubo_rl.engines import rows
+from qubo_rl.episodes.repair import BREADTHS, DEPTHS, HEAT, RepairEnvOptions, RepairEpisodes
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option
+from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.repair.learner import Repair
+from qubo_rl.solvers.repair.race import Contender, Race, fixed
+
+_REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
+_BEST_FIXED = 0.3, 8, 8  # heat, depth and breadth
+# The race's settings, with the likeliest winners first, as a short budget takes only the first.
+_SHAPES, _HEATS = ((6, 8), (2, 2), (16, 32)), (0.2, 0.8, 0.05, 3.0, 0.012)
+
+
+@dataclass
+class RepairOptions(Options):
+    replicas: int | None = option(
+        None, "independent searches; null is one a thread, or 4 under steps", low=1
+    )
+    moves: str = option(
+        "auto",
+        "auto races the two on a linear model over bits",
+        choices=("auto", "chains", "weighting"),
+    )
+    control: str | None = option(
+        None,
+        "what sets the chains; null is your policy or your setting if any, and otherwise both",
+        choices=("policy", "race", "both", "fixed"),
+    )
+    heat: float | None = option(
+        None, "the first temperature, in typical changes of the cost", above=0
+    )
+    depth: int | None = option(None, "the most changes in a chain", low=DEPTHS[0], high=DEPTHS[1])
+    breadth: int | None = option(
+        None, "candidates for each repair", low=BREADTHS[0], high=BREADTHS[1]
+    )
+
+
+LEARNER, OPTIONS = Repair, RepairOptions
+
+
+def run(job: Job) -> None:
+    options, search = RepairOptions.create(job.options), job.search
+    field = _chains(job, options)
+    rows.prepare(job.hardware)
+    if not search.problem.num_variables:
+        return
+    replicas = options.replicas or (
+        job.hardware.thread_count if search.stop.race_seconds else _REPLICAS
+    )
+    if search.stop.race_seconds:
+        search.best.stop_at_floor()
+    with search.stop.running():
+        env = RepairEpisodes.build(search, job.hardware, replicas, RepairEnvOptions())
+        env.seed(job.seed)
+        with search.stop.paused():
+            for each in field:
+                if each.policy is not None:
+                    each.policy.prepare(env)
+        if options.moves == "weighting" and not env.engine.can_weigh:
+            raise InputError(
+                "moves=weighting needs a linear objective over bits, and hard rows alone"
+            )
+        is_steered = (
+            bool(job.steering.given)
+            or options.control is not None
+            or _setting(options) != (None,) * 3
+        )
+        if options.moves == "weighting":
+            field = [Contender("weighting")]
+        elif options.moves == "auto" and env.engine.can_weigh and not is_steered:
+            field = [Contender("weighting"), *field]
+        Race(env).run(field, search.best.starts(replicas))
+
+
+def _setting(options: RepairOptions) -> tuple[float | None, int | None, int | None]:
+    return options.heat, options.depth, options.breadth
+
+
+def _chains(job: Job, options: RepairOptions) -> list[Contender]:
+    heat, depth, breadth = _setting(options)
+    is_set = _setting(options) != (None,) * 3
+    control = options.control or ("policy" if job.steering.given else "fixed" if is_set else "both")
+    if job.steering.given and (control in ("race", "fixed") or options.moves == "weighting"):
+        raise InputError(
+            f"with these options no policy runs, so they take no {job.steering.given[0]}"
+        )
+    if control != "fixed" and (depth or breadth or (heat and control != "policy")):
+        raise InputError("heat, depth and breadth are for control=fixed")
+    if control == "fixed":
+        return [fixed(heat or _BEST_FIXED[0], depth or _BEST_FIXED[1], breadth or _BEST_FIXED[2])]
+    field = []
+    if control != "race":
+        policy = job.steering.policy(Repair(), job.steering.weights(Repair))
+        field.append(Contender("chains, steered by the policy", policy, heat or HEAT))
+    if control != "policy":
+        field += [fixed(each, *shape) for shape in _SHAPES for each in _HEATS]
+    return field

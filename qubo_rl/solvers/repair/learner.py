@@ -1,0 +1,86 @@
+"""Training a policy for `qubo_rl/Repair-v0`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.episodes.repair import FEATURES, RepairEnvOptions, RepairEpisodes
+from qubo_rl.errors import InputError
+from qubo_rl.options import option, redefault
+from qubo_rl.policies import small
+from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.policies.learner import (
+    Exploration,
+    Learner,
+    PpoOptions,
+    Recipe,
+    correlated_noise,
+    opposite_twins,
+)
+from qubo_rl.problems.arrays import Array
+from qubo_rl.search import Search
+
+# Of the three actions. A change of temperature lasts by itself; one of shape must be held to tell.
+_LOG_STD, _CORRELATION = [-1.2, -0.3, -0.3], np.array([0, 0.95, 0.95], dtype=np.float32)
+
+
+@dataclass
+class RepairTraining(PpoOptions):
+    replicas: int = option(12, "episodes on each instance", low=2)
+    shortest: int = option(100, "steps in an episode are log-uniform from this", low=1)
+    longest: int = option(1000, "to this", low=1)
+    learning_rate: float = redefault(PpoOptions, "learning_rate", 1.5e-3)
+    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
+    epochs: int = redefault(PpoOptions, "epochs", 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.longest < self.shortest:
+            raise InputError(f"longest must be at least shortest, {self.shortest}")
+
+
+class _DrawnLengths(RepairEpisodes):
+    """Each batch of runs has a length of its own, so that one policy suits any budget."""
+
+    training: RepairTraining
+
+    def metrics(self) -> dict[str, float]:
+        return {"search/steps": self._steps, "search/heat": self.heat}
+
+    def _reset(self, which: Array) -> None:
+        shortest, longest = self.training.shortest, self.training.longest
+        if which.all():
+            self.plan(round(shortest * (longest / shortest) ** self.rng.random()))
+        super()._reset(which)
+
+
+class Repair(Learner):
+    name, OPTIONS = "repair", RepairTraining
+    shipped = Path(__file__).with_name("repair.json")
+    json = small.file_of(name, len(FEATURES), RepairEpisodes.action_size)
+    log_std = -1.0
+    options: RepairTraining
+
+    def episodes(self, search: Search, hardware: Hardware) -> Episodes:
+        """Pooled, as an episode's own observations would betray its noise and bias the gradient."""
+        env = _DrawnLengths.build(
+            search, hardware, self.options.replicas, RepairEnvOptions(pooled=True)
+        )
+        env.training = self.options
+        return env
+
+    def recipe(self) -> Recipe:
+        return Recipe("ranks", self.options.final_learning_rate)
+
+    def exploration(self, env: Episodes) -> Exploration:
+        return opposite_twins(correlated_noise(env, _CORRELATION))
+
+    def network(self, seed: int) -> Any:
+        return small.network(len(FEATURES), RepairEpisodes.action_size, seed, _LOG_STD)
+
+    def fast_actor(self, weights: Weights, env: Episodes) -> Actor:
+        return small.SmallActor(weights)
