@@ -28,6 +28,10 @@ LARGER = generate("spin-glass", 300)  # too large for `auto` to enumerate
 @pytest.mark.parametrize("unit", [1, 0.1])
 def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
     matrix = MATRIX * unit
+    if (solver, backend) == ("repair", "torch"):
+        with pytest.raises(qubo_rl.InputError, match="Numba on a CPU"):
+            qubo_rl.solve(matrix, solver, backend=backend)
+        return
     result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=600, seed=0, backend=backend)
     assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
     assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
@@ -36,12 +40,14 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
     most = 600 * len(result.replica_energies)
     if solver in SWEEPING:
         assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
+    elif solver == "repair":  # whose step is an amount of work
+        assert 0 < result.work["flips"] < result.work["updates"]
     else:
         assert result.work["flips"] == most or (solver in RESTING and result.work["flips"] < most)
 
 
 def outcome(solver, seed, threads):
-    steps = 40 if solver in SWEEPING else 3000
+    steps = 40 if solver in (*SWEEPING, "repair") else 3000
     result = qubo_rl.solve(LARGER, solver, steps=steps, seed=seed, threads=threads)
     return [result.x.tolist(), result.replica_energies]
 

@@ -152,8 +152,6 @@ def test_an_orlib_file_says_which_instance_was_read(saved):
         ("bqp.txt", ORLIB[:-6], "bqp.txt:6: the file ends after 0 of the 1"),
         ("bqp.txt", ORLIB[:-10], "bqp.txt:5: the file ends before the numbers"),
         ("bqp.txt", ORLIB.replace("2 3", "2 2"), "bqp.txt:5: expected the numbers"),
-        ("q.qplib", QPLIB.replace("QBN", "QBL"), "q.qplib:2: .*linear constraints"),
-        ("q.qplib", QPLIB.replace("QBN", "QCB"), "q.qplib:2: .*continuous variables"),
         ("q.qplib", QPLIB.format("minimize")[:-17], "q.qplib:10: the file ends before the const"),
         ("q.qplib", QPLIB.format("minimize").replace("/1/", "/0/"), "q.qplib:10: expected the c"),
         ("d.coo", "# vartype=INTEGER/0 0 1", "d.coo:1: the vartype"),
@@ -287,7 +285,7 @@ def test_a_generated_file_reads_back_as_the_same_function(tmp_path, family):
     problem = generate(family, 9, seed=2)
     path = tmp_path / f"p{formats.text_of(problem)[1]}.gz"
     formats.write(problem, path)
-    assert read(path).function.fingerprint == problem.function.fingerprint
+    assert read(path).fingerprint == problem.fingerprint
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_the_minima_of_four_queens_are_its_two_solutions():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_generators_repeat_with_their_seed(family):
-    first, again, other = (generate(family, 30, seed).function.fingerprint for seed in (1, 1, 2))
+    first, again, other = (generate(family, 30, seed).fingerprint for seed in (1, 1, 2))
     assert first == again
     assert (first == other) == (family == "queens")
 

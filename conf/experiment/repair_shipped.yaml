@@ -5,7 +5,9 @@ defaults:
 
 problem:
   family: model-mix
-  size: 150
-  max_size: 1200
-steps: 800000
+  size: 100
+  max_size: 800
+steps: 330000
+trainer:
+  devices: 2
 save_every: 30

@@ -30,7 +30,7 @@ def _terms(model: Model, variables: list[Any]) -> list[tuple[list[Any], Array, f
     spans = (slice(*ends) for ends in zip(model.rows.indptr, model.rows.indptr[1:], strict=False))
     return [
         ([variables[at] for at in model.rows.indices[span]], model.rows.data[span], low, high)
-        for span, low, high in zip(spans, model.low, model.high, strict=True)
+        for span, low, high in zip(spans, model.low.tolist(), model.high.tolist(), strict=True)
     ]
 
 

@@ -20,7 +20,7 @@ from qubo_rl.search import Search
 STAGES = 24
 HEAT = 0.5  # the first temperature, in typical changes of the cost
 COOLING = 0.08  # of the first temperature, at the end of a run whose actions are all ½
-DEPTHS, BREADTHS = (2, 32), (1, 64)  # at actions of 0 and of 1
+DEPTHS, BREADTHS = (2, 32), (1, 256)  # at actions of 0 and of 1
 _MOST_FACTOR = 3.0  # on the temperature, up or down, in one stage
 _HEATS = 1e-7, 1e3  # the least and the most
 # A feature is gain * measure + shift. These bring each to about ±1 on the family `model-mix`, and
@@ -109,7 +109,7 @@ class RepairEpisodes(Episodes):
             raise InputError("a problem with no variables has nothing to anneal")
         with search.stop.paused():
             rows.prepare(hardware)
-        engine = RowsEngine(search.problem, count, hardware)
+            engine = RowsEngine(search.problem, count, hardware)
         if (view := engine.view).problem is not search.problem and engine.model.hard.any():
             search.best.put_feasible_first(lambda x: view.problem.violation(view.project(x)))
         return cls(search, hardware, engine, options)

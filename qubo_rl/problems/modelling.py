@@ -9,14 +9,17 @@ from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import FactorGraph, Ragged, simplest
 from qubo_rl.problems.maxsat import MaxSat
-from qubo_rl.problems.model import Constrained, Model
+from qubo_rl.problems.model import EXACT, Constrained, Model
 from qubo_rl.problems.view import View
+
+_TERMS = 4  # that a clause of two literals can add to an objective
 
 
 def has_rows(problem: Problem) -> bool:
     """Whether it states constraints that only rows keep apart from its objective."""
-    has_hard_clauses = isinstance(problem, MaxSat) and len(problem.hard.lengths) > 0
-    return has_hard_clauses or isinstance(problem, Constrained)
+    if isinstance(problem, MaxSat):  # whose weights may be larger than a model's can be
+        return len(problem.hard.lengths) > 0 and _TERMS * problem.costs.sum().item() < EXACT
+    return isinstance(problem, Constrained)
 
 
 def as_model(problem: Problem) -> View[Model]:

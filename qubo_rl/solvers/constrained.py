@@ -1,26 +1,25 @@
 """What `auto` does where there are rows."""
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qubo_rl.problems import Model, packing
+import numpy as np
+
+from qubo_rl.problems import Model, Qubo, packing
 from qubo_rl.problems.model import Constrained
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.problems.propagation import tightened
 from qubo_rl.problems.view import View
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact, highs
+from qubo_rl.solvers.highs.turns import LEAST_BROKEN
 from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.portfolio import Entrant, Portfolio
 
-# Shares of the time limit.
-_OPENING = 0.06  # for each entrant, before HiGHS: an early answer, and a start for it
-_SLOT, _LONG_SLOT = 0.1, 0.5  # of a single thread for HiGHS, and while it is doing well
-_NEAR = 0.001  # a gap at which a proof may be close
-_LEAST_BROKEN = 0.5  # seconds of search at most, once no state can be feasible
-_PATIENCE = 0.01  # seconds between looks at the clock, while waiting for HiGHS
+_OPENING = 0.06  # of the time limit, for each entrant: an early answer, and a start for HiGHS
+# Packings freeze between these, over the mean and a small gain. Tuned on generated graphs.
+_PACKING_BETAS = 3.0, 8.0
 
 
 def run(job: Job, options: Mapping[str, Any]) -> None:
@@ -37,17 +36,23 @@ def run(job: Job, options: Mapping[str, Any]) -> None:
         if tightened(model) is None:
             search.details.update(proved="infeasible", proved_by="bounds")
         elif (packed := packing.view(model)) is not None:
-            entrants.insert(0, Entrant("sa", {"moves": "flips", **options}, view=packed))
+            entrants.insert(0, Entrant("sa", {**_schedule(packed.problem), **options}, view=packed))
         if job.hardware.backend == "torch" and repair is not entrants[0]:
             entrants.remove(repair)
         if limit is None:  # it must repeat, so nothing may depend on the clock
             portfolio.attempt(entrants[0], search.stop.budget)
         elif "proved" not in search.details:
-            _race(job, portfolio, entrants, view if highs.can_help(model, limit) else None)
-        if limit is not None and search.details.get("proved") == "infeasible":
-            portfolio.attempt(repair, Budget(min(_LEAST_BROKEN, _left(search))))
+            _race(job, portfolio, entrants, view)
+        if limit and search.details.get("proved") == "infeasible" and not search.stop.should_stop():
+            portfolio.attempt(repair, Budget(min(LEAST_BROKEN, _left(search))))
             search.stop.request("finished")
         search.stop.should_stop()
+
+
+def _schedule(packed: Qubo) -> dict[str, Any]:
+    gains = -packed.linear[packed.linear < 0] if packed.linear.any() else np.ones(1)
+    first, last = _PACKING_BETAS / np.array([gains.mean(), np.quantile(gains, 0.1)])
+    return {"moves": "flips", "beta_start": first, "beta_end": max(first, last)}
 
 
 def _enumerated(search: Search, view: View[Model]) -> bool:
@@ -69,46 +74,26 @@ def _left(search: Search) -> float:
     return max((search.stop.race_seconds or 0) - search.stop.seconds, 1e-6)
 
 
-def _race(
-    job: Job, portfolio: Portfolio, entrants: list[Entrant], helped: View[Model] | None
-) -> None:
-    """HiGHS has one thread of several, or else a turn on the only one."""
-    search, threads = job.search, job.hardware.thread_count
-    limit = search.stop.race_seconds or 0
-    with contextlib.ExitStack() as stack:
-        with search.stop.paused():
-            process = stack.enter_context(highs.Process()) if helped else None
-        if process is not None or len(entrants) > 1:
-            entrants = [portfolio.winner(entrants, Budget(_OPENING * limit))]
-        if process and helped and not search.stop.should_stop():
-            helper = highs.Helper(process, search, helped, job.seed)
-            helper.begin()
-            if threads == 1:
-                _wait(search, helper, limit)
-                process.end()
-            else:
-                portfolio.hardware = replace(job.hardware, threads=threads - 1)
-                search.hooks.progress.append(watch := lambda: _poll(search, helper))
-                stack.callback(search.hooks.progress.remove, watch)
-        if not search.stop.should_stop() and "proved" not in search.details:
-            portfolio.attempt(entrants[0], Budget(_left(search)))
+def _race(job: Job, portfolio: Portfolio, entrants: list[Entrant], view: View[Model]) -> None:
+    search, limit = job.search, job.search.stop.race_seconds or 0
+    opening = Budget(_OPENING * limit)
 
+    def search_for(share: float) -> None:
+        if not (search.stop.should_stop() or "proved" in search.details):
+            portfolio.attempt(winner, Budget(share * _left(search)))
 
-def _poll(search: Search, helper: highs.Helper, patience: float = 0) -> None:
-    helper.poll(patience)
-    if helper.proved and "proved" not in search.details:
-        search.details.update(proved=helper.proved, proved_by=highs.NAME)
-        # A search that runs beside HiGHS has had its turn at the least broken state.
-        if helper.proved == "optimal" or not patience:
-            search.best.conclude(search.best.x)
-
-
-def _wait(search: Search, helper: highs.Helper, limit: float) -> None:
-    began = search.stop.seconds
-    while helper.is_busy and not search.stop.should_stop():
-        does_well = search.best.finder == highs.NAME or not _NEAR < helper.gap < float("inf")
-        if search.stop.seconds - began > limit * (_LONG_SLOT if does_well else _SLOT):
-            break
-        _poll(search, helper, _PATIENCE)
-        for hook in search.hooks.progress:
-            hook()
+    if not highs.can_help(view.problem, limit):
+        winner = entrants[0] if len(entrants) == 1 else portfolio.winner(entrants, opening)
+        search_for(1)
+        return
+    with highs.Process() as process:  # it starts up during the opening
+        winner = portfolio.winner(entrants, opening)
+        if search.stop.should_stop():
+            return
+        turns = highs.Turns(search, highs.Helper(process, search, view, job.seed))
+        if (threads := job.hardware.thread_count) > 1:
+            portfolio.hardware = replace(job.hardware, threads=threads - 1)
+            turns.side_by_side(search_for)
+        else:
+            # Annealing wins a packing where the relaxation is weak, and needs all its time.
+            turns.one_by_one(search_for, is_brief=winner.view is not None)

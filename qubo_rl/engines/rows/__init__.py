@@ -76,7 +76,7 @@ class RowsEngine:
             np.bincount(tables.row_of, abs(tables.coefficient), len(self._lengths)) / self._lengths
         )
         self.typical = self._typical_change()
-        tables.tilt[:] = duals.tilt(model, self.typical)
+        self._is_tilted = False
 
     def _typical_change(self) -> float:
         """Of the cost, when one variable changes by 1. It scales the temperatures."""
@@ -102,6 +102,8 @@ class RowsEngine:
     def restart(self, which: Array, starts: Array | None, temperature: float | None) -> None:
         """From these states of the problem, or from scratch. With no temperature, to weigh."""
         tables, model = self.tables, self.model
+        if temperature is not None and not self._is_tilted:  # here, as it is part of the search
+            tables.tilt[:], self._is_tilted = duals.tilt(model, self.typical), True
         for replica in np.flatnonzero(which):
             state = self._states[replica]
             x = model.start if starts is None else self.view.project(starts[replica])

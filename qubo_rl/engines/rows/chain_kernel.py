@@ -35,7 +35,7 @@ _MOST_WAITING = 1024  # rows, for one chain
 _FOCUS = 0.4  # of the chains begin at a broken row, where there is one
 _BY_ROW = 0.35  # begin at a random row, so that the few set bits of a sparse state get their turns
 _NOISE = 0.4  # temperatures, at most, are taken off each candidate's total to break ties
-_LOOK = 100  # chains between looks at the weights
+_LOOK, _LOOK_WORK = 100, 30_000  # chains between looks at the weights, unless this work comes first
 _GROWTH = 0.035  # of a broken row's weight, at each look
 _FALL = 0.012  # of every weight, at a look that finds no row broken
 _PUSH, _MOST_PUSH = 0.001, 0.025  # growth of every weight, for each look since then, and at most
@@ -221,6 +221,7 @@ def run(
     chain, steps = np.empty(MOST_DEPTH, np.uint32), np.empty(MOST_DEPTH)
     waiting, counts = np.empty(_MOST_WAITING + 1, np.uint32), state.counts
     work, noise, factor = counts[WORK], _NOISE * temperature, 1.0
+    looked = counts[CHAINS], work
     while work < until:
         length, count, kept, work = 0, 0, False, work + 20
         allowed = -temperature * math.log(uniform(state))
@@ -266,7 +267,8 @@ def run(
             counts[CLIMBED] += total > _UPHILL * temperature
             record(state)
         counts[CHAINS] += 1
-        if counts[CHAINS] % _LOOK == 0:
+        if counts[CHAINS] - looked[0] >= _LOOK or work - looked[1] >= _LOOK_WORK:
+            looked = counts[CHAINS], work
             factor, work = factor * _look(state), work + counts[BROKEN]
             if abs(factor - 1) > _BATCHED:
                 _scale_weights(tables, state, factor, temperature)

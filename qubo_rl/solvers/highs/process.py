@@ -21,10 +21,19 @@ Message = tuple[str, Any]
 class Process:
     """Messages are those of worker.py, and ("gone", None) once it has ended."""
 
+    def __init__(self) -> None:
+        self._child: subprocess.Popen[bytes] | None = None
+
     def __enter__(self) -> Self:
-        script = Path(__file__).with_name("worker.py")
-        self._child = subprocess.Popen(
-            [sys.executable, "-P", str(script)],
+        self._start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.end()
+
+    def _start(self) -> None:
+        self._child = child = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -33,34 +42,21 @@ class Process:
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # A full pipe must never hold up the search.
-        for work in self._read, self._write:
-            threading.Thread(target=work, daemon=True).start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.end()
+        threading.Thread(target=_read, args=[child.stdout, self._inbox], daemon=True).start()
+        threading.Thread(target=_write, args=[child.stdin, self._outbox], daemon=True).start()
 
     def end(self) -> None:
-        self._child.kill()
-        self._child.wait()
-        self._outbox.put(None)
-
-    def _read(self) -> None:
-        pipe: Any = self._child.stdout
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
-            while True:
-                self._inbox.put(pickle.load(pipe))
-        self._inbox.put(("gone", None))
-
-    def _write(self) -> None:
-        pipe: Any = self._child.stdin
-        with contextlib.suppress(OSError), pipe:
-            while (item := self._outbox.get()) is not None:
-                pickle.dump(item, pipe)
-                pipe.flush()
+        """`load` starts it again."""
+        if self._child is not None:
+            self._child.kill()
+            self._child.wait()
+            self._outbox.put(None)
+        self._child = None
 
     def load(self, model: Model) -> None:
         """Linear, with hard rows alone. Bounds that come back are on its minimised objective."""
+        if self._child is None:
+            self._start()
         rows = (
             model.rows.indptr.astype(np.int32),
             model.rows.indices.astype(np.int32),
@@ -83,3 +79,17 @@ class Process:
             yield self._inbox.get(timeout=patience)
             while True:
                 yield self._inbox.get_nowait()
+
+
+def _read(pipe: Any, inbox: "queue.SimpleQueue[Message]") -> None:
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:
+        while True:
+            inbox.put(pickle.load(pipe))
+    inbox.put(("gone", None))
+
+
+def _write(pipe: Any, outbox: "queue.SimpleQueue[Any]") -> None:
+    with contextlib.suppress(OSError), pipe:
+        while (item := outbox.get()) is not None:
+            pickle.dump(item, pipe)
+            pipe.flush()

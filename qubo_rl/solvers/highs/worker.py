@@ -1,7 +1,8 @@
 """HiGHS in a process of its own, which can be ended at any moment. It is run as a script.
 
 It reads a pickled model from standard input, and then one task after another. To standard output
-it writes ("found", x), ("bound", value), and at the end of each task ("done", status).
+it writes ("found", x), ("bound", value) or ("relaxed", (x, reduced costs)), and at the end of
+each task ("done", status).
 """
 
 import os
@@ -38,9 +39,12 @@ def main() -> None:
             outbox.flush()
 
     send("ready", None)
-    model = inbox.get()
+    model: dict[str, Any] = {}
     while True:
-        _solve(model, inbox.get(), send)
+        if "rows" in (item := inbox.get()):
+            model = item
+        else:
+            _solve(model, item, send)
 
 
 def _solve(model: dict[str, Any], task: dict[str, Any], send: Any) -> None:
@@ -53,8 +57,14 @@ def _solve(model: dict[str, Any], task: dict[str, Any], send: Any) -> None:
     sides = task["lower"], task["upper"], model["low"], model["high"]
     is_whole = np.full(size, not task["relaxed"], dtype=np.int32)
     highs.passModel(*shape, model["cost"], *sides, starts, columns, values, is_whole)
-    if task["start"] is not None:
-        highs.setSolution(size, np.arange(size, dtype=np.int32), task["start"])
+    waiting = [] if task["start"] is None else [task["start"]]
+    if waiting and "time_limit" in task["options"]:
+        highs.setSolution(size, np.arange(size, dtype=np.int32), waiting.pop())
+
+    def hand_over(event: Any) -> None:
+        """On a whole model, only after the root: with a start, HiGHS skips its first heuristics."""
+        if waiting and event.data_out.mip_dual_bound > -np.inf:
+            event.data_in.setSolution(waiting.pop())
 
     def watch(event: Any) -> None:
         nonlocal bound
@@ -65,9 +75,10 @@ def _solve(model: dict[str, Any], task: dict[str, Any], send: Any) -> None:
         lambda event: send("found", np.array(event.data_out.mip_solution))
     )
     highs.cbMipInterrupt.subscribe(watch)
+    highs.cbMipUserSolution.subscribe(hand_over)
     highs.run()
     status, solution = highs.getModelStatus().name, highs.getSolution()
-    if task["relaxed"]:
+    if status == "kOptimal" and task["relaxed"]:
         send("relaxed", (np.array(solution.col_value), np.array(solution.col_dual)))
     elif status == "kOptimal":
         send("found", np.array(solution.col_value))

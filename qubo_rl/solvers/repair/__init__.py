@@ -13,7 +13,8 @@ from qubo_rl.solvers.repair.race import Contender, Race, fixed
 _REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
 _BEST_FIXED = 0.3, 8, 8  # heat, depth and breadth
 # The race's settings, with the likeliest winners first, as a short budget takes only the first.
-_SHAPES, _HEATS = ((6, 8), (2, 2), (16, 32)), (0.2, 0.8, 0.05, 3.0, 0.012)
+_SHAPES, _HEATS = ((6, 8), (2, 2), (16, 32), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
+SETTINGS = [(heat, *shape) for shape in _SHAPES for heat in _HEATS]
 
 
 @dataclass
@@ -57,10 +58,6 @@ def run(job: Job) -> None:
     with search.stop.running():
         env = RepairEpisodes.build(search, job.hardware, replicas, RepairEnvOptions())
         env.seed(job.seed)
-        with search.stop.paused():
-            for each in field:
-                if each.policy is not None:
-                    each.policy.prepare(env)
         if options.moves == "weighting" and not env.engine.can_weigh:
             raise InputError(
                 "moves=weighting needs a linear objective over bits, and hard rows alone"
@@ -98,5 +95,5 @@ def _chains(job: Job, options: RepairOptions) -> list[Contender]:
         policy = job.steering.policy(Repair(), job.steering.weights(Repair))
         field.append(Contender("chains, steered by the policy", policy, heat or HEAT))
     if control != "policy":
-        field += [fixed(each, *shape) for shape in _SHAPES for each in _HEATS]
+        field += [fixed(*each) for each in SETTINGS]
     return field

@@ -25,14 +25,14 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.search import Search
 
 # Of the three actions. A change of temperature lasts by itself; one of shape must be held to tell.
-_LOG_STD, _CORRELATION = [-1.2, -0.3, -0.3], np.array([0, 0.95, 0.95], dtype=np.float32)
+_LOG_STD, _CORRELATION = [-1.0, -0.3, -0.3], np.array([0, 0.95, 0.95], dtype=np.float32)
 
 
 @dataclass
 class RepairTraining(PpoOptions):
-    replicas: int = option(12, "episodes on each instance", low=2)
-    shortest: int = option(100, "steps in an episode are log-uniform from this", low=1)
-    longest: int = option(1000, "to this", low=1)
+    replicas: int = option(8, "episodes on each instance", low=2)
+    shortest: int = option(50, "steps in an episode are log-uniform from this", low=1)
+    longest: int = option(600, "to this", low=1)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 1.5e-3)
     final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
     epochs: int = redefault(PpoOptions, "epochs", 1)
@@ -49,7 +49,7 @@ class _DrawnLengths(RepairEpisodes):
     training: RepairTraining
 
     def metrics(self) -> dict[str, float]:
-        return {"search/steps": self._steps, "search/heat": self.heat}
+        return {"search/length": self._steps, "search/heat": self.heat}
 
     def _reset(self, which: Array) -> None:
         shortest, longest = self.training.shortest, self.training.longest

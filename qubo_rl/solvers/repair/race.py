@@ -14,6 +14,7 @@ _ROUNDS = (0.18, 5), (0.15, 2), (0.14, 1)  # each one's share of the budget, and
 _LEAST_PASSES = 20  # over the model, below which a run says nothing about its contender
 _LONGEST_PASSES, _LEAST_LONGEST = 300_000, 3000  # beyond both (the second in steps), runs repeat
 _WARM_SHARE, _WARM_HEAT = 0.15, 0.05  # of the budget for refining a warm start, and of the heat
+_WARM_SHAPE = 8, 8
 
 
 class Fixed(Policy):
@@ -51,8 +52,11 @@ class Race:
 
     def run(self, field: list[Contender], warm: Array | None) -> None:
         """The likeliest winner is first."""
+        cool = fixed(_WARM_HEAT * HEAT, *_WARM_SHAPE)
+        with self._stop.paused():
+            for policy in filter(None, (each.policy for each in (*field, cool))):
+                policy.prepare(self._env)
         if warm is not None:
-            cool = fixed(_WARM_HEAT * HEAT, 8, 8)
             refiner = next((each for each in field if each.policy is None), cool)
             self._attempt(refiner, _WARM_SHARE * self._left(), warm)
         whole, least = (

@@ -1,0 +1,142 @@
+"""What HiGHS is asked to do. All that it finds is checked against the model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.problems import Model
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.view import View
+from qubo_rl.search import Budget, Search
+from qubo_rl.search.replicas import Answers
+from qubo_rl.solvers.highs.neighbourhoods import Neighbourhoods
+from qubo_rl.solvers.highs.process import Process
+
+NAME = "highs"
+_ENTRIES = 30_000  # for each second of the limit, beyond which it does not get past the root
+_LEAST, _MOST = 1e-5, 1e9  # coefficients, outside which its tolerances make its proofs unsafe
+_NEAR = 0.001  # a relative gap at which a proof may be close
+_SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
+# What pays on a whole model costs a small part of one more than it gains.
+_BRISK = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
+_CLOSE = 1e-9  # relative: a bound this near to an objective proves it
+
+
+def can_help(model: Model, seconds: float) -> bool:
+    soft, numbers = (
+        ~model.hard,
+        np.concatenate([model.rows.data, model.linear, model.soft[~model.hard]]),
+    )
+    sizes, sides = np.abs(numbers[numbers != 0]), np.append(model.low[soft], model.high[soft])
+    is_tame = ((sizes >= _LEAST) & (sizes <= _MOST)).all() and np.abs(
+        [model.lower, model.upper]
+    ).max() <= _MOST
+    has_slacks = model.is_whole[soft].all() and (sides == np.rint(sides)).all()
+    return bool(model.is_linear and model.rows.nnz <= _ENTRIES * seconds and is_tame and has_slacks)
+
+
+class Helper:
+    """HiGHS works on the whole model, and later on neighbourhoods of the search's best state.
+
+    `task` is "whole", "relaxation" or "part", and empty while it rests.
+    """
+
+    def __init__(self, process: Process, search: Search, view: View[Model], seed: int) -> None:
+        self._view = view.then(view.problem.hardened())
+        self._process, self._search, self._model = process, search, self._view.problem
+        self._rng, self._part = (
+            np.random.default_rng(seed),
+            search.child(self._view, Budget(), NAME),
+        )
+        self._neighbourhoods: Neighbourhoods | None = None
+        self._slice = max(_SLICE * (search.stop.race_seconds or 0), _LEAST_SLICE)
+        self._bound, self._frees_all = -math.inf, True
+        self.task = self.proved = ""
+        self.gains = 0  # how often it has improved on the search's best
+
+    def solve_whole(self) -> None:
+        self._search.details.setdefault("ran", []).append(NAME)
+        self._process.load(self._model)
+        self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether it leads, is near a proof, or has yet to show what it can do."""
+        return self._search.best.finder == NAME or not _NEAR < self._gap() < math.inf
+
+    def solve_parts(self) -> None:
+        """One after another, until `rest`. They need a feasible state and a bound."""
+        self.rest()
+        if self.proved or self._gap() == math.inf:
+            return
+        self._process.load(self._model)
+        if self._neighbourhoods is None:
+            self._process.ask(self._model.lower, self._model.upper, None, relaxed=True)
+            self.task = "relaxation"
+        else:
+            self._next_part()
+
+    def rest(self) -> None:
+        if self.task:
+            self._process.end()
+        self.task = ""
+
+    def poll(self, patience: float = 0) -> None:
+        for kind, content in self._process.messages(patience) if self.task else ():
+            if kind == "found":
+                self._offer(content)
+            elif kind == "bound" and self._frees_all:
+                self._bound = max(self._bound, content)
+            elif kind == "relaxed":
+                self._neighbourhoods = Neighbourhoods(
+                    self._model, content[0], content[1], self._rng
+                )
+            elif kind in ("done", "gone"):
+                self._conclude(content)
+
+    def _conclude(self, status: str | None) -> None:
+        task, self.task = self.task, ""
+        if status == "kOptimal" and task != "relaxation" and abs(self._gap()) <= _CLOSE:
+            self.proved = "optimal"
+        elif status == "kInfeasible" and task == "whole" and self._best() is None:
+            self.proved = "infeasible"
+        elif status is not None and self._neighbourhoods is not None:
+            if task == "part":
+                self._neighbourhoods.learn(finished=status == "kOptimal")
+            self._next_part()
+
+    def _next_part(self) -> None:
+        if self._neighbourhoods is not None and (x := self._best()) is not None:
+            self._ask("part", self._neighbourhoods.free(x), time_limit=self._slice, **_BRISK)
+
+    def _ask(self, task: str, free: Array, **options: Any) -> None:
+        model, x = self._model, self._best()
+        lower, upper = (
+            each if x is None else np.where(free, each, x) for each in (model.lower, model.upper)
+        )
+        self._process.ask(lower, upper, x, random_seed=int(self._rng.integers(2**31)), **options)
+        self.task, self._frees_all = task, bool(free.all())
+
+    def _best(self) -> Array | None:
+        x = self._view.project(self._search.best.x)
+        return None if self._model.violation(x) else x
+
+    def _gap(self) -> float:
+        """Between the best feasible objective and the bound, over the objective."""
+        if (x := self._best()) is None:
+            return math.inf
+        energy = self._model.energy(x)
+        return (energy - self._bound) / max(abs(energy), 1)
+
+    def _offer(self, values: Array) -> None:
+        model, before = self._model, self._search.best.x
+        x = np.clip(np.rint(values), model.lower, model.upper).astype(np.int64)
+        self._part.best.follow(Answers(model, x[None]))
+        self._part.best.offer(x, model.energy(x))
+        self.gains += self._search.best.x is not before
