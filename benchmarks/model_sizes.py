@@ -23,7 +23,8 @@ model = qubo_rl.read(sys.argv[1])
 loading = time.perf_counter() - began
 result = qubo_rl.solve(model, time_limit=float(sys.argv[2]), threads=1, seed=0)
 own = int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-peak = own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * ("highs" in result.details["ran"])
+helper = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+peak = own + helper * ("highs" in result.details["ran"])
 print(json.dumps([loading, time.perf_counter() - began - loading, peak / 2**20, result.objective]))
 """
 

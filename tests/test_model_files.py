@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import lzma
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qubo_rl import InputError, Model, generate, read, solve, write
+from qubo_rl.formats import lp, opb
 from tests.helpers import ROOT, random_model
 from tests.test_formats import SAVED_AS
 
@@ -98,6 +100,16 @@ def test_a_file_that_is_cut_short_anywhere_is_refused(lines):
             for end in range(len(text) - 3):
                 with pytest.raises(InputError):
                     read(lines(name, text[:end]))
+
+
+def test_the_bulk_paths_read_what_the_others_do(lines, monkeypatch):
+    texts = [(name, text) for name, text, _ in SAMPLES if name in ("m.lp", "m.opb")]
+    texts.append(("m.lp", LP.format("a: 2e1x -1e-1 y+x <= 3|b: - .5 x|+y >= -1|c: x + 2|y = 1")))
+    texts.append(("m.lp", LP.format("c: y" + " - x +1e1y + 2 x|" * 30 + "+ 4 <= 7")))
+    fast = [read(lines(*each)).fingerprint for each in texts]
+    for module, name in (lp, "_PLAIN_ROW"), (lp, "_PLAIN_TERMS"), (opb, "_PLAIN_ROW"):
+        monkeypatch.setattr(module, name, re.compile("(?!)"))
+    assert fast == [read(lines(*each)).fingerprint for each in texts]
 
 
 def test_damage_gives_an_input_error_or_a_model(lines):

@@ -36,6 +36,11 @@ class Entries:
         self.columns.append(column)
         self.values.append(value)
 
+    def extend(self, rows: list[int], columns: list[int], values: list[float]) -> None:
+        self.rows.fromlist(rows)
+        self.columns.fromlist(columns)
+        self.values.fromlist(values)
+
     def matrix(self, rows: int, columns: int) -> Any:
         ends = np.asarray(self.rows), np.asarray(self.columns)
         return sparse.coo_array((np.asarray(self.values), ends), shape=(rows, columns))
@@ -61,6 +66,7 @@ class Draft:
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.integers: set[int] = set()
+        self.bits: list[int] = []  # among those; bounds that fix one stay
 
     def add_row(self, name: str, low: float, high: float) -> int:
         self.row_names.append(name)
@@ -68,17 +74,15 @@ class Draft:
         self.high.append(high)
         return len(self.row_names) - 1
 
-    def make_bit(self, column: int) -> None:
-        """Bounds that already fix it stay."""
-        self.integers.add(column)
-        self.lower[column] = max(self.lower.get(column, 0), 0)
-        self.upper[column] = min(self.upper.get(column, 1), 1)
-
     def model(self) -> Model:
         labels, size = list(self.columns), len(self.columns)
         lower, upper = np.zeros(size), np.full(size, np.inf)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
+        lower[self.bits], upper[self.bits] = (
+            lower[self.bits].clip(0),
+            upper[self.bits].clip(None, 1),
+        )
         # Modelling tools write a constant as a continuous variable that is fixed.
         is_whole = (lower == upper) & (lower == np.rint(lower))
         is_whole[list(self.integers)] = True

@@ -5,7 +5,10 @@ HiGHS's reader, which dimod shares, drops a constant on the left of a row and na
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import compress
+
+import numpy as np
 
 from qubo_rl.formats.draft import Draft, Entries, side, unsupported
 from qubo_rl.formats.source import LocatedError, Source
@@ -37,6 +40,18 @@ _VALUE = rf"\s*([-+]?)\s*({_NUMBER}|(?i:inf(?:inity)?)(?![^\s<>=]))"
 _LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION + _VALUE)
 _VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
 _OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
+# Nearly all of a large file is of these forms, which are read in bulk. They mean nothing new.
+_BATCH = 300  # rows at once
+_BULK = 20  # terms, below which a sum is read one by one
+_PLAIN = rf"([-+]?)[ \t]*({_NUMBER})?[ \t]*(?!(?i:subject|such)\s)({_NAME})"
+_PLAIN_TERM, _WORD = re.compile(_PLAIN, re.A), re.compile(r"\S+")
+_MORE = rf"\s*[-+][ \t]*(?>{_NUMBER})?+[ \t]*(?!(?i:subject|such)\s){_NAME}"
+_PLAIN_TERMS = re.compile(rf"(?:{_MORE}){{{_BULK},10000}}+", re.A)
+_PLAIN_ROW = re.compile(
+    rf"\s*([^\s:]+):[ \t]*((?>{_MORE}|(?>{_NUMBER})?+[ \t]*{_NAME})(?:{_MORE}){{0,100}}+)"
+    rf"\s*(<=|>=|=)[ \t]*([-+]?{_NUMBER})[ \t]*\n",
+    re.A,
+)
 _MIRROR = str.maketrans("<>", "><")
 _ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
 
@@ -49,7 +64,6 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         self._source, self._draft, self._at = source, Draft(source), 0
         self._text = re.sub(r"\\.*", "", source.text)
-        self._bits: list[int] = []
 
     def read(self) -> Model:
         section, draft = self._section(), self._draft
@@ -62,8 +76,8 @@ class _Reader:
         statements: dict[str, Callable[[], object]] = {
             "rows": self._row,
             "bounds": self._bound,
-            "integers": self._integer,
-            "bits": lambda: self._bits.append(self._integer()),
+            "integers": self._integers,
+            "bits": lambda: draft.bits.extend(self._integers()),
             "semi": lambda: self._refuse("is semi-continuous"),
             "special": lambda: self._refuse("is an SOS or a general constraint"),
         }
@@ -77,8 +91,6 @@ class _Reader:
             section = following
         if self._text[self._at :].strip():
             raise self._expected("nothing after End")
-        for column in self._bits:
-            draft.make_bit(column)
         return draft.model()
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
@@ -125,12 +137,16 @@ class _Reader:
     def _sum(self, entries: Entries, row: int, name: str | None) -> float:
         """Adds a row's terms, or the objective's where there is no name. Returns the constant."""
         text, columns, match, add = self._text, self._draft.columns, _TERM.match, entries.add
-        constant, first = 0.0, True
-        while found := match(text, self._at):
+        constant, made = 0.0, 0
+        while True:
+            while made % _BULK == 1 and (plain := self._take(_PLAIN_TERMS)):
+                self._add_plain(entries, row, [plain[0]])
+            found = match(text, self._at)
+            assert found is not None  # all its parts may be missing
             signs, number, variable = found.groups()
-            if not (signs or first):
+            if made and not signs:
                 break
-            first, end = False, found.end()
+            made, end = made + 1, found.end()
             value = float(number or 1) * (-1 if signs and signs.count("-") % 2 else 1)
             # In the objective, what follows a constant may be the next section.
             if variable and name is None and (number or not signs) and self._ends_objective(found):
@@ -150,6 +166,16 @@ class _Reader:
                 raise self._expected("a number or a name")
             self._at = end
         return constant
+
+    def _add_plain(self, entries: Entries, first_row: int, sums: Iterable[str]) -> None:
+        """The terms of consecutive rows. A NUL parts them, as no text holds one."""
+        signs, numbers, names = zip(*_PLAIN_TERM.findall(" \0 ".join(sums)), strict=True)
+        is_term = np.fromiter(map("\0".__ne__, names), bool, len(names))
+        values = np.array([each or "1" for each in numbers], dtype=np.float64)
+        values[np.fromiter(map("-".__eq__, signs), bool, len(signs))] *= -1
+        columns = list(map(self._draft.columns.__getitem__, compress(names, is_term.tolist())))
+        rows = first_row + np.cumsum(~is_term)[is_term]
+        entries.extend(rows.tolist(), columns, values[is_term].tolist())
 
     def _ends_objective(self, term: re.Match[str]) -> bool:
         begins_line = not term[2] or "\n" in self._text[term.end(2) : term.start(3)]
@@ -184,7 +210,25 @@ class _Reader:
         right = self._take(_RIGHT_SIDE)
         return right and (right[1], side(float(right[2] + right[3])))
 
+    def _plain_rows(self) -> bool:
+        """Whether there were any."""
+        draft = self._draft
+        rows: list[tuple[str, ...]] = []
+        while len(rows) < _BATCH and (found := _PLAIN_ROW.match(self._text, self._at)):
+            rows.append(found.groups())
+            self._at = found.end()
+        if rows:
+            names, sums, relations, numbers = zip(*rows, strict=True)
+            values, kinds = np.array([side(float(each)) for each in numbers]), np.array(relations)
+            self._add_plain(draft.entries, len(draft.row_names), sums)
+            draft.row_names += names
+            draft.low.fromlist(np.where(kinds == "<=", -np.inf, values).tolist())
+            draft.high.fromlist(np.where(kinds == ">=", np.inf, values).tolist())
+        return bool(rows)
+
     def _row(self) -> None:
+        if self._plain_rows():
+            return
         draft, label = self._draft, self._take(_LABEL)
         name = label[1] if label else f"R{len(draft.row_names) + 1}"
         start, left = self._at, self._left_side()
@@ -220,9 +264,17 @@ class _Reader:
             if ">" not in relation:
                 draft.upper[column] = value
 
-    def _integer(self) -> int:
-        self._draft.integers.add(column := self._column())
-        return column
+    def _integers(self) -> list[int]:
+        """One name, and any after it that can be no keyword."""
+        columns, integers = self._draft.columns, self._draft.integers
+        integers.update(found := [self._column()])
+        for word in _WORD.finditer(self._text, self._at):
+            if (column := columns.get(word[0])) is None or column in integers:
+                break
+            found.append(column)
+            integers.add(column)
+            self._at = word.end()
+        return found
 
     def _column(self) -> int:
         if not (found := self._take(_VARIABLE)):

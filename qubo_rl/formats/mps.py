@@ -3,6 +3,7 @@
 HiGHS's reader passes over an unknown row with a warning, and reads a damaged number as 0.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -47,6 +48,7 @@ def _by_columns(text: str) -> list[str]:
     return fields
 
 
+@functools.lru_cache(4096)  # files repeat a few numbers many times
 def _number(token: str) -> float:
     spelt = token.upper().replace("D", "E")  # Fortran's exponent
     if not numbers.is_number(spelt) or math.isnan(value := float(spelt)):
@@ -85,7 +87,7 @@ class _Reader:
                     if self._begin(words[0].upper(), words[1:]):
                         return self._finish()
                 elif self._section in records:
-                    records[self._section](self._split(text))
+                    records[self._section](words if self._split is str.split else self._split(text))
                 else:
                     raise _Malformed(f"expected a section such as ROWS, not {words[0][:40]!r}")
             except (_Malformed, LocatedError):
@@ -96,10 +98,9 @@ class _Reader:
 
     def _is_heading(self, text: str, words: list[str], headings: set[str]) -> bool:
         """In the free form a record may begin its line, and its set may be named RHS."""
-        first = words[0].upper()
-        if text[0].isspace() and (len(words) > 1 or first not in headings):
-            return first == "NAME" and not self._section
-        return first in headings and (len(words) < 3 or not self._section)
+        if self._section and len(words) > (1 if text[0].isspace() else 2):
+            return False
+        return words[0].upper() in headings
 
     def _note(self, comment: str) -> None:
         if comment.upper().startswith("*SENSE:MAX"):  # PuLP says it in no other way

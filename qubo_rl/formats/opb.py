@@ -13,6 +13,7 @@ from qubo_rl.problems.products import WithProducts
 _NUMBER = r"([-+]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 _LITERAL = r"~?[A-Za-z_][^\s;*<>=+~]*+"
 _TERM = re.compile(rf"\s*(?:{_NUMBER}|([-+]))((?:\s*\*?\s*{_LITERAL})*)", re.A)
+_PLAIN_ROW = re.compile(r"((?:\s*[-+]?\d+ x\d+ )++\s*(?:>=|=) [-+]?\d+)\s*;", re.A)
 _GOAL = re.compile(r"\s*(min|max)\s*:", re.I)
 _RIGHT_SIDE = re.compile(rf"\s*(>=|<=|=)\s*{_NUMBER}", re.A)
 _END, _SPACE, _SOFT = re.compile(r"\s*;"), re.compile(r"\s*"), re.compile(r"\s*(soft\s*:|\[)")
@@ -42,31 +43,39 @@ class _Reader:
             self._at, draft.sense = goal.end(), "min" if goal[1].lower() == "min" else "max"
             draft.offset = self._sum(draft.linear, 0)
             self._take(_END, "a term or ;")
-        while self._take(_SPACE, "").end() < len(text):
-            if _SOFT.match(text, self._at):
-                raise self._error(str(unsupported("this is a soft row of the WBO format")))
-            constant = self._sum(draft.entries, row := len(draft.row_names))
-            relation, sign, digits = self._take(_RIGHT_SIDE, "a term, or >= and a number").groups()
-            value = float(sign + digits) - constant
-            low, high = (
-                -math.inf if relation == "<=" else value,
-                math.inf if relation == ">=" else value,
-            )
-            draft.add_row(f"R{row + 1}", low, high)
-            self._take(_END, ";")
+        end = len(text.rstrip())
+        while self._at < end:
+            self._row()
         if counts and len(draft.row_names) < int(counts[2]):
             raise source.ended(f"after {len(draft.row_names)} of the {counts[2]} rows it declares")
-        for column in range(len(draft.columns)):
-            draft.make_bit(column)
+        draft.bits.extend(range(len(draft.columns)))
+        draft.integers.update(draft.bits)
         if not self._products:
             return draft.model()
         return WithProducts(draft.model(), Ragged.of(map(sorted, self._products), "products"))
 
+    def _row(self) -> None:
+        draft, row = self._draft, len(self._draft.row_names)
+        if plain := _PLAIN_ROW.match(self._text, self._at):  # as most are, and much faster
+            (*words, relation, number), self._at = plain[1].split(), plain.end()
+            for at in range(0, len(words), 2):
+                draft.entries.add(row, draft.columns[words[at + 1]], float(words[at]))
+            value = float(number)
+        elif _SOFT.match(self._text, self._at):
+            raise self._error(str(unsupported("this is a soft row of the WBO format")))
+        else:
+            constant = self._sum(draft.entries, row)
+            relation, sign, digits = self._take(_RIGHT_SIDE, "a term, or >= and a number").groups()
+            value = float(sign + digits) - constant
+            self._take(_END, ";")
+        low = -math.inf if relation == "<=" else value
+        draft.add_row(f"R{row + 1}", low, math.inf if relation == ">=" else value)
+
     def _declare(self, count: int) -> None:
         """x1, x2, ... keep that order, used or not. Other names follow as they appear."""
         goal = _GOAL.match(self._text)
-        found = _WORDS.finditer(self._text, goal.end() if goal else 0)
-        names = dict.fromkeys(each[1].lstrip("~") for each in found if each[1])
+        found = dict.fromkeys(_WORDS.findall(self._text, goal.end() if goal else 0))
+        names = dict.fromkeys(each.lstrip("~") for each in found if each)
         numbered = {int(name[1:]) for name in names if re.fullmatch(r"x[1-9]\d{0,17}", name, re.A)}
         if len(numbered) == len(names):
             names = dict.fromkeys(f"x{at}" for at in sorted(numbered.union(range(1, count + 1))))

@@ -11,7 +11,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.policies import stored
 from qubo_rl.policies.steering import Steering
-from qubo_rl.problems import MaxSat, Problem, Qubo, arrays
+from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.modelling import has_rows
@@ -44,10 +44,7 @@ def run(job: Job) -> None:
     except InputError as error:
         raise InputError(f"{error}; each named solver has its own options") from None
     search.best.stop_at_floor()
-    # Hard clauses have a penalty of their own, which serves on the torch back end.
-    if has_rows(job.problem) and not (
-        job.hardware.backend == "torch" and isinstance(job.problem, MaxSat)
-    ):
+    if has_rows(job.problem):
         from qubo_rl.solvers import constrained  # which other problems need not wait for
 
         constrained.run(job, shared)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.problems import Model, Qubo, packing
+from qubo_rl.problems import MaxSat, Model, Qubo, packing
 from qubo_rl.problems.model import Constrained
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.problems.propagation import tightened
@@ -31,22 +31,30 @@ def run(job: Job, options: Mapping[str, Any]) -> None:
             search.best.put_feasible_first(lambda x: model.violation(view.project(x)))
         if _enumerated(search, view):
             return
-        portfolio, repair = Portfolio(job, view), Entrant("repair", options)
-        entrants, limit = [repair], search.stop.race_seconds
+        portfolio, entrants = Portfolio(job, view), _entrants(job, view, options)
+        limit = search.stop.race_seconds
         if tightened(model) is None:
             search.details.update(proved="infeasible", proved_by="bounds")
-        elif (packed := packing.view(model)) is not None:
-            entrants.insert(0, Entrant("sa", {**_schedule(packed.problem), **options}, view=packed))
-        if job.hardware.backend == "torch" and repair is not entrants[0]:
-            entrants.remove(repair)
         if limit is None:  # it must repeat, so nothing may depend on the clock
             portfolio.attempt(entrants[0], search.stop.budget)
         elif "proved" not in search.details:
             _race(job, portfolio, entrants, view)
         if limit and search.details.get("proved") == "infeasible" and not search.stop.should_stop():
-            portfolio.attempt(repair, Budget(min(LEAST_BROKEN, _left(search))))
+            portfolio.attempt(entrants[0], Budget(min(LEAST_BROKEN, _left(search))))
             search.stop.request("finished")
         search.stop.should_stop()
+
+
+def _entrants(job: Job, view: View[Model], options: Mapping[str, Any]) -> list[Entrant]:
+    """The likeliest winner first. Only those that anneal a function run on the torch back end."""
+    entrants = [repair := Entrant("repair", options)]
+    if (packed := packing.view(view.problem)) is not None:
+        entrants.insert(0, Entrant("sa", {**_schedule(packed.problem), **options}, view=packed))
+    elif isinstance(job.problem, MaxSat):  # sweeps win where the hard clauses are hard to satisfy
+        entrants.append(Entrant("rlsa", options, view=View(job.problem, view.project, view.lift)))
+    if job.hardware.backend == "torch" and len(entrants) > 1:
+        entrants.remove(repair)
+    return entrants
 
 
 def _schedule(packed: Qubo) -> dict[str, Any]:
@@ -95,5 +103,5 @@ def _race(job: Job, portfolio: Portfolio, entrants: list[Entrant], view: View[Mo
             portfolio.hardware = replace(job.hardware, threads=threads - 1)
             turns.side_by_side(search_for)
         else:
-            # Annealing wins a packing where the relaxation is weak, and needs all its time.
+            # Where annealing a function wins, the relaxation is weak, and time is better spent so.
             turns.one_by_one(search_for, is_brief=winner.view is not None)

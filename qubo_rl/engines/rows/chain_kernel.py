@@ -41,6 +41,7 @@ _FALL = 0.012  # of every weight, at a look that finds no row broken
 _PUSH, _MOST_PUSH = 0.001, 0.025  # growth of every weight, for each look since then, and at most
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 1e12  # in temperatures, for a row's largest coefficient
 _BATCHED = 0.02  # changes to every weight wait until they come to this
+_UPKEEP = 5  # while very many rows are broken, chains get this many times the work of a look
 _UPHILL = 0.1  # temperatures, below which a rise counts as level
 
 
@@ -267,7 +268,8 @@ def run(
             counts[CLIMBED] += total > _UPHILL * temperature
             record(state)
         counts[CHAINS] += 1
-        if counts[CHAINS] - looked[0] >= _LOOK or work - looked[1] >= _LOOK_WORK:
+        is_due = counts[CHAINS] - looked[0] >= _LOOK or work - looked[1] >= _LOOK_WORK
+        if is_due and work - looked[1] >= _UPKEEP * counts[BROKEN]:
             looked = counts[CHAINS], work
             factor, work = factor * _look(state), work + counts[BROKEN]
             if abs(factor - 1) > _BATCHED:

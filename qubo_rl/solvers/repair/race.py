@@ -63,8 +63,8 @@ class Race:
             self._left(),
             self._amount(_LEAST_PASSES * self._env.engine.steps_per_pass + 1),
         )
-        for share, kept in _ROUNDS:
-            if kept < len(field := field[: max(kept, int(share * whole / least))]):
+        for share, kept in _ROUNDS:  # a large model has time for few, but at least two
+            if kept < len(field := field[: max(kept, 2, int(share * whole / least))]):
                 amount = min(share * whole / len(field), self._longest())
                 ranked = sorted(field, key=lambda each: self._attempt(each, amount))
                 # Weighting is the slower to settle, so only the last round may drop it.
