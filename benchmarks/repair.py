@@ -62,6 +62,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budgets", nargs="+", default=["1s", "10s", "5000"])
     parser.add_argument("--settings", action="store_true")
+    parser.add_argument("--seeds", type=int, default=1, help="instances of each family")
     parser.add_argument(
         "--instances", nargs="+", type=Path, help="files, in place of generated models"
     )
@@ -71,10 +72,13 @@ def main() -> None:
     if args.settings:
         keys = "heat", "depth", "breadth"
         methods = {str(each): dict(zip(keys, each, strict=True)) for each in repair.SETTINGS}
-    cases = itertools.product(names, [1000 + args.settings], args.budgets, methods.values())
+    first = 2000 if args.settings else 1000
+    cases = itertools.product(
+        names, range(first, first + args.seeds), args.budgets, methods.values()
+    )
     with ProcessPoolExecutor(args.jobs) as pool:
         found = np.array(list(pool.map(energy, *zip(*cases, strict=True))))
-    found = found.reshape(len(names), len(args.budgets), len(methods))
+    found = found.reshape(len(names) * args.seeds, len(args.budgets), len(methods))
     best = found.min(axis=(1, 2), keepdims=True)
     gaps = np.minimum(100 * (found - best) / np.maximum(abs(best), 1), MOST_GAP)
     print("budget, method: mean gap in %, median |", *(Path(name).name[:10] for name in names))
@@ -82,7 +86,10 @@ def main() -> None:
         enumerate(args.budgets), enumerate(methods)
     ):
         own = gaps[:, at, index]
-        print(f"{budget}, {method}: {own.mean():.2f} {np.median(own):.2f} |", *own.round(2))
+        print(
+            f"{budget}, {method}: {own.mean():.2f} {np.median(own):.2f} |",
+            *own.reshape(len(names), -1).mean(axis=1).round(2),
+        )
 
 
 if __name__ == "__main__":

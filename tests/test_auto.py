@@ -33,7 +33,7 @@ def test_a_reduction_keeps_every_energy_and_the_minimum(seed, unit):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(storage, "_DENSE_SHARE", 2)
         qubo = Qubo(matrix, 3)
-        core, lift, scale, offset, _ = reduce(qubo)
+        core, lift, _, scale, offset = reduce(qubo)
     states = all_bits(core.num_variables).astype(np.int8)
     energies = [scale * core.energy(x) + offset for x in states]
     assert energies[::9] == pytest.approx([qubo.energy(lift(x)) for x in states[::9]], rel=1e-12)

@@ -153,7 +153,9 @@ def test_every_experiment_runs(cli, instances, path, monkeypatch):
         "diversity.radii=0",
         f"data='{instances.parent}'",
     )
-    if path.stem.startswith("peers"):
+    if path.stem == "peers_models":  # which take no steps
+        brief = "+instances.last={family:knapsack,size:9}", *brief[2:], "shorter=[]", "time_limit=1"
+    elif path.stem.startswith("peers"):
         brief += ("+methods.dwave-tabu=null",)  # it takes no steps
     if "grid:" in path.read_text():
         brief += "grid.beta_cost=[1]", "grid.beta_penalty=[2]"

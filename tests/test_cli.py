@@ -18,7 +18,7 @@ from tests.helpers import COMMAND
 KEYS = {
     *("problem", "objective", "sense", "energy", "x", "feasible", "tour", "permutation"),
     *("replica_energies", "solver", "seed", "seconds", "stopped_by", "work", "details"),
-    *("read_as", "labels", "solutions"),
+    *("read_as", "labels", "solutions", "violations"),
 }
 QUICK = ["--solver", "maxmin", "--steps", 3000, "--seed", 0]
 
@@ -124,7 +124,8 @@ def test_a_compressed_problem_comes_through_a_pipe_and_its_answer_leaves_by_one(
 def test_maxsat_claims_no_more_than_it_knows(cli, saved):
     saved("f.wcnf", "h 1 0/4 -1 0"), saved("none.wcnf", "h 1 0/h -1 0")
     assert cli("solve", "f.wcnf", *QUICK, "-o", "-")[1] == "o 4\ns SATISFIABLE\nv 1\n"
-    assert cli("solve", "none.wcnf", "-o", "-")[:2] == (3, "s UNKNOWN\n")
+    assert cli("solve", "none.wcnf", "-o", "-")[:2] == (3, "s UNSATISFIABLE\n")
+    assert cli("solve", "none.wcnf", "-o", "-", *QUICK)[:2] == (3, "s UNKNOWN\n")
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ import qubo_rl.envs
 from qubo_rl import MaxCut, generate
 from qubo_rl.episodes.anneal import STAGES
 from qubo_rl.policies.agent import Agent
-from qubo_rl.solvers.rlsa import Rlsa, thermostat
+from qubo_rl.policies.small import SmallActor
+from qubo_rl.solvers.rlsa import Rlsa
 
 GRAPH = generate("maxcut", 300, density=0.012)
 TRAIN = "train", "solver=rlsa", "problem=maxcut", "problem.size=300", "problem.density=0.012"
@@ -55,9 +56,7 @@ def test_observations_and_rewards_do_not_depend_on_the_scale_of_the_weights():
 def test_the_numpy_policy_is_the_torch_one():
     shipped, inputs = Rlsa.json.read(Rlsa.shipped), np.random.default_rng(0).normal(size=(5, 10))
     wanted = Agent(Rlsa(), shipped).network(torch.tensor(inputs))
-    for ours, theirs in zip(
-        thermostat.Thermostat(shipped).evaluate(inputs, None), wanted, strict=True
-    ):
+    for ours, theirs in zip(SmallActor(shipped).evaluate(inputs, None), wanted, strict=True):
         np.testing.assert_allclose(ours, theirs.detach(), atol=1e-5)
 
 

@@ -18,6 +18,7 @@ from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.portfolio import Entrant, Portfolio
 
 _OPENING = 0.06  # of the time limit, for each entrant: an early answer, and a start for HiGHS
+_LONGEST_OPENING = 1.0  # seconds, so that a long limit does not delay a quick proof
 # Packings freeze between these, over the mean and a small gain. Tuned on generated graphs.
 _PACKING_BETAS = 3.0, 8.0
 
@@ -84,18 +85,21 @@ def _left(search: Search) -> float:
 
 def _race(job: Job, portfolio: Portfolio, entrants: list[Entrant], view: View[Model]) -> None:
     search, limit = job.search, job.search.stop.race_seconds or 0
-    opening = Budget(_OPENING * limit)
 
     def search_for(share: float) -> None:
         if not (search.stop.should_stop() or "proved" in search.details):
             portfolio.attempt(winner, Budget(share * _left(search)))
 
     if not highs.can_help(view.problem, limit):
-        winner = entrants[0] if len(entrants) == 1 else portfolio.winner(entrants, opening)
+        winner = (
+            entrants[0]
+            if len(entrants) == 1
+            else portfolio.winner(entrants, Budget(_OPENING * limit))
+        )
         search_for(1)
         return
     with highs.Process() as process:  # it starts up during the opening
-        winner = portfolio.winner(entrants, opening)
+        winner = portfolio.winner(entrants, Budget(min(_OPENING * limit, _LONGEST_OPENING)))
         if search.stop.should_stop():
             return
         turns = highs.Turns(search, highs.Helper(process, search, view, job.seed))

@@ -19,7 +19,7 @@ def wandb_run(settings: LoggerConfig, config: dict[str, Any], folder: Path) -> A
             project=settings.project,
             entity=settings.entity,
             name=settings.name,
-            dir=folder,
+            dir=folder.resolve(),  # its service may have started in another folder
             config=config,
             mode="offline" if settings.offline else None,
         )

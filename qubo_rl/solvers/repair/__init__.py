@@ -11,9 +11,9 @@ from qubo_rl.solvers.repair.learner import Repair
 from qubo_rl.solvers.repair.race import Contender, Race, fixed
 
 _REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
-_BEST_FIXED = 0.3, 8, 8  # heat, depth and breadth
+_BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --settings` ranks them
 # The race's settings, with the likeliest winners first, as a short budget takes only the first.
-_SHAPES, _HEATS = ((6, 8), (2, 2), (16, 32), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
+_SHAPES, _HEATS = ((16, 32), (2, 2), (6, 8), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
 SETTINGS = [(heat, *shape) for shape in _SHAPES for heat in _HEATS]
 
 
