@@ -112,6 +112,11 @@ def test_the_search_goes_on_where_highs_dies(children):
     assert "proved" not in result.details
 
 
+def test_the_search_goes_on_where_no_process_can_start(monkeypatch):
+    monkeypatch.setattr("sys.executable", "/no/such/python")
+    assert qubo_rl.solve(HARD, time_limit=0.3, threads=1).details["ran"][-1] == "repair"
+
+
 def test_the_time_limit_ends_highs(children, monkeypatch):
     monkeypatch.setattr(turns, "_WHOLE", 9)
     monkeypatch.setattr(turns, "_PROMISING", 9)
@@ -179,6 +184,10 @@ def test_a_cqm_is_solved_from_its_file_and_from_a_sample(saved):
     assert (
         qubo_rl.solve(cqm, "repair", steps=1, initial=result.sample).objective == result.objective
     )
+
+
+def test_an_empty_cqm_has_one_empty_sample():
+    assert [row.sample for row in QuboRLCQMSampler().sample_cqm(dimod.CQM()).data()] == [{}]
 
 
 def test_an_infeasible_or_unsupported_cqm_says_so():

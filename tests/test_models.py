@@ -64,8 +64,7 @@ def test_tightening_follows_a_chain_of_rows():
 @given(seeds, st.booleans())
 def test_the_penalty_form_has_the_models_optimum_and_its_feasible_costs(seed, soft):
     model, truth = random_model(seed, soft)
-    sides = np.append(model.low[~model.hard], model.high[~model.hard])
-    assume(model.is_whole[~model.hard].all() and (sides == np.rint(sides)).all())
+    assume(model.has_whole_excess[~model.hard].all())
     view, costs = model.penalised, {x: cost for x, (broken, cost) in truth.items() if not broken}
     for x, cost in costs.items():
         bits = view.project(np.array(x))

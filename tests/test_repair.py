@@ -87,7 +87,12 @@ def test_the_prices_of_equalities_change_no_feasible_cost_and_approach_the_duals
 
 @pytest.mark.parametrize(
     "options",
-    [{"moves": "weighting"}, {"control": "race"}, {"control": "policy"}, {"heat": 0.1, "depth": 4}],
+    [
+        {"moves": "weighting"},
+        {"control": "race", "moves": "chains"},
+        {"control": "policy"},
+        {"heat": 0.1, "depth": 4},
+    ],
     ids=str,
 )
 def test_each_way_of_searching_solves_a_small_assignment(options):

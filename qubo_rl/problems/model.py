@@ -13,7 +13,8 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays, penalties
-from qubo_rl.problems.arrays import Array, Matrix
+from qubo_rl.problems import model_arguments as given
+from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Decoded, Number, Problem, Violation
 from qubo_rl.problems.qubo import Qubo
 from qubo_rl.problems.view import View
@@ -85,19 +86,21 @@ class Model(Constrained):
         if sense not in ("min", "max"):
             raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
         self.sense, self.offset = sense, arrays.scalar(offset, "the offset")
-        self.linear, self.quadratic = _objective(objective, linear)
+        self.linear, self.quadratic = given.objective(objective, linear)
         size = len(self.linear)
-        self.rows = _rows(rows, size)
+        self.rows = given.rows(rows, size)
         count = self.rows.shape[0]
-        self.labels = _names(labels, size, "labels")
+        self.labels = given.names(labels, size, "labels")
         if self.labels is not None and len(set(self.labels)) < size:
             raise InputError("no two variables may have the same label")
-        self._row_names = _names(row_names, count, "row names")
-        self.low = _each(low, count, "low", -np.inf)
-        self.high = _each(high, count, "high", np.inf)
-        self.soft = _each(soft, count, "soft", np.inf)
-        self.squared = _each(squared, count, "squared", 0) != 0
-        self._set_bounds(_each(lower, size, "lower", -np.inf), _each(upper, size, "upper", np.inf))
+        self._row_names = given.names(row_names, count, "row names")
+        self.low = given.each(low, count, "low", -np.inf)
+        self.high = given.each(high, count, "high", np.inf)
+        self.soft = given.each(soft, count, "soft", np.inf)
+        self.squared = given.each(squared, count, "squared", 0) != 0
+        self._set_bounds(
+            given.each(lower, size, "lower", -np.inf), given.each(upper, size, "upper", np.inf)
+        )
         self._check()
         self._last: _Score | None = None
 
@@ -170,6 +173,11 @@ class Model(Constrained):
         marks.data = 1.0 * ~_whole(marks.data)
         return np.asarray(arrays.row_sums(marks) == 0)
 
+    @property
+    def has_whole_excess(self) -> Array:
+        """For each row, whether its sides are whole too."""
+        return np.asarray(self.is_whole & _whole(self.low) & _whole(self.high))
+
     @cached_property
     def _reach(self) -> Array:
         return np.asarray(abs(self.rows) @ np.maximum(abs(self.lower), abs(self.upper)))
@@ -200,8 +208,8 @@ class Model(Constrained):
     def is_integer(self) -> bool:
         """Whether every objective is a whole number, and exact."""
         soft, most = ~self.hard, np.maximum(abs(self.lower), abs(self.upper))
-        parts = self.linear, self.quadratic.data, self.soft[soft], self.low[soft], self.high[soft]
-        whole = all(_whole(part).all() for part in parts) and self.is_whole[soft].all()
+        parts = self.linear, self.quadratic.data, self.soft[soft]
+        whole = all(_whole(part).all() for part in parts) and self.has_whole_excess[soft].all()
         largest = self.span + abs(self.linear) @ most + abs(self.offset)
         return bool(whole and isinstance(self.offset, int) and largest < EXACT)
 
@@ -272,9 +280,7 @@ class Model(Constrained):
         """With no soft row: the excess on each of its sides is a new integer, with a cost."""
         if self.hard.all():
             return self.view
-        for at in np.flatnonzero(
-            ~self.hard & ~(self.is_whole & _whole(self.low) & _whole(self.high))
-        ):
+        for at in np.flatnonzero(~self.hard & ~self.has_whole_excess):
             raise InputError(f"the soft row {self.row_name(at)!r} has decimals, so it has no slack")
         (least, most), size = self.load_range(), self.num_variables
         room = np.stack([self.low - least, most - self.high]) * 1.0
@@ -283,10 +289,10 @@ class Model(Constrained):
             (1.0 - 2 * side, (row, np.arange(len(row)))), (len(least), len(row))
         )
         price, squared = self.sign * self.soft[row], self.squared[row]
-        added = [
-            ("short", "over")[at] + f"({self.row_name(r)})#{r}"
+        names = (
+            f"{('short', 'over')[at]}({self.row_name(r)})#{r}"
             for at, r in zip(side, row, strict=True)
-        ]
+        )
         model = Model(
             sparse.block_diag(
                 [self.quadratic, sparse.diags_array(price * squared, shape=(len(row),) * 2)]
@@ -299,7 +305,7 @@ class Model(Constrained):
             lower=np.append(self.lower, 0 * row),
             upper=np.append(self.upper, room[side, row]),
             sense=self.sense,
-            labels=self.labels and [*self.labels, *added],
+            labels=self.labels and [*self.labels, *names],
             row_names=self._row_names,
         )
 
@@ -338,57 +344,3 @@ def _whole(values: Array) -> Array:
 
 def _plain(value: Any) -> Number:
     return int(value) if value == int(value) else float(value)
-
-
-def _tidy(matrix: Any, what: str) -> Matrix:
-    """As CSR of float64, with repeated entries added and no zeros."""
-    entries = sparse.coo_array(matrix)
-    data: Array = arrays.weights(entries.data, what).astype(np.float64)
-    tidy: Matrix = sparse.csr_array((data, entries.coords), shape=entries.shape)
-    tidy.eliminate_zeros()
-    return tidy
-
-
-def _objective(objective: Any, linear: ArrayLike | None) -> tuple[Array, Matrix]:
-    """The linear terms, and the quadratic ones as an upper triangle."""
-    if not arrays.is_sparse(objective := arrays.from_tensor(objective)):
-        objective = arrays.weights(objective, "the objective")
-    if objective.ndim == 1:
-        if linear is not None:
-            raise InputError("the objective is a vector of linear terms, so give no `linear`")
-        linear = objective.toarray() if arrays.is_sparse(objective) else objective
-        objective = sparse.csr_array(2 * objective.shape)
-    matrix = _tidy(arrays.square(objective, "the objective"), "the objective")
-    triangle = _tidy(sparse.triu(matrix) + sparse.tril(matrix, -1).T, "the objective")
-    terms = arrays.weights(0 if linear is None else linear, "the linear terms")
-    return _each(terms, matrix.shape[0], "linear", 0), triangle
-
-
-def _rows(rows: Any, size: int) -> Matrix:
-    if not arrays.is_sparse(rows := arrays.from_tensor([] if rows is None else rows)):
-        rows = arrays.weights(rows, "the rows")
-    if rows.ndim == 1:
-        rows = rows.reshape((1, -1) if rows.shape[0] else (0, size))
-    if rows.ndim != 2 or rows.shape[1] != size:
-        raise InputError(f"the rows must have {size} columns, but have shape {rows.shape}")
-    return _tidy(rows, "the rows")
-
-
-def _each(given: Any, count: int, what: str, missing: float) -> Array:
-    """So many numbers, from one or from all. None stands for `missing`."""
-    try:
-        values = np.asarray(arrays.from_tensor(given))
-        if values.dtype == object:
-            values = np.array([missing if each is None else each for each in values.flat])
-        numbers = np.array(np.broadcast_to(values, count), dtype=np.float64)
-    except (OverflowError, TypeError, ValueError):
-        raise InputError(f"{what} must be one real number or {count} of them") from None
-    if np.isnan(numbers).any():
-        raise InputError(f"{what} must not hold NaN")
-    return numbers
-
-
-def _names(names: Sequence[Any] | None, count: int, what: str) -> list[Any] | None:
-    if names is not None and len(names) != count:
-        raise InputError(f"expected {count} {what}, but got {len(names)}")
-    return None if names is None else list(names)

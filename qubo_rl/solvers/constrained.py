@@ -67,11 +67,11 @@ def _schedule(packed: Qubo) -> dict[str, Any]:
 def _enumerated(search: Search, view: View[Model]) -> bool:
     if (lowest := exact.lowest(view.problem, 1)) is not None:
         x = view.lift(lowest[0])
-    elif (
-        isinstance(search.problem, Constrained)
-        or (lowest := exact.lowest(search.problem, 1)) is None
-    ) or not search.problem.decode(x := lowest[0]).feasible:
-        return False
+    else:  # a formula can be enumerated further, though by its penalised energy
+        is_formula = isinstance(search.problem, MaxSat)
+        lowest = exact.lowest(search.problem, 1) if is_formula else None
+        if lowest is None or not search.problem.decode(x := lowest[0]).feasible:
+            return False
     search.best.credit("exact")
     search.best.conclude(x)
     outcome = "optimal" if search.problem.decode(x).feasible else "infeasible"
@@ -91,11 +91,9 @@ def _race(job: Job, portfolio: Portfolio, entrants: list[Entrant], view: View[Mo
             portfolio.attempt(winner, Budget(share * _left(search)))
 
     if not highs.can_help(view.problem, limit):
-        winner = (
-            entrants[0]
-            if len(entrants) == 1
-            else portfolio.winner(entrants, Budget(_OPENING * limit))
-        )
+        winner = entrants[0]
+        if len(entrants) > 1:
+            winner = portfolio.winner(entrants, Budget(_OPENING * limit))
         search_for(1)
         return
     with highs.Process() as process:  # it starts up during the opening

@@ -85,7 +85,7 @@ def tables_of(model: Model) -> Tables:
     least, most = model.load_range()
     # The other half of the tolerance is for the rounding of running sums.
     sides = np.stack([model.high, -model.low]) + model.tolerance / 2
-    side, row = np.nonzero((np.stack([most, -least]) > sides) & (least < most))
+    side, row = np.nonzero((np.stack([most, -least]) > sides) & (np.diff(model.rows.indptr) > 0))
     kind = np.where(model.hard, 0, 1 + model.squared)[row]
     order = np.lexsort((row, kind))
     side, row, kind = side[order], row[order], kind[order]

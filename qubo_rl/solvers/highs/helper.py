@@ -29,15 +29,11 @@ _CLOSE = 1e-9  # relative: a bound this near to an objective proves it
 
 
 def can_help(model: Model, seconds: float) -> bool:
-    soft, numbers = (
-        ~model.hard,
-        np.concatenate([model.rows.data, model.linear, model.soft[~model.hard]]),
-    )
-    sizes, sides = np.abs(numbers[numbers != 0]), np.append(model.low[soft], model.high[soft])
-    is_tame = ((sizes >= _LEAST) & (sizes <= _MOST)).all() and np.abs(
-        [model.lower, model.upper]
-    ).max() <= _MOST
-    has_slacks = model.is_whole[soft].all() and (sides == np.rint(sides)).all()
+    soft = ~model.hard
+    sizes = np.abs(np.concatenate([model.rows.data, model.linear, model.soft[soft]]))
+    largest = max(sizes.max(initial=0), np.abs([model.lower, model.upper]).max(initial=0))
+    is_tame = sizes[sizes > 0].min(initial=1) >= _LEAST and largest <= _MOST
+    has_slacks = model.has_whole_excess[soft].all()
     return bool(model.is_linear and model.rows.nnz <= _ENTRIES * seconds and is_tame and has_slacks)
 
 
@@ -50,10 +46,8 @@ class Helper:
     def __init__(self, process: Process, search: Search, view: View[Model], seed: int) -> None:
         self._view = view.then(view.problem.hardened())
         self._process, self._search, self._model = process, search, self._view.problem
-        self._rng, self._part = (
-            np.random.default_rng(seed),
-            search.child(self._view, Budget(), NAME),
-        )
+        self._rng = np.random.default_rng(seed)
+        self._part = search.child(self._view, Budget(), NAME)
         self._neighbourhoods: Neighbourhoods | None = None
         self._slice = max(_SLICE * (search.stop.race_seconds or 0), _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True

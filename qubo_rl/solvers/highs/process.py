@@ -32,15 +32,19 @@ class Process:
         self.end()
 
     def _start(self) -> None:
-        self._child = child = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,  # Ctrl-C is for us to handle
-        )
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        try:
+            self._child = child = subprocess.Popen(
+                [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,  # Ctrl-C is for us to handle
+            )
+        except OSError:  # where no process may be started, our own search goes on alone
+            self._inbox.put(("gone", None))
+            return
         # A full pipe must never hold up the search.
         threading.Thread(target=_read, args=[child.stdout, self._inbox], daemon=True).start()
         threading.Thread(target=_write, args=[child.stdin, self._outbox], daemon=True).start()

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from qubo_rl.engines import rows
-from qubo_rl.episodes.repair import BREADTHS, DEPTHS, HEAT, RepairEnvOptions, RepairEpisodes
+from qubo_rl.episodes.repair import BREADTHS, DEPTHS, RepairEnvOptions, RepairEpisodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
+from qubo_rl.policies.steering import Steering
 from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.repair.learner import Repair
 from qubo_rl.solvers.repair.race import Contender, Race, fixed
@@ -40,13 +41,25 @@ class RepairOptions(Options):
         None, "candidates for each repair", low=BREADTHS[0], high=BREADTHS[1]
     )
 
+    def control_of(self, steering: Steering) -> str:
+        is_set = any((self.heat, self.depth, self.breadth))
+        control = self.control or ("policy" if steering.given else "fixed" if is_set else "both")
+        if steering.given and (control in ("race", "fixed") or self.moves == "weighting"):
+            raise InputError(
+                f"with these options no policy runs, so they take no {steering.given[0]}"
+            )
+        if is_set and control != "fixed":
+            raise InputError("heat, depth and breadth are for control=fixed")
+        return control
+
 
 LEARNER, OPTIONS = Repair, RepairOptions
 
 
 def run(job: Job) -> None:
     options, search = RepairOptions.create(job.options), job.search
-    field = _chains(job, options)
+    control = options.control_of(job.steering)
+    field = _chains(job, options, control)
     rows.prepare(job.hardware)
     if not search.problem.num_variables:
         return
@@ -62,38 +75,21 @@ def run(job: Job) -> None:
             raise InputError(
                 "moves=weighting needs a linear objective over bits, and hard rows alone"
             )
-        is_steered = (
-            bool(job.steering.given)
-            or options.control is not None
-            or _setting(options) != (None,) * 3
-        )
         if options.moves == "weighting":
             field = [Contender("weighting")]
-        elif options.moves == "auto" and env.engine.can_weigh and not is_steered:
+        elif options.moves == "auto" and env.engine.can_weigh and control in ("race", "both"):
             field = [Contender("weighting"), *field]
         Race(env).run(field, search.best.starts(replicas))
 
 
-def _setting(options: RepairOptions) -> tuple[float | None, int | None, int | None]:
-    return options.heat, options.depth, options.breadth
-
-
-def _chains(job: Job, options: RepairOptions) -> list[Contender]:
-    heat, depth, breadth = _setting(options)
-    is_set = _setting(options) != (None,) * 3
-    control = options.control or ("policy" if job.steering.given else "fixed" if is_set else "both")
-    if job.steering.given and (control in ("race", "fixed") or options.moves == "weighting"):
-        raise InputError(
-            f"with these options no policy runs, so they take no {job.steering.given[0]}"
-        )
-    if control != "fixed" and (depth or breadth or (heat and control != "policy")):
-        raise InputError("heat, depth and breadth are for control=fixed")
+def _chains(job: Job, options: RepairOptions, control: str) -> list[Contender]:
     if control == "fixed":
-        return [fixed(heat or _BEST_FIXED[0], depth or _BEST_FIXED[1], breadth or _BEST_FIXED[2])]
+        heat, depth, breadth = _BEST_FIXED
+        return [fixed(options.heat or heat, options.depth or depth, options.breadth or breadth)]
     field = []
     if control != "race":
         policy = job.steering.policy(Repair(), job.steering.weights(Repair))
-        field.append(Contender("chains, steered by the policy", policy, heat or HEAT))
+        field.append(Contender("chains, steered by the policy", policy))
     if control != "policy":
         field += [fixed(*each) for each in SETTINGS]
     return field
