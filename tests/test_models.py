@@ -160,8 +160,11 @@ def test_inputs_may_be_sparse_or_one_row():
         (lambda: Model([1], upper=3).decode([4]), "from 0 to 3, not 4"),
         (lambda: Model([1], [[0.5]], 1, soft=2).qubo, "soft row 'row 0' has decimals"),
         (lambda: Model([1], [[1]], 1).function, "model.qubo"),
+        (lambda: qubo_rl.Lhz(Model([1], [[1]], 1)), "penalty form"),
+        (lambda: qubo_rl.train(Model([1], [[1]], 1), "rla", steps=1), "penalty form"),
     ],
 )
-def test_bad_models_are_refused_by_cause(make, cause):
+def test_bad_models_are_refused_by_cause(make, cause, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match=cause):
         make()

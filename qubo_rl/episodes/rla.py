@@ -65,7 +65,7 @@ class RlaEpisodes(Episodes):
     def __init__(
         self, search: Search, hardware: Hardware, count: int, options: RlaEnvOptions
     ) -> None:
-        qubo = search.problem.qubo
+        qubo = search.problem.function.qubo
         super().__init__(search, hardware, make_flips(qubo, count, hardware))
         self.options, self.hold, self.action_size = options, options.hold, options.action_size
         self.engine.prepare(Move(Rule.GREEDY))

@@ -32,7 +32,7 @@ class Lhz(PSpin):
         self.logical, self.sense, self.read_as = logical, logical.sense, logical.read_as
         spins = logical.num_variables
         limits.require_entries(3 * spins**2, f"the embedding of {spins} spins")
-        ising = Ising.from_qubo(logical.qubo)
+        ising = Ising.from_qubo(logical.function.qubo)
         self._fields = np.zeros((spins + 1, spins + 1))
         self._fields[0, 1:], self._fields[1:, 1:] = ising.fields, ising.couplings.toarray()
         if penalty is None:

@@ -47,7 +47,10 @@ class Constrained(Problem):
 
     @property
     def function(self) -> Qubo:
-        raise InputError("this takes no model with constraints; pass its penalty form, model.qubo")
+        raise InputError(
+            "this takes no model with constraints; give it the penalty form, "
+            "from model.qubo or from `qubo-rl convert`"
+        )
 
 
 class _Score(NamedTuple):
