@@ -94,6 +94,11 @@ def test_standard_input_is_told_by_its_content(monkeypatch):
             assert solve(read("-")).objective == answer, text
 
 
+@pytest.mark.parametrize("title", ["Max cut", "Rows", "2 sites;"])
+def test_a_tables_title_is_not_taken_for_a_model(lines, title):
+    assert read(lines("m.txt", f"{title}|-3;2|0;-3")).read_as == "matrix"
+
+
 def test_a_file_that_is_cut_short_anywhere_is_refused(lines):
     for name, text, _ in SAMPLES:
         if name in ("m.lp", "m.mps"):

@@ -13,13 +13,11 @@ SUFFIXES = {
     **dict.fromkeys([".tsp", ".atsp"], "tsplib"),
     **dict.fromkeys([".csv", ".tsv", ".npy", ".npz", ".mtx"], "matrix"),
     **{f".{name}": name for name in ("qplib", "coo", "lp", "mps", "opb", "cqm", *dimacs.NAMES)},
-    **dict.fromkeys([".gph", ".clq", ".col", ".mis"], "graph"),
 }
 _KEYWORDS = {
     "qbsolv": r"p[ \t]+qubo\b",
     **{name: rf"p[ \t]+{name}[ \t]+\d" for name in dimacs.NAMES},
     "graph": graph.HEADER,
-    "mps": r"ROWS$",
     "tsplib": r"(DIMENSION[ \t]*:?[ \t]*\d|EDGE_WEIGHT_TYPE\b)",
 }
 _ROWS = 200  # that the shape is told from
@@ -50,10 +48,14 @@ def _by_words(source: Source) -> str | None:
             return name
     if any(re.fullmatch(r"h(\s+-?\d+)*\s+0", text, re.I) for text in head):
         return "wcnf"
+    # A table's title may be such a word too, so a second one must follow.
+    if "ROWS" in map(str.upper, head) and re.search(r"^\s*COLUMNS\s*$", source.text, re.I | re.M):
+        return "mps"
     first = next((text for _, text in source.lines("\\") if text[0] != "*"), "")
     if opb.BEGINNING.match(source.text[: numbers.HEAD]) or opb.BEGINNING.match(first):
         return "opb"
-    return "lp" if lp.BEGINNING.match(first) else None
+    has_section = lp.BEGINNING.match(first) and re.search(r"\s(subject|end)\b", source.text, re.I)
+    return "lp" if has_section else None
 
 
 def _by_shape(source: Source) -> str | None:

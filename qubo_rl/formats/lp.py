@@ -40,7 +40,10 @@ _VALUE = rf"\s*([-+]?)\s*({_NUMBER}|(?i:inf(?:inity)?)(?![^\s<>=]))"
 _LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION + _VALUE)
 _VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
 _OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
-# Nearly all of a large file is of these forms, which are read in bulk. They mean nothing new.
+_ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
+_MIRROR = str.maketrans("<>", "><")
+
+# Nearly all of a large file is of the forms below, which are read in bulk for speed alone.
 _BATCH = 300  # rows at once
 _BULK = 20  # terms, below which a sum is read one by one
 _PLAIN = rf"([-+]?)[ \t]*({_NUMBER})?[ \t]*(?!(?i:subject|such)\s)({_NAME})"
@@ -52,8 +55,6 @@ _PLAIN_ROW = re.compile(
     rf"\s*(<=|>=|=)[ \t]*([-+]?{_NUMBER})[ \t]*\n",
     re.A,
 )
-_MIRROR = str.maketrans("<>", "><")
-_ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
 
 
 def read(source: Source) -> Model:

@@ -20,7 +20,9 @@ _END, _SPACE, _SOFT = re.compile(r"\s*;"), re.compile(r"\s*"), re.compile(r"\s*(
 _LITERALS = re.compile(_LITERAL)
 _WORDS = re.compile(rf"({_LITERAL})|\d[eE][-+]?\d", re.A)  # an exponent begins no name
 _COUNTS = re.compile(r"\s*\*\s*#variable=\s*(\d+)\s+#constraint=\s*(\d+)")
-BEGINNING = re.compile(rf"\s*(\*\s*#variable=|(min:)?\s*[-+]?\d+\s+{_LITERAL}[^;]*;)")
+BEGINNING = re.compile(
+    rf"\s*(\*\s*#variable=|min:\s*[-+]?\d+\s+~?x\d|[-+]?\d+\s+{_LITERAL}[^;\n]*=[^;\n]*;)"
+)
 
 
 def read(source: Source) -> Problem:

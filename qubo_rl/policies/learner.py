@@ -10,7 +10,8 @@ import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import Episodes
-from qubo_rl.options import Options, option
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option, redefault
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
@@ -32,6 +33,25 @@ class PpoOptions(Options):
     entropy_coef: float = option(0.0, "the weight of the entropy bonus", low=0)
     value_coef: float = option(0.5, "the weight of the value loss", low=0)
     max_grad_norm: float = option(0.5, "the gradient is clipped to this norm", above=0)
+
+
+@dataclass
+class RunLengths(PpoOptions):
+    """For episodes whose lengths are drawn, so that one policy suits any budget."""
+
+    shortest: int = option(60, "the steps of an episode are log-uniform from this", low=1)
+    longest: int = option(10_000, "to this", low=1)
+    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
+    epochs: int = redefault(PpoOptions, "epochs", 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.longest < self.shortest:
+            raise InputError(f"longest must be at least shortest, {self.shortest}")
+
+    def length(self, rng: np.random.Generator) -> int:
+        drawn: float = self.shortest * (self.longest / self.shortest) ** rng.random()
+        return round(drawn)
 
 
 class Recipe(NamedTuple):

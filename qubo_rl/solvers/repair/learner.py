@@ -9,7 +9,6 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.repair import FEATURES, RepairEnvOptions, RepairEpisodes
-from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
 from qubo_rl.policies import small
 from qubo_rl.policies.actor import Actor, Weights
@@ -18,6 +17,7 @@ from qubo_rl.policies.learner import (
     Learner,
     PpoOptions,
     Recipe,
+    RunLengths,
     correlated_noise,
     opposite_twins,
 )
@@ -29,22 +29,15 @@ _LOG_STD, _CORRELATION = [-1.0, -0.3, -0.3], np.array([0, 0.95, 0.95], dtype=np.
 
 
 @dataclass
-class RepairTraining(PpoOptions):
+class RepairTraining(RunLengths):
     replicas: int = option(8, "episodes on each instance", low=2)
-    shortest: int = option(50, "steps in an episode are log-uniform from this", low=1)
-    longest: int = option(600, "to this", low=1)
+    shortest: int = redefault(RunLengths, "shortest", 50)
+    longest: int = redefault(RunLengths, "longest", 600)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 1.5e-3)
-    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
-    epochs: int = redefault(PpoOptions, "epochs", 1)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.longest < self.shortest:
-            raise InputError(f"longest must be at least shortest, {self.shortest}")
 
 
 class _DrawnLengths(RepairEpisodes):
-    """Each batch of runs has a length of its own, so that one policy suits any budget."""
+    """Each batch of runs has a length of its own."""
 
     training: RepairTraining
 
@@ -52,9 +45,8 @@ class _DrawnLengths(RepairEpisodes):
         return {"search/length": self._steps, "search/heat": self.heat}
 
     def _reset(self, which: Array) -> None:
-        shortest, longest = self.training.shortest, self.training.longest
         if which.all():
-            self.plan(round(shortest * (longest / shortest) ** self.rng.random()))
+            self.plan(self.training.length(self.rng))
         super()._reset(which)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.anneal import FEATURES, AnnealEpisodes, MovesOptions
 from qubo_rl.episodes.base import Episodes
-from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
 from qubo_rl.policies import small
 from qubo_rl.policies.actor import Actor, Weights
@@ -16,6 +15,7 @@ from qubo_rl.policies.learner import (
     Learner,
     PpoOptions,
     Recipe,
+    RunLengths,
     correlated_noise,
     opposite_twins,
 )
@@ -24,25 +24,16 @@ from qubo_rl.search import Search
 from qubo_rl.solvers.annealing import SaOptions, anneal
 from qubo_rl.solvers.job import Job
 
-_MOST_CALLS = 8  # of the engine, in a training episode
+_MOST_CALLS = 8  # of the engine, in a training episode: about a third of a second
 
 
 @dataclass
-class RlsaTraining(PpoOptions, MovesOptions):
+class RlsaTraining(RunLengths, MovesOptions):
     replicas: int = option(64, "episodes on each instance", low=2)
-    shortest: int = option(60, "without `sweeps`, lengths are log-uniform from this", low=1)
-    longest: int = option(10_000, "to this, or to about a third of a second a rollout", low=1)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 2e-3)
-    final_learning_rate: float = option(3e-5, "at the end of the budget", above=0)
-    epochs: int = redefault(PpoOptions, "epochs", 1)
     noise_correlation: float = option(
         0.6, "between the exploration noise of consecutive actions", low=0, high=1
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.longest < self.shortest:
-            raise InputError(f"longest must be at least shortest, {self.shortest}")
 
 
 class _DrawnLengths(AnnealEpisodes):
@@ -59,7 +50,7 @@ class _DrawnLengths(AnnealEpisodes):
 
     def _reset(self, which: Array) -> None:
         options, most = self.options, _MOST_CALLS * self.engine.sweeps_per_call
-        drawn = round(options.shortest * (options.longest / options.shortest) ** self.rng.random())
+        drawn = options.length(self.rng)
         if which.all():
             self.plan(options.sweeps or min(drawn, most))
         super()._reset(which)
