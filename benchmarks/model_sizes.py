@@ -24,7 +24,7 @@ loading = time.perf_counter() - began
 result = qubo_rl.solve(model, time_limit=float(sys.argv[2]), threads=1, seed=0)
 own = int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 helper = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-peak = own + helper * ("highs" in result.details["ran"])
+peak = own + helper * ("highs" in result.details.get("ran", ()))
 print(json.dumps([loading, time.perf_counter() - began - loading, peak / 2**20, result.objective]))
 """
 
