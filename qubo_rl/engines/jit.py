@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import codegen, event
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -72,6 +72,14 @@ def on_compiling(tell: Callable[[], object]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@functools.cache
+def has_feature(name: str) -> bool:
+    """Whether kernels are compiled for a CPU with this feature, as LLVM names it."""
+    config: Any = numba.config
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return f"+{name}" in features.split(",")
 
 
 def kernel(function: Function) -> Function:

@@ -53,6 +53,11 @@ def broadcast(builder: Any, value: Any, lanes: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes), None))
 
 
+def shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    indices = [int(index) for index in order]
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(indices)), indices))
+
+
 def compare(builder: Any, vector: Vector, operator: str, a: Any, b: Any) -> Any:
     return (builder.fcmp_ordered if vector.is_float else builder.icmp_signed)(operator, a, b)
 

@@ -136,6 +136,17 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def choose(_: Any, word: Any, yes: Any, no: Any) -> Any:
+    """`yes` in the lanes whose bit of the word is set, and `no` in the others."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), yes.lanes))
+        return builder.select(flags, *args[1:])
+
+    return yes(word, yes, yes), emit
+
+
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         word = builder.bitcast(_is_set(builder, args[0]), ir.IntType(mask.lanes))

@@ -41,6 +41,7 @@ _LEAST_ACCEPTANCE, _LEAST_SPREAD = 1e-4, 0.1  # keep the logarithms finite
 _FIRST_ACCEPTANCE = 0.1  # of uphill moves before any is seen: what the schedule starts at
 _MOST_FACTOR = 4  # on a temperature, up or down: beyond it a run is all quench or all noise
 _WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
+_WATCHED = 1.3  # times the last temperature, below which a state may well be the lowest
 INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 
 
@@ -80,10 +81,7 @@ class AnnealEpisodes(Episodes):
         super().__init__(search, hardware, engine)
         self.options = options
         self._scales = scales = drive.measure(search, engine)
-        self._schedule = Schedule.of(options, scales)
         higher = engine.function.order > 2
-        # Watching every update costs a quadratic function a third of its speed, and others little.
-        self._sweep = Sweep(Watch.UPDATES if higher else Watch.SWEEPS, options.shuffle)
         self._fixed = [
             math.log(np.clip(engine.attempts, *_SIZES) / _TYPICAL),
             math.log(scales.hot / scales.cold),
@@ -105,12 +103,26 @@ class AnnealEpisodes(Episodes):
         if problem.num_variables == 0:
             raise InputError("a problem with no variables has nothing to anneal")
         if (structure := options.structure(problem)) is None:
-            return cls(search, hardware, make_sweeps(problem.function, count, hardware), options)
+            engine = make_sweeps(problem.function, count, hardware, plain=True)
+            return cls(search, hardware, engine, options)
         return cls(search, hardware, make_swaps(problem, structure, count, hardware), options)
 
-    def plan(self, sweeps: int, seconds: float | None = None, warm: Array | None = None) -> None:
-        """The next runs, from random or `warm` states. With `seconds`, `sweeps` is only a guess."""
-        self._sweeps, self._seconds, self._warm = sweeps, seconds, warm
+    def plan(
+        self,
+        sweeps: int,
+        seconds: float | None = None,
+        warm: Array | None = None,
+        heat: float = 1.0,
+        selection: float = 0.0,
+    ) -> None:
+        """The next runs, from random or `warm` states. With `seconds`, `sweeps` is only a guess.
+
+        `heat` multiplies a first temperature that the user did not set. With a `selection`, each
+        stage begins by copying good replicas over poor ones.
+        """
+        self._sweeps, self._seconds, self._warm, self._selection = sweeps, seconds, warm, selection
+        scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
+        self._schedule = Schedule.of(self.options, scales)
 
     def observe(self) -> Array:
         """[replicas, FEATURES]. None depends on the scale of the weights."""
@@ -149,16 +161,24 @@ class AnnealEpisodes(Episodes):
         count = 1 if stages.max() == first and (actions == actions[0]).all() else len(stages)
         factors = _MOST_FACTOR ** (2 * actions[:count, 0] - 1)
         ahead, before, made = (stages[:count] - first) / STAGES, engine.accepted(), 0
+        if self._selection and first:
+            drive.resample(engine, self._selection, self.rng)
         while first < STAGES and not stop.should_stop() and len(due := self._next(first, made)):
             began, progress = stop.seconds, np.minimum(due[:, None] + ahead, 1)
             heat = self._schedule.at(self._skipped + (1 - self._skipped) * progress)
-            drive.sweep(self.search, engine, heat * factors, self._sweep)
+            drive.sweep(self.search, engine, heat * factors, self._sweep(heat))
             self._rate = len(progress) / max(stop.seconds - began, INSTANT)
             made += len(progress)
         if made:
             self._acceptance = (engine.accepted() - before) / (made * attempts)
         fall = (self._scales.energy - engine.lowest_energies()) / (self._scales.hot * attempts)
         return np.where(stages + 1 >= STAGES, fall, 0.0), stages + 1 >= STAGES
+
+    def _sweep(self, heat: Array) -> Sweep:
+        """Watching costs a quadratic function much of its speed, and finds no low state while hot."""
+        is_cold = heat.min() < _WATCHED * self._schedule.end or self.elapsed.max() >= STAGES - 2
+        watch = Watch.SWEEPS if is_cold else Watch.LAST
+        return Sweep(Watch.UPDATES if self.engine.function.order > 2 else watch, self.options.shuffle)
 
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""

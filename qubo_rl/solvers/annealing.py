@@ -18,11 +18,13 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.search import Search
 from qubo_rl.search.stop import ENDLESS
-from qubo_rl.solvers.finishes import Finish, finish_for
+from qubo_rl.solvers.finishes import Descent, Finish
 from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.population import Population
 
 _REPLICAS = 64  # a block's lanes, which cost what one replica does
-_LANE_VARIABLES = 30_000  # for each second; with more, a block of 64 gets too few sweeps
+# For each second; with more, a block of 64 gets too few sweeps. Plain sweeps are the faster.
+_LANE_VARIABLES, _PLAIN_VARIABLES = 30_000, 250_000
 _LEAST_LANE_VARIABLES = 6000  # up to which lanes win, however short the time
 _MOST_LANE_VARIABLES = 500_000  # with more than this, a block takes too much memory
 
@@ -33,6 +35,9 @@ _PILOTS = 0.02  # of the time limit, beyond which a run is no longer a pilot
 # Sweeps for each variable or slot, beyond which more runs do better than longer ones.
 _LONGEST = {"lanes": 300, "scalar": 10, "swaps": 200}
 _LENGTHENING = 1.02  # of that bound after each run, so that a long search tries longer ones too
+# A run has no good answer before its end. So one that is this many times shorter comes before it,
+# down to about so many seconds, and an interrupted search loses little.
+_GROWTH, _EARLY_RUN = 5, 0.2
 _STRETCH = 1.5  # a run grows by up to this, so as not to leave a short one after it
 _WARM = 1 / 3  # of the time, for refining a warm start, which may be a poor one
 _FINISH = 0.35  # of the time limit, at most, for what follows the last run
@@ -49,7 +54,7 @@ class SweepsOptions(AnnealOptions):
 
 @dataclass
 class SaOptions(MovesOptions, SweepsOptions):
-    recombine: bool = option(False, "cross the replicas of a sparse QUBO after each long run")
+    recombine: bool = option(False, "let the replicas of a QUBO share what they find")
 
 
 def engine_for(
@@ -68,14 +73,14 @@ def engine_for(
         replicas = each * hardware.thread_count if seconds else _REPLICAS
         return make_swaps(job.problem, structure, options.replicas or replicas, hardware)
     function = job.problem.function
-    most = np.clip(
-        _LANE_VARIABLES * (seconds or np.inf), _LEAST_LANE_VARIABLES, _MOST_LANE_VARIABLES
-    )
+    plain = isinstance(options, SaOptions)
+    most = (_PLAIN_VARIABLES if plain else _LANE_VARIABLES) * (seconds or np.inf)
+    most = np.clip(most, _LEAST_LANE_VARIABLES, _MOST_LANE_VARIABLES)
     if isinstance(function, Qubo) and function.num_variables > most:
         replicas = hardware.thread_count if seconds else FEW
         return make_sweeps(function, options.replicas or replicas, hardware, one_by_one=True)
     replicas = hardware.thread_count * block_size(function, hardware) if seconds else _REPLICAS
-    return make_sweeps(function, options.replicas or replicas, hardware)
+    return make_sweeps(function, options.replicas or replicas, hardware, plain=plain)
 
 
 def fixed_lengths(search: Search, options: SweepsOptions) -> Iterator[int]:
@@ -114,7 +119,7 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
         env = AnnealEpisodes(search, job.hardware, engine, options)
         env.seed(job.seed)
         with search.stop.paused():
-            finish = finish_for(job, engine, options.recombine, env.rng)
+            finish = _finish_for(job, engine, options.recombine, env.rng)
             policy.prepare(env)
         if (limit := search.stop.race_seconds) and not options.sweeps:
             _race(env, policy, finish, limit, warm)
@@ -125,10 +130,19 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
             finish.run()
 
 
+def _finish_for(job: Job, engine: SweepsEngine, recombine: bool, rng: np.random.Generator) -> Finish:
+    if isinstance(engine, SwapsEngine):
+        # Who gave a TSP or a QAP wants a permutation, whatever the penalty.
+        return Finish() if isinstance(job.problem, Assignment) else Descent(job, engine)
+    if recombine and engine.replicas > FEW and isinstance(engine.function, Qubo):
+        return Population(job, engine, engine.function, rng)
+    return Finish()
+
+
 def _race(
     env: AnnealEpisodes, policy: Policy, finish: Finish, limit: float, warm: Array | None
 ) -> None:
-    """After the pilots, runs are as long as pays."""
+    """After the pilots, runs grow until they are as long as pays, or the last takes what is left."""
     engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
     if env.hardware.backend != "torch" and threads > 1:
@@ -137,15 +151,19 @@ def _race(
     longest = _longest_run(engine, threads)
 
     def run(sweeps: int, seconds: float | None = None) -> None:
-        env.plan(sweeps, seconds, warm)
+        env.plan(sweeps, seconds, warm, finish.runs.heat, finish.runs.selection)
         play(policy)
 
     rate = pilots(env, run, limit, longest)
     reserve = 0 if stop.should_stop() else finish.plan(_FINISH * limit)
+    longest, seconds = finish.runs.longest or longest, stop.seconds
     while not stop.should_stop():
-        left = max(limit - stop.seconds, INSTANT)
+        left, least = max(limit - stop.seconds, INSTANT), max(_EARLY_RUN, _GROWTH / 2 * seconds)
         left -= reserve if left > _LEAST_RUN * reserve else 0
-        seconds = left if left * rate < _STRETCH * longest else longest / rate
+        seconds = left
+        while seconds / _GROWTH >= least:
+            seconds /= _GROWTH
+        seconds = seconds if seconds * rate < _STRETCH * longest else longest / rate
         seconds = seconds if warm is None else min(seconds, _WARM * left)
         rate, warm = timed(env.search, partial(run, int(seconds * rate) + 1, seconds)), None
         finish.run()

@@ -11,9 +11,16 @@ FEW = 4  # replicas, which run faster one by one than in the lanes of a block
 
 
 def make_sweeps(
-    function: Qubo | FactorGraph, replicas: int, hardware: Hardware, one_by_one: bool = False
+    function: Qubo | FactorGraph,
+    replicas: int,
+    hardware: Hardware,
+    one_by_one: bool = False,
+    plain: bool = False,
 ) -> SweepsEngine:
-    """Imports only the back end that it uses. `one_by_one` keeps a QUBO out of the lanes."""
+    """Imports only the back end that it uses. `one_by_one` keeps a QUBO out of the lanes.
+
+    `plain` promises that no sweep of a QUBO will freeze variables or watch every update.
+    """
     if hardware.backend == "torch":
         from qubo_rl.engines.sweeps.torch_engine import TorchSweeps
 
@@ -22,6 +29,11 @@ def make_sweeps(
 
     if isinstance(function, Qubo) and (is_dense(function) or replicas <= FEW or one_by_one):
         return ScalarSweeps(function, replicas, hardware.thread_count)
+    if plain and isinstance(function, Qubo):
+        from qubo_rl.engines.sweeps import words
+
+        if words.layout.suits(function):
+            return words.WordSweeps(function, replicas, hardware.thread_count)
     return LaneSweeps(function, replicas, hardware.thread_count)
 
 

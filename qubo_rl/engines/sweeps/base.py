@@ -18,6 +18,7 @@ UNSEEN = {"i": 2**62, "f": np.inf}
 # An update whose exponential draw is below this is skipped, and the others count the draw from
 # there. Otherwise flips with Δ = 0 are certain, and a replica on a ring can cycle for ever.
 IDLE = 1 / 64
+WATCH_PERIOD = 8  # sweeps
 # With more neighbours than this, updating fields at each flip beats summing them at each attempt.
 _DENSE_DEGREE = 150
 
@@ -49,6 +50,7 @@ class Watch(IntEnum):
     NONE = 0
     SWEEPS = 1  # at least the end of every eighth sweep, and of the last
     UPDATES = 2  # every one; on torch, that after each colour class
+    LAST = 3  # at least the end of the last sweep
 
 
 class Sweep(NamedTuple):
@@ -158,6 +160,10 @@ class SweepsEngine(ABC):
 
     def packed_bits(self, *, lowest: bool = False) -> Array:
         return self.lowest_bits() if lowest else self.bits()
+
+    def copy_states(self, sources: Array) -> None:
+        """Each replica takes the current state of its source, unwatched."""
+        self.move_to(self.bits()[sources])
 
     @abstractmethod
     def move_to(self, bits: Array, *, lowest: bool = False) -> None:

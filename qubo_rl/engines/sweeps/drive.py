@@ -1,5 +1,7 @@
 """Running a sweeps engine for a search: in short calls, so that it can stop promptly."""
 
+import numpy as np
+
 from qubo_rl.engines.sweeps import schedule
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine
 from qubo_rl.problems.arrays import Array
@@ -30,6 +32,18 @@ def sweep(search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep)
         search.work.add(flips=engine.flips() - flips, updates=extra)
         count(search, engine, len(part))
         search.observe(engine, *engine.leader())
+
+
+def resample(engine: SweepsEngine, strength: float, rng: np.random.Generator) -> None:
+    """Population annealing: a replica one standard deviation lower has e^strength times the copies."""
+    energies, count = engine.energies().astype(np.float64), engine.replicas
+    if not (spread := energies.std()):
+        return
+    shares = np.cumsum(np.exp(strength * (energies.min() - energies) / spread))
+    drawn = np.searchsorted(shares / shares[-1], (rng.random() + np.arange(count)) / count)
+    copies, sources = np.bincount(drawn, minlength=count), np.arange(count)
+    sources[copies == 0] = sources.repeat(np.maximum(copies - 1, 0))  # the others stay in place
+    engine.copy_states(sources)
 
 
 def count(search: Search, engine: SweepsEngine, sweeps: int) -> None:

@@ -12,15 +12,14 @@ import numpy as np
 from qubo_rl.engines import noise, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.engines.sweeps.base import IDLE, Watch
+from qubo_rl.engines.sweeps.base import IDLE, WATCH_PERIOD, Watch
 from qubo_rl.engines.sweeps.fields import field
 from qubo_rl.engines.sweeps.packing import LANES, ROW, TRUE, load_row, pack, unpack
 from qubo_rl.engines.sweeps.program import Program
 from qubo_rl.engines.sweeps.state import FORCED, FREE, FROZEN, MEASURE, Pass, State, noise_length
 from qubo_rl.problems.arrays import Array
 
-_SWEEPS, _UPDATES = int(Watch.SWEEPS), int(Watch.UPDATES)
-_WATCH_PERIOD = 8
+_SWEEPS, _UPDATES, _LAST = int(Watch.SWEEPS), int(Watch.UPDATES), int(Watch.LAST)
 _WIDTH = v.width(LANES)
 
 
@@ -135,7 +134,8 @@ def run(
                 if mode != FORCED:
                     v.store(total, 0, v.load(total, 0, none) + v.convert(flips, total))
             last = sweep == len(job.temperatures) - 1
-            if job.watch == _SWEEPS and (last or (sweep + 1) % _WATCH_PERIOD == 0):
+            is_due = job.watch == _SWEEPS and (sweep + 1) % WATCH_PERIOD == 0
+            if is_due or (last and job.watch in (_SWEEPS, _LAST)):
                 for lane in range(LANES):
                     if energy[lane] < lowest[lane]:
                         lowest[lane], when[lane] = energy[lane], size

@@ -8,21 +8,19 @@ Lane 16·q + b is bit 2·q of byte b. The spare bit above each lets three rows b
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline
-from qubo_rl.engines.simd import Vector
+from qubo_rl.engines.simd import Vector, shuffled
 from qubo_rl.problems.arrays import Array
 
 LANES, ROW = 64, 16
 TRUE = 0x55  # a byte of a row that is true in every lane
 _BITS = np.repeat(np.array([1, 4, 16, 64], dtype=np.int8), ROW)
 _ROW_WIDTH = v.width(ROW)
-_I32 = ir.IntType(32)
 
 
 def pack_rows(by_lane: Array) -> Array:
@@ -41,16 +39,11 @@ def unpack_rows(rows: Array) -> Array:
     return np.concatenate([rows & bit != 0 for bit in _BITS[::ROW]], axis=1).view(np.int8)
 
 
-def _shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:
-    indices = [int(index) for index in order]
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(indices)), indices))
-
-
 @intrinsic
 def _join(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        low, high = (_shuffled(builder, args[at], args[at + 1], range(2 * ROW)) for at in (0, 2))
-        return _shuffled(builder, low, high, range(LANES))
+        low, high = (shuffled(builder, args[at], args[at + 1], range(2 * ROW)) for at in (0, 2))
+        return shuffled(builder, low, high, range(LANES))
 
     return Vector(types.int8, LANES)(a, b, c, d), emit
 
@@ -60,7 +53,7 @@ def _or_of_quarters(_: Any, vector: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         value = args[0]
         for half in (2 * ROW, ROW):
-            parts = (_shuffled(builder, value, value, range(at, at + half)) for at in (0, half))
+            parts = (shuffled(builder, value, value, range(at, at + half)) for at in (0, half))
             value = builder.or_(*parts)
         return value
 
@@ -114,7 +107,7 @@ def _words(_: Any, row: Any) -> Any:
     words = Vector(types.int32, LANES)
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        copies = _shuffled(builder, args[0], args[0], np.arange(4 * LANES) // 4 % ROW)
+        copies = shuffled(builder, args[0], args[0], np.arange(4 * LANES) // 4 % ROW)
         return builder.bitcast(copies, context.get_value_type(words))
 
     return words(row), emit

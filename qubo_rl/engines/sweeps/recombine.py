@@ -1,90 +1,133 @@
-"""Recombining two states of a sparse QUBO.
+"""The best mixture of several states of a sparse QUBO.
 
-Where they differ, the variables fall into clusters that share no coupling. So a child can take
-each cluster from whichever parent has it lower, and is at least as good as both.
+Neighbours that are alike in every parent, or unlike in every parent, belong to one *block*.
+Choosing which blocks of the first parent to flip is a much smaller QUBO, which holds every parent
+(Houdayer and Martin's renormalisation). Where the graph is close to planar, elimination solves it.
 """
 
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from qubo_rl.engines import elimination
+from qubo_rl.engines.elimination import Space
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.engines.links import Links
-from qubo_rl.engines.noise import random_word
 from qubo_rl.engines.threads import share
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.qubo import Qubo
 
-_OUTSIDE, _WAITING, _REACHED = 0, 1, 2
-_ENTRY_COST = 100  # in elements
+_WIDTH = 10  # of a table; each more doubles the work on the hardest part
+_ENTRY_COST = 1000  # in elements
 
 
 @inline
-def _adopt(x: Array, marks: Array, graph: Any, queue: Array, stream: Array) -> float:
-    """Flip each cluster of waiting variables that lowers the energy, and half of the neutral."""
+def _find_blocks(graph: Any, marks: Array, blocks: Array, members: Array) -> int:
+    """Number the blocks, and list the variables block by block."""
+    starts, neighbours = graph[0], graph[1]
+    for i in range(len(blocks)):
+        blocks[i] = -1
+    count = done = listed = 0
+    for first in range(len(blocks)):
+        if blocks[first] < 0:
+            blocks[first], members[listed] = count, first
+            listed += 1
+            while done < listed:
+                i = members[np.uint64(done)]
+                done += 1
+                for entry in range(starts[i], starts[i + np.uint32(1)]):
+                    j = neighbours[entry]
+                    joins = (blocks[j] < 0) & (marks[j] == marks[i])
+                    members[np.uint64(listed)], blocks[j] = j, blocks[j] + joins * (count + 1)
+                    listed += joins
+            count += 1
+    return count
+
+
+@inline
+def _contract(
+    graph: Any, x: Array, blocks: Array, members: Array, space: Space, sums: Array, met: Array
+) -> None:
+    """The change in energy, as a function of which blocks of x are flipped. `sums` is zeros."""
     starts, neighbours, values, linear = graph
-    change = 0.0
-    for first in range(len(x)):
-        if marks[first] != _WAITING:
-            continue
-        queue[0], marks[first], done, count, twice = first, _REACHED, 0, 1, 0.0
-        while done < count:
-            i = queue[done]
-            done += 1
-            # Averaged over both states, a neighbour inside the cluster is half set.
-            field = 2.0 * linear[i]
-            for entry in range(starts[i], starts[i + np.uint32(1)]):
-                j = neighbours[entry]
-                mark = marks[j]
-                field += values[entry] * (2 * x[j] if mark == _OUTSIDE else 1)
-                queue[np.uint64(count)] = j
-                count += mark == _WAITING
-                marks[j] = mark + (mark == _WAITING)
-            twice += field * (1 - 2 * x[i])
-        if twice < 0 or (twice == 0 and random_word(stream) & np.uint64(1)):
-            for at in range(count):
-                x[queue[at]] ^= 1
-            change += twice / 2
-    return change
+    count = 0
+    for nth in range(len(x)):
+        i = members[nth]
+        own, field, sign = blocks[i], linear[i], 1 - 2 * x[i]
+        for entry in range(starts[i], starts[i + np.uint32(1)]):
+            j = neighbours[entry]
+            other = blocks[j]
+            # Averaged over both states of the block, a neighbour inside it is half set.
+            field += values[entry] * (0.5 if other == own else x[j])
+            if other > own:
+                met[count] = other
+                sums[other] += values[entry] * (sign * (1 - 2 * x[j]))
+                count += 1
+        space.linear[own] += field * sign
+        if nth + 1 == len(x) or blocks[members[nth + 1]] != own:
+            for other in met[:count]:
+                if sums[other]:
+                    elimination.couple(space, own, other, sums[other])
+                    sums[other] = 0
+            count = 0
 
 
 @kernel
-def _cross(
-    children: Array,
-    mates: Array,
+def _mix(
     graph: Any,
-    symmetric: bool,
+    space: Space,
+    states: Array,
+    families: Array,
     streams: Array,
+    children: Array,
     changes: Array,
     first: int,
     last: int,
 ) -> None:
-    size = children.shape[1]
-    marks, queue = np.empty(size, np.int8), np.empty(size + 1, np.uint32)
-    for replica in range(first, last):
-        x, mate, stream = children[replica], mates[replica], streams[replica : replica + 1].copy()
-        for opposite in range(1 + symmetric):  # without fields, a mate's complement is one too
+    size = states.shape[1]
+    marks, blocks = np.empty(size, np.int64), np.empty(size, np.int32)
+    members, met = np.empty(size + 1, np.uint32), np.empty(len(graph[1]), np.uint32)
+    sums, flipped = np.zeros(size), np.empty(size, np.int8)
+    for family in range(first, last):
+        x, stream = states[families[family, 0]], streams[family : family + 1].copy()
+        marks[:] = 0
+        for parent in families[family, 1:]:
+            mate = states[parent]
             for i in range(size):
-                marks[i] = x[i] ^ mate[i] ^ opposite
-            changes[replica] += _adopt(x, marks, graph, queue, stream)
+                marks[i] = 2 * marks[i] + (x[i] ^ mate[i])
+        count = _find_blocks(graph, marks, blocks, members)
+        elimination.clear(space, count)
+        _contract(graph, x, blocks, members, space, sums, met)
+        changes[family] = elimination.minimise(space, count, flipped, stream)
+        for i in range(size):
+            children[family, i] = x[i] ^ flipped[blocks[i]]
 
 
 class Recombiner:
     def __init__(self, qubo: Qubo, threads: int) -> None:
-        csr = Links.of(qubo).csr
-        assert csr is not None
-        self._graph = *csr[:2], csr[2].astype(np.float64), qubo.linear.astype(np.float64)
-        self._symmetric, self._threads = qubo.is_symmetric, threads
-        none = np.zeros((0, qubo.num_variables), dtype=np.int8)
-        self.cross(none, none, np.random.default_rng(0))  # compile now
+        pairs, size = sparse.csr_array(qubo.couplings), qubo.num_variables
+        indices = pairs.indptr.astype(np.uint64), pairs.indices.astype(np.uint32)
+        self._graph = *indices, pairs.data.astype(np.float64), qubo.linear.astype(np.float64)
+        self._new_space = partial(elimination.space_for, size, pairs.nnz // 2, _WIDTH)
+        self._threads, self._spaces = threads, [self._new_space()]
+        none = np.zeros((0, 1), dtype=np.int64)
+        self.mix(np.zeros((0, size), dtype=np.int8), none, np.random.default_rng(0))  # compile now
 
-    def cross(self, states: Array, mates: Array, rng: np.random.Generator) -> Array:
-        """Turn the states into their children. Returns the changes in energy."""
-        streams, changes = (
-            rng.integers(2**64, size=len(states), dtype=np.uint64),
-            np.zeros(len(states)),
-        )
-        task = partial(_cross, states, mates, self._graph, self._symmetric, streams, changes)
-        share(task, len(states), self._threads, _ENTRY_COST * len(states) * len(self._graph[1]))
-        return changes
+    def mix(self, states: Array, families: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A child for each row of indices into `states`, and its energy less its first parent's."""
+        count = len(families)
+        streams = rng.integers(2**64, size=count, dtype=np.uint64)
+        children, changes = np.empty((count, states.shape[1]), dtype=np.int8), np.zeros(count)
+        arguments = states, np.ascontiguousarray(families), streams, children, changes
+
+        def task(first: int, last: int) -> None:
+            try:
+                space = self._spaces.pop()
+            except IndexError:  # each thread needs its own
+                space = self._new_space()
+            _mix(self._graph, space, *arguments, first, last)
+            self._spaces.append(space)
+
+        share(task, count, self._threads, _ENTRY_COST * count * len(self._graph[1]))
+        return children, changes

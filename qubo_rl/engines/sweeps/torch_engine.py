@@ -165,7 +165,7 @@ class TorchSweeps(SweepsEngine):
                     self._flips += accepted.sum(dim=0)
                     if sweep.watch == Watch.UPDATES:
                         self._watch()
-                if sweep.watch == Watch.SWEEPS:
+                if sweep.watch in (Watch.SWEEPS, Watch.LAST):
                     self._watch()
 
     def _flip(self, index: int, own: Tensor, deltas: Tensor, flipped: Tensor) -> None:
