@@ -98,7 +98,11 @@ def _add_factor(space: Space, count: int, first_cell: Any, weight: float) -> Any
         space.variable[member], space.factor[member] = i, factor
         space.following[member], space.head[i] = space.head[i], member
         member += 1
-    space.first_member[factor + 1], space.used[FACTORS], space.used[MEMBERS] = member, factor + 1, member
+    space.first_member[factor + 1], space.used[FACTORS], space.used[MEMBERS] = (
+        member,
+        factor + 1,
+        member,
+    )
     return factor
 
 
@@ -178,7 +182,10 @@ def _eliminate(space: Space, i: Any, count: int, step: int, stream: Array) -> fl
     constant = min(space.sums[0], space.sums[half])
     for state in range(np.uint64(0), np.uint64(half)):
         off, on = space.sums[state], space.sums[state + np.uint64(half)]
-        cells[state], choices[state] = min(off, on) - constant, (on < off) | ((on == off) & takes_ties)
+        cells[state], choices[state] = (
+            min(off, on) - constant,
+            (on < off) | ((on == off) & takes_ties),
+        )
     space.used[CELLS] += half
     weight = 0.0
     for nth in range(count * (count <= 2)):

@@ -78,7 +78,9 @@ def on_compiling(tell: Callable[[], object]) -> Iterator[None]:
 def has_feature(name: str) -> bool:
     """Whether kernels are compiled for a CPU with this feature, as LLVM names it."""
     config: Any = numba.config
-    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    features = (
+        codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    )
     return f"+{name}" in features.split(",")
 
 

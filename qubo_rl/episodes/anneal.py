@@ -175,10 +175,12 @@ class AnnealEpisodes(Episodes):
         return np.where(stages + 1 >= STAGES, fall, 0.0), stages + 1 >= STAGES
 
     def _sweep(self, heat: Array) -> Sweep:
-        """Watching costs a quadratic function much of its speed, and finds no low state while hot."""
+        """Watching slows a quadratic function, and finds no low state while it is hot."""
         is_cold = heat.min() < _WATCHED * self._schedule.end or self.elapsed.max() >= STAGES - 2
         watch = Watch.SWEEPS if is_cold else Watch.LAST
-        return Sweep(Watch.UPDATES if self.engine.function.order > 2 else watch, self.options.shuffle)
+        return Sweep(
+            Watch.UPDATES if self.engine.function.order > 2 else watch, self.options.shuffle
+        )
 
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""

@@ -31,7 +31,10 @@ def detect(source: Source) -> str:
     if matrix.declares_itself(source):
         return "matrix"
     if name := _by_words(source) or _by_shape(source):
-        return name
+        is_qoblib = name == "maxcut" and (
+            source.suffix == ".qs" or edges.OFFSET.search(source.text)
+        )
+        return "biqmac" if is_qoblib else name
     raise source.error(None, "cannot tell the format; pass --format")
 
 

@@ -1,8 +1,11 @@
 """The formats that look alike: `n m`, then `i j weight`, counted from 1.
 
 `maxcut` is the G-set's and rudy's. `biqmac` and `mqlib` list one triangle of a symmetric Q, and
-so does `orlib`, for several instances in a row.
+so does `orlib`, for several instances in a row. QOBLIB's `.qs` is `biqmac`, with its constant in a
+comment.
 """
+
+import re
 
 import numpy as np
 
@@ -11,8 +14,10 @@ from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import MaxCut, Maximized, Qubo, arrays
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
 
 COMMENTS = "#%"
+OFFSET = re.compile(r"^[ \t]*#[ \t]*ObjectiveOffset\b[ \t:=]*(.*)", re.MULTILINE | re.IGNORECASE)
 
 
 def _instance(lines: Lines, what: str = "variables") -> tuple[int, Array, Array]:
@@ -26,10 +31,10 @@ def _only_instance(source: Source, what: str = "variables") -> tuple[int, Array,
     return size, ends, weights
 
 
-def _symmetric(size: int, ends: Array, weights: Array) -> Qubo:
+def _symmetric(size: int, ends: Array, weights: Array, offset: Number = 0) -> Qubo:
     rows, columns = ends.T
     doubled = arrays.weights(weights, "the weights") * np.where(rows == columns, 1, 2)
-    return Qubo(arrays.from_triples(size, rows, columns, doubled))
+    return Qubo(arrays.from_triples(size, rows, columns, doubled), offset)
 
 
 def read_maxcut(source: Source, *, guessed: bool = False) -> MaxCut:
@@ -46,8 +51,18 @@ def read_maxcut(source: Source, *, guessed: bool = False) -> MaxCut:
     return problem
 
 
+def _offset(source: Source) -> Number:
+    notes = [
+        (source.text.count("\n", 0, each.start()) + 1, each[1])
+        for each in OFFSET.finditer(source.text)
+    ]
+    for line, _ in notes[1:]:
+        raise source.error(line, "ObjectiveOffset is given twice")
+    return sum(numbers.number(source, line, text.partition("#")[0].strip()) for line, text in notes)
+
+
 def read_biqmac(source: Source) -> Qubo:
-    return _symmetric(*_only_instance(source))
+    return _symmetric(*_only_instance(source), _offset(source))
 
 
 def read_mqlib(source: Source) -> Maximized:

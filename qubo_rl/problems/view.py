@@ -30,4 +30,6 @@ class View(NamedTuple, Generic[Kind]):
             inner.problem,
             lambda x: self.lift(inner.lift(x)),
             lambda x: inner.project(self.project(x)),
+            self.unit and inner.unit and self.unit * inner.unit,
+            (self.unit or 0) * inner.offset + self.offset,
         )

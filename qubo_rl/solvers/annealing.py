@@ -109,7 +109,7 @@ def pilots(env: Any, run: Callable[[int], object], limit: float, longest: float)
 def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
     """Anneal until the search stops."""
     search = job.search
-    structure = job.structure or options.structure(job.problem)
+    structure = options.structure(job.problem)
     engine = engine_for(job, options, structure)
     if structure is not None and isinstance(job.problem, Assignment):
         search.best.start_from([job.problem.identity()])
@@ -130,7 +130,9 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
             finish.run()
 
 
-def _finish_for(job: Job, engine: SweepsEngine, recombine: bool, rng: np.random.Generator) -> Finish:
+def _finish_for(
+    job: Job, engine: SweepsEngine, recombine: bool, rng: np.random.Generator
+) -> Finish:
     if isinstance(engine, SwapsEngine):
         # Who gave a TSP or a QAP wants a permutation, whatever the penalty.
         return Finish() if isinstance(job.problem, Assignment) else Descent(job, engine)
@@ -142,7 +144,7 @@ def _finish_for(job: Job, engine: SweepsEngine, recombine: bool, rng: np.random.
 def _race(
     env: AnnealEpisodes, policy: Policy, finish: Finish, limit: float, warm: Array | None
 ) -> None:
-    """After the pilots, runs grow until they are as long as pays, or the last takes what is left."""
+    """After the pilots, runs grow until they are as long as pays, or take what is left."""
     engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
     if env.hardware.backend != "torch" and threads > 1:

@@ -1,11 +1,11 @@
-"""The default solver: simplify, read the structure, and race where that leaves a doubt."""
+"""The default solver: list the views of a problem, pick entrants for them, and race those."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from qubo_rl.engines.swaps import Structure, detect, structure_of
+from qubo_rl import views
 from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
@@ -13,16 +13,19 @@ from qubo_rl.policies import stored
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Problem, Qubo, arrays
 from qubo_rl.problems.assignment import Assignment
-from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.modelling import has_rows
 from qubo_rl.problems.reduction import reduce
+from qubo_rl.problems.view import View
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact
 from qubo_rl.solvers.job import LEARNED, Job
 from qubo_rl.solvers.portfolio import Entrant, Portfolio, run_named
+from qubo_rl.views.guess import Guess
 
-_SEARCHED = 1_500_000  # couplings that are worth searching for constraints, for each second
-_HEAT = 0.06  # of the time limit, for each entrant of a race
+# Shares of the time limit.
+_HEAT, _HEATS = 0.06, 0.2  # for each entrant of a race, and for all of them at most
+_CHECK = 0.025  # for each of the searches that go on from the winner's best state
+_HEAVY_TAIL = 1.5  # the variance of the degrees over their mean, which is 1 in a random graph
 
 
 @dataclass
@@ -49,50 +52,75 @@ def run(job: Job) -> None:
 
         constrained.run(job, shared)
         return
-    seconds = search.stop.race_seconds or math.inf
     if isinstance(job.problem, Assignment):
         search.best.start_from([job.problem.identity()])
     with search.stop.running():
-        reduced = reduce(job.problem, seconds)
-        problem = reduced.problem
-        if problem.num_variables < job.problem.num_variables:
-            search.details["variables_searched"] = problem.num_variables
-        if (lowest := exact.lowest(problem, 1)) is not None:
+        reduced = reduce(job.problem, search.stop.race_seconds or math.inf)
+        if reduced.problem.num_variables < job.problem.num_variables:
+            search.details["variables_searched"] = reduced.problem.num_variables
+        if (lowest := exact.lowest(reduced.problem, 1)) is not None:
             search.best.credit("exact")
             search.best.conclude(reduced.lift(lowest[0]))
-            return
-        structure = _structure(problem, search, seconds)
-        entrants = [
-            each._replace(options={**each.options, **shared})
-            for each in _entrants(problem, structure)
-        ]
-        search.best.credit(entrants[0].solver)
-        _run(Portfolio(job, reduced), entrants, search, race=not _is_plainly_dense(problem))
+        else:
+            _search(job, reduced, shared)
 
 
-def _structure(problem: Problem, search: Search, seconds: float) -> Structure | None:
-    if isinstance(problem, Qubo):
-        if not detect.may_be_one_hot(problem):
-            return None
-        if np.count_nonzero(arrays.stored(problem.storage.values)) > _SEARCHED * seconds:
-            return None
-        with search.stop.paused():
-            detect.prepare()
-    return structure_of(problem)
+def _search(job: Job, reduced: View[Problem], options: Mapping[str, Any]) -> None:
+    search, portfolio = job.search, Portfolio(job, View.of(job.problem))
+    limit, flips = search.stop.race_seconds, _by_flips(reduced, options)
+    guesses = views.find(job.problem, reduced, search.stop, job.hardware)
+    if limit is None:  # it must repeat, so no race can show that a doubtful guess is wrong
+        guesses = [each for each in guesses if each.is_sure or not each.may_miss]
+    sure = [each for each in guesses if each.is_sure][:1]
+    if found := [words for each in sure or guesses for words in each.says]:
+        search.details["found"] = list(dict.fromkeys(found))
+    entrants = [_on(each, options) for each in sure or guesses]
+    if not sure:
+        entrants += flips if guesses or _suits_tabu(reduced.problem) else flips[:1]
+    search.best.credit(entrants[0].solver)
+    if limit is None:
+        portfolio.attempt(entrants[0], search.stop.budget)
+        search.stop.should_stop()
+        return
+
+    if len(entrants) > 1 and (guesses or not _is_plainly_dense(reduced.problem)):
+        heat = Budget(min(_HEAT, _HEATS / len(entrants)) * limit)
+        entrants = [portfolio.winner(entrants, heat)]
+    checks = []  # for a lower state, which the winner's view may have left out
+    if any(each.may_miss for each in sure or guesses):
+        checks = [*(_on(each, options) for each in guesses if not each.may_miss), flips[1]]
+    _share(portfolio, entrants, search, (1 - _CHECK * len(checks)) * limit)
+    if checks:
+        search.best.warm_start(search.best.x[None])
+        _share(portfolio, checks, search, limit)
+    search.stop.should_stop()
 
 
-def _run(portfolio: Portfolio, entrants: list[Entrant], search: Search, race: bool) -> None:
-    """The winner of a race takes the rest of the time. Without one, the entrants share it."""
-    limit, steps = search.stop.budget.time_limit, search.stop.budget.steps
-    if limit is None or steps is not None:  # it must repeat, so nothing may depend on the clock
-        entrants = entrants[:1]
-    elif race and len(entrants) > 1:
-        entrants = [portfolio.winner(entrants, Budget(_HEAT * limit))]
+def _share(portfolio: Portfolio, entrants: list[Entrant], search: Search, until: float) -> None:
+    """One after another, for equal times."""
     for index, each in enumerate(entrants):
         if not search.stop.should_stop():
-            share = limit and max((limit - search.stop.seconds) / (len(entrants) - index), 1e-6)
-            portfolio.attempt(each, Budget(share, steps))
-    search.stop.should_stop()
+            seconds = (until - search.stop.seconds) / (len(entrants) - index)
+            portfolio.attempt(each, Budget(max(seconds, 1e-6)))
+
+
+def _on(guess: Guess, options: Mapping[str, Any]) -> Entrant:
+    """A model or a polynomial is solved as if the user had given it."""
+    if guess.uses_swaps:
+        return Entrant("rlsa", {"moves": "swaps", **options}, guess.view)
+    return Entrant("auto", options, guess.view)
+
+
+def _by_flips(view: View[Problem], options: Mapping[str, Any]) -> list[Entrant]:
+    """Annealing, and tabu search."""
+    name = "sa" if _rule_wins(view.problem) else "rlsa"
+    annealing = Entrant(name, {"moves": "flips", "recombine": True, **options}, view)
+    return [annealing, Entrant("tabu", options, view)]
+
+
+def _suits_tabu(problem: Problem) -> bool:
+    function = problem.function
+    return isinstance(function, Qubo) and (function.is_penalised or is_dense(function))
 
 
 def _is_plainly_dense(problem: Problem) -> bool:
@@ -101,27 +129,13 @@ def _is_plainly_dense(problem: Problem) -> bool:
 
 
 def _rule_wins(problem: Problem) -> bool:
-    """The plain schedule is a little ahead of the policy on dense and on uniform random graphs."""
+    """The policy is ahead of the plain schedule only on penalties, long terms and heavy tails."""
     if not isinstance(problem, Qubo) or problem.is_penalised:
         return False
     if is_dense(problem):
         return True
     degrees = arrays.row_sums(problem.storage.values != 0)
-    return bool(0.5 * degrees.mean() <= degrees.var() <= 1.5 * degrees.mean())  # about Poisson's
-
-
-def _entrants(problem: Problem, structure: Structure | None) -> list[Entrant]:
-    """The likeliest winner first."""
-    name = "sa" if _rule_wins(problem) else "rlsa"
-    annealing, tabu = Entrant(name, {"moves": "flips", "recombine": True}), Entrant("tabu", {})
-    if structure is not None:
-        swapping = Entrant("rlsa", {}, structure)
-        certain = structure.firm and np.mean(structure.layout.first_places >= 0) >= 0.75
-        return [swapping] if certain else [swapping, annealing, tabu]
-    function = problem.function
-    if isinstance(function, FactorGraph):
-        return [annealing]
-    return [annealing, tabu] if function.is_penalised or is_dense(function) else [annealing]
+    return bool(degrees.var() <= _HEAVY_TAIL * degrees.mean())
 
 
 def _trained_for(steering: Steering) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps import Structure
 from qubo_rl.options import Options, option
 from qubo_rl.policies.learner import Learner
 from qubo_rl.policies.steering import Steering
@@ -35,7 +34,6 @@ class Job:
     seed: int
     options: Mapping[str, Any]
     steering: Steering
-    structure: Structure | None = None  # for annealing to swap in, where `auto` has found one
 
     @property
     def problem(self) -> Problem:

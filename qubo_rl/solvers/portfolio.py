@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines.swaps import Structure
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.model import Constrained
 from qubo_rl.problems.view import View
@@ -20,12 +19,11 @@ _KEEP_ROWS = "auto", "repair"
 class Entrant(NamedTuple):
     solver: str
     options: Mapping[str, Any]
-    structure: Structure | None = None
     view: View[Problem] | None = None  # of the portfolio's own view
 
     @property
     def name(self) -> str:
-        return self.solver if self.structure is None else f"{self.solver} with swaps"
+        return f"{self.solver} with swaps" if self.options.get("moves") == "swaps" else self.solver
 
 
 class Portfolio:
@@ -39,17 +37,19 @@ class Portfolio:
         """Returns the entrant's own search. Its compiling stays off the clock."""
         whole, leaders = self._job.search, self._job.search.best.replicas
         view = self._view if entrant.view is None else self._view.then(entrant.view)
+        is_nested = entrant.solver == "auto"
         with whole.stop.paused():
             part = whole.child(view, budget, entrant.solver)
             own = replace(
                 self._job, search=part, hardware=self.hardware, seed=int(self._rng.integers(2**63))
             )
-            run_solver(
-                entrant.solver, replace(own, options=entrant.options, structure=entrant.structure)
-            )
+            run_solver(entrant.solver, replace(own, options=entrant.options))
+        ran = part.details.pop("ran", None) or [part.best.finder if is_nested else entrant.name]
         if whole.best.replicas is not leaders or leaders is None:
-            whole.details.update(part.details)
-        whole.details.setdefault("ran", []).append(entrant.name)
+            # What is proved of a guessed model need not hold of the problem.
+            keys = part.details.keys() & {"moves"} if is_nested else part.details
+            whole.details.update({key: part.details[key] for key in keys})
+        whole.details.setdefault("ran", []).extend(ran)
         return part
 
     def winner(self, entrants: Sequence[Entrant], heat: Budget) -> Entrant:

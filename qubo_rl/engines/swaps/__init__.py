@@ -2,10 +2,10 @@
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps.base import SwapsEngine
-from qubo_rl.engines.swaps.structure import Structure, structure_of
+from qubo_rl.engines.swaps.structure import Slotted, Structure, structure_of
 from qubo_rl.problems import Problem
 
-__all__ = ["Structure", "SwapsEngine", "make_swaps", "structure_of"]
+__all__ = ["Slotted", "Structure", "SwapsEngine", "make_swaps", "structure_of"]
 
 
 def make_swaps(

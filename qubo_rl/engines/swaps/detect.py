@@ -22,8 +22,7 @@ _LEAST_SIDE = 3  # of a grid; any ring of four conflicts would make one of 2
 def prepare() -> None:
     """Import and compile what `find_layout` needs."""
     import_module("scipy.sparse.csgraph")
-    none = np.zeros(0, dtype=np.int64)
-    cliques.cover(none, none, none, none)
+    cliques.prepare()
 
 
 def may_be_one_hot(qubo: Qubo) -> bool:

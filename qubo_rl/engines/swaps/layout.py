@@ -46,6 +46,11 @@ class Layout(NamedTuple):
     def places(self) -> int:
         return int((self.first_places + self.counts)[self.first_places >= 0].max(initial=0))
 
+    @property
+    def groups(self) -> int:
+        """The slots that are neither in a grid nor a free variable."""
+        return int(((self.first_places < 0) & (self.members[self.starts[:-1]] < self.size)).sum())
+
     def bits(self, choices: Array) -> Array:
         """From [replicas, slots] to [replicas, variables]."""
         bits = np.zeros((len(choices), self.size + 1), dtype=np.int8)

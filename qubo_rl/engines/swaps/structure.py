@@ -47,8 +47,18 @@ class Structure(NamedTuple):
     firm: bool
 
 
+class Slotted(Qubo):
+    """A QUBO whose structure has been found already."""
+
+    def __init__(self, qubo: Qubo, structure: Structure) -> None:
+        vars(self).update(vars(qubo))
+        self.structure = structure
+
+
 def structure_of(problem: Problem) -> Structure | None:
     """A TSP or a QAP is taken as it is. Any other quadratic problem is searched."""
+    if isinstance(problem, Slotted):
+        return problem.structure
     if isinstance(problem, Tsp | Qap):
         if problem.size < 2:
             return None

@@ -35,7 +35,7 @@ def sweep(search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep)
 
 
 def resample(engine: SweepsEngine, strength: float, rng: np.random.Generator) -> None:
-    """Population annealing: a replica one standard deviation lower has e^strength times the copies."""
+    """Population annealing: one standard deviation lower earns e^strength times the copies."""
     energies, count = engine.energies().astype(np.float64), engine.replicas
     if not (spread := energies.std()):
         return

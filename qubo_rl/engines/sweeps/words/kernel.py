@@ -61,7 +61,9 @@ def _table_sum(x: Array, layout: Layout, place: Any, at: Any, count: Any, slots:
 
 
 @inline
-def _settled(x: Array, layout: Layout, place: Any, unsure: Any, draws: Array, at: Any, heat: Array) -> Any:
+def _settled(
+    x: Array, layout: Layout, place: Any, unsure: Any, draws: Array, at: Any, heat: Array
+) -> Any:
     """Which of the `unsure` lanes accept the flip. There is seldom more than one."""
     accepted = 0
     while unsure:
@@ -112,7 +114,14 @@ def _slots(layout: Layout) -> Any:
 
 @inline
 def _stretch(
-    x: Array, layout: Layout, begin: Any, end: Any, count: Any, limits: Array, unsure: Array, is_guarded: bool
+    x: Array,
+    layout: Layout,
+    begin: Any,
+    end: Any,
+    count: Any,
+    limits: Array,
+    unsure: Array,
+    is_guarded: bool,
 ) -> Any:
     """Update these places, of `count` groups each, at one temperature. Returns their flips."""
     none, slots, at = v.no_lanes(_WIDTH), _slots(layout), np.uint64(layout.first_groups[begin])

@@ -34,7 +34,9 @@ class Layout(NamedTuple):
     """Variables are renumbered by *place*, which is their order in a sweep."""
 
     variables: Array  # at each place
-    stretches: Array  # where each starts, and the last ends; its places are alike, and no neighbours
+    stretches: (
+        Array  # where each starts, and the last ends; its places are alike, and no neighbours
+    )
     first_groups: Array  # where each place's groups start, and where the last's end
     groups: Array  # of each, in pairs of 32 bits: where its table starts, and its members' places
     tables: Array
@@ -70,7 +72,9 @@ def layout_of(qubo: Qubo) -> Layout:
     pull = -2 * linear - _sums(pairs, pairs.data)
     has_pull = abs(pull) > 1e-9 * step
     counts = np.maximum(-(-(degrees + has_pull) // members), 1)
-    is_hub = (reach > step * (_MOST_BYTE if members == 6 else _MOST_SHORT)) | (counts > _MOST_GROUPS)
+    is_hub = (reach > step * (_MOST_BYTE if members == 6 else _MOST_SHORT)) | (
+        counts > _MOST_GROUPS
+    )
 
     # In this order, neighbours are far apart, and loops of one length follow each other.
     colours = np.empty(len(linear), dtype=np.int64)
@@ -83,7 +87,9 @@ def layout_of(qubo: Qubo) -> Layout:
 
     firsts, kept = np.append(0, np.cumsum(counts)), counts[owners] > 0
     cells = (members * firsts[owners] + ramps(degrees))[kept]
-    groups = np.full((firsts[-1], members // 2 * 2 + 2), len(order), np.uint32)  # the place of a word of zeros
+    groups = np.full(
+        (firsts[-1], members // 2 * 2 + 2), len(order), np.uint32
+    )  # the place of a word of zeros
     weights = np.zeros((firsts[-1], members + 1))
     groups[:, 1 : 1 + members].flat[cells] = pairs.indices[kept]
     weights[:, :-1].flat[cells] = pairs.data[kept] / step
@@ -93,10 +99,15 @@ def layout_of(qubo: Qubo) -> Layout:
     guards = counts * (not is_exact)
     weights[firsts[:-1][counts > 0], -1] = (linear / step + guards / 2 - 1)[counts > 0]
     tables, groups[:, 0] = _tables(weights, dtype)
-    alike = np.diff(np.flatnonzero(np.diff(counts, prepend=-1) | np.diff(colours[order], prepend=0)), append=len(order))
+    alike = np.diff(
+        np.flatnonzero(np.diff(counts, prepend=-1) | np.diff(colours[order], prepend=0)),
+        append=len(order),
+    )
     return Layout(
         variables=order.astype(np.uint32),
-        stretches=np.append(np.flatnonzero(ramps(alike) % STRETCH == 0), len(order)).astype(np.uint64),
+        stretches=np.append(np.flatnonzero(ramps(alike) % STRETCH == 0), len(order)).astype(
+            np.uint64
+        ),
         first_groups=firsts.astype(np.uint32),
         groups=groups.reshape(-1).view(np.uint64),
         tables=tables,
@@ -124,7 +135,9 @@ def _sums(pairs: Any, values: Array) -> Array:
 
 def _reach(pairs: Any, linear: Array) -> Array:
     """The largest size of each variable's field."""
-    return np.asarray(abs(linear + _sums(pairs, pairs.data) / 2) + _sums(pairs, abs(pairs.data)) / 2)
+    return np.asarray(
+        abs(linear + _sums(pairs, pairs.data) / 2) + _sums(pairs, abs(pairs.data)) / 2
+    )
 
 
 def _scale(qubo: Qubo, pairs: Any, reach: Array) -> tuple[float, np.dtype[Any], bool]:
@@ -133,7 +146,9 @@ def _scale(qubo: Qubo, pairs: Any, reach: Array) -> tuple[float, np.dtype[Any], 
     if len(reach):
         usual = float(np.quantile(reach, 1 - _HUBS, method="inverted_cdf", weights=work))
     if qubo.is_integer:
-        step = max(np.gcd(np.gcd.reduce(qubo.linear), np.gcd.reduce(pairs.data.astype(np.int64))), 1)
+        step = max(
+            np.gcd(np.gcd.reduce(qubo.linear), np.gcd.reduce(pairs.data.astype(np.int64))), 1
+        )
         if usual <= step * _MOST_BYTE:
             return float(step), np.dtype(np.int8), True
         if usual <= step * _MOST_SHORT:
