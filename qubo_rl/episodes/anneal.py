@@ -42,6 +42,7 @@ _FIRST_ACCEPTANCE = 0.1  # of uphill moves before any is seen: what the schedule
 _MOST_FACTOR = 4  # on a temperature, up or down: beyond it a run is all quench or all noise
 _WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
 _WATCHED = 1.3  # times the last temperature, below which a state may well be the lowest
+_UNWATCHED = 300  # sweeps at most, so that a hot run still shows its progress
 INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 
 
@@ -94,6 +95,7 @@ class AnnealEpisodes(Episodes):
         # A solver pools, so that its replicas share a temperature.
         self._pooled = not isinstance(options, AnnealEnvOptions) or options.pooled
         self._rate = self._started = self._skipped = 0.0  # the rate is in sweeps a second, of late
+        self._unwatched = 0
         self._acceptance = np.zeros(engine.replicas)
         self.plan(options.sweeps or 1)
 
@@ -177,10 +179,14 @@ class AnnealEpisodes(Episodes):
     def _sweep(self, heat: Array) -> Sweep:
         """Watching slows a quadratic function, and finds no low state while it is hot."""
         is_cold = heat.min() < _WATCHED * self._schedule.end or self.elapsed.max() >= STAGES - 2
-        watch = Watch.SWEEPS if is_cold else Watch.LAST
-        return Sweep(
-            Watch.UPDATES if self.engine.function.order > 2 else watch, self.options.shuffle
-        )
+        self._unwatched += len(heat)
+        is_due = self._unwatched >= min(_UNWATCHED, self.engine.sweeps_per_call)
+        self._unwatched *= not is_due
+        watch = Watch.SWEEPS if is_cold else Watch.LAST if is_due else Watch.NONE
+        options, is_quadratic = self.options, self.engine.function.order <= 2
+        # Who states a temperature may want samples at it.
+        is_sampling = is_cold and bool(options.beta_start or options.beta_end)
+        return Sweep(watch if is_quadratic else Watch.UPDATES, options.shuffle, None, not is_sampling)
 
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""

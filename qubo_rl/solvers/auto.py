@@ -72,7 +72,8 @@ def _search(job: Job, reduced: View[Problem], options: Mapping[str, Any]) -> Non
     if limit is None:  # it must repeat, so no race can show that a doubtful guess is wrong
         guesses = [each for each in guesses if each.is_sure or not each.may_miss]
     sure = [each for each in guesses if each.is_sure][:1]
-    if found := [words for each in sure or guesses for words in each.says]:
+    told = sure or [each for each in guesses if not each.uses_swaps] or guesses
+    if found := [words for each in told for words in each.says]:
         search.details["found"] = list(dict.fromkeys(found))
     entrants = [_on(each, options) for each in sure or guesses]
     if not sure:
@@ -88,7 +89,8 @@ def _search(job: Job, reduced: View[Problem], options: Mapping[str, Any]) -> Non
         entrants = [portfolio.winner(entrants, heat)]
     checks = []  # for a lower state, which the winner's view may have left out
     if any(each.may_miss for each in sure or guesses):
-        checks = [*(_on(each, options) for each in guesses if not each.may_miss), flips[1]]
+        priced = [each for each in guesses if not (each.may_miss or each.uses_swaps)]
+        checks = [*(_on(each, options) for each in priced), flips[1]]
     _share(portfolio, entrants, search, (1 - _CHECK * len(checks)) * limit)
     if checks:
         search.best.warm_start(search.best.x[None])

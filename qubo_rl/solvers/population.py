@@ -21,7 +21,7 @@ _TRIALS = 3  # families whose gain decides how to run
 # graphs under 0.3.
 _LEAST_GAIN = 0.7
 # Tuned on generated graphs. The heat frees strongly bound clusters, which a mixture cannot turn.
-_SHORT_RUNS, _LONG_RUNS = Runs(longest=200, heat=2.5), Runs(selection=0.7)
+_SHORT_RUNS, _LONG_RUNS = Runs(longest=200, heat=1.5), Runs(selection=0.7)
 _ELITES = 64  # the latest runs' best states, which are mixed with the best of all
 _CALL_SECONDS = 0.03
 

@@ -28,6 +28,7 @@ _REPLICAS, _SWEEPS = 16, 100
 _HOT, _COLD = 0.4, 0.02  # temperatures, over the largest and the least value of a group
 # The share of the states in which groups of one size and value must hold.
 _EQUALITY, _AT_MOST_ONE = 0.75, 0.95
+_MANY = 0.25  # of the variables
 
 
 def find(found: Recovered, stop: Stop, hardware: Hardware) -> Recovered:
@@ -44,7 +45,7 @@ def find(found: Recovered, stop: Stop, hardware: Hardware) -> Recovered:
     rows = sparse.vstack([each for each, _ in parts], format="csr")
     values = np.concatenate([each for _, each in parts])
     loads = rows @ _annealed(found.objective, values, stop, hardware).T.astype(np.int64)
-    low, high = _sides(loads, np.diff(rows.indptr), values)
+    low, high = _sides(loads, np.diff(rows.indptr), values, rows.shape[1])
     if not (holds := high > 0).any():
         return found
     rows, low, high, prices = rows[holds], low[holds], high[holds], values[holds] / 2
@@ -81,7 +82,7 @@ def _annealed(terms: Terms, values: Array, stop: Stop, hardware: Hardware) -> Ar
     return engine.bits()
 
 
-def _sides(loads: Array, sizes: Array, values: Array) -> tuple[Array, Array]:
+def _sides(loads: Array, sizes: Array, values: Array, variables: int) -> tuple[Array, Array]:
     """Both are 0 for a group that does not hold. `loads` is [groups, states]."""
     kinds = np.column_stack([sizes, np.rint(10 * np.log(values))])
     kind = np.unique(kinds, axis=0, return_inverse=True)[1].reshape(-1)
@@ -94,7 +95,9 @@ def _sides(loads: Array, sizes: Array, values: Array) -> tuple[Array, Array]:
 
     usual = np.maximum(np.quantile(loads, 0.5, axis=1, method="lower"), 1)
     is_met = loads == usual[:, None]
-    is_equality = usually(is_met, _EQUALITY) | (is_met.all(axis=1) & (sizes > 2))
+    # Equalities may be mixed with conflicts of their own size. A few that always hold are chance.
+    always = is_met.all(axis=1) & (sizes > 2)
+    is_equality = usually(is_met, _EQUALITY) | (always & (sizes[always].sum() >= _MANY * variables))
     is_equality &= usual < sizes
     return 1.0 * usual * is_equality, np.where(
         is_equality, usual, 1.0 * usually(loads <= 1, _AT_MOST_ONE)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from qubo_rl import limits
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
-from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.problems.qubo import Qubo
 
 # Above every energy that a sum of weights can reach.
@@ -23,7 +22,7 @@ WATCH_PERIOD = 8  # sweeps
 _DENSE_DEGREE = 150
 
 
-def is_dense(function: Qubo | FactorGraph) -> bool:
+def is_dense(function: object) -> bool:
     if not isinstance(function, Qubo) or function.is_sparse:
         return False
     return bool(np.count_nonzero(function.storage.values) > _DENSE_DEGREE * function.num_variables)
@@ -54,11 +53,15 @@ class Watch(IntEnum):
 
 
 class Sweep(NamedTuple):
-    """How to sweep. `frozen` is [replicas, variables]; `shuffle` draws each sweep's order."""
+    """How to sweep. `frozen` is [replicas, variables]; `shuffle` draws each sweep's order.
+
+    With `may_round`, a Δ may be off by a few parts in 30,000 of the largest. Energies never are.
+    """
 
     watch: Watch = Watch.UPDATES
     shuffle: bool = False
     frozen: Array | None = None
+    may_round: bool = False
 
 
 class SweepsEngine(ABC):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch, is_dense
 from qubo_rl.options import Options, option
 from qubo_rl.problems.arrays import Array
 
@@ -22,6 +22,9 @@ _SAMPLE = 20_000  # Δs that the scales are taken from
 # The share of all flips out of a local minimum that go uphill and are accepted. Longer terms
 # freeze at a lower one.
 _HOT_QUADRATIC, _HOT_HIGHER, _COLD = 0.1, 0.03, 1e-4
+# Of the mean uphill Δ. Where weights vary, loose variables move at a heat that leaves the rest frozen.
+_LEAST_HOT = 0.27
+_BINS = 50  # of Δs that count as alike, for each factor of e
 _MARKED = 0.03  # the share of variables whose field is above the default threshold
 
 
@@ -102,6 +105,8 @@ def measure(engine: SweepsEngine, should_stop: Callable[[], bool] = lambda: Fals
     heavy = _temperature(uphill, len(deltas), 0.4 / order, least=typical / 4)
     if heavy > 5 * hot and engine.thaw is None:
         hot, shape = heavy, "geometric"
+    elif order == 2 and engine.thaw is None and not is_dense(engine.function):
+        hot = max(hot, _LEAST_HOT * float(uphill.mean()))
     gap = float(np.quantile(uphill, 0.1, method="lower"))
     threshold = max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2
     mean, free = float(uphill.mean()), 1 - len(uphill) / len(deltas)
@@ -115,9 +120,12 @@ def _temperature(uphill: Array, total: int, acceptance: float, least: float = 0)
         return 0.0
     wanted = min(acceptance * total, 0.3 * len(steps))
     low, high = np.log(steps.min() / 30), np.log(steps.max())
+    bins = (_BINS * (np.log(steps) - low)).astype(np.int64)
+    counts = np.bincount(bins)
+    steps, counts = np.bincount(bins, steps)[counts > 0] / counts[counts > 0], counts[counts > 0]
     for _ in range(16):
         middle = (low + high) / 2
-        if np.exp(np.maximum(-steps / np.exp(middle), -50)).sum() > wanted:
+        if np.exp(np.maximum(-steps / np.exp(middle), -50)) @ counts > wanted:
             high = middle
         else:
             low = middle

@@ -91,7 +91,8 @@ class WordSweeps(SweepsEngine):
         if temperatures.shape[1] > 1:
             temperatures = np.pad(temperatures, ((0, 0), (0, self._blocks * LANES - self.replicas)))
         table = np.minimum(temperatures / self.layout.step, _HOTTEST).astype(np.float32, order="C")
-        run = partial(kernel.run, self._state, self.layout)
+        layout = self.layout._replace(is_guarded=False) if sweep.may_round else self.layout
+        run = partial(kernel.run, self._state, layout)
         task = partial(run, table, int(sweep.watch), bool(sweep.shuffle))
         last = table[-1:].repeat(self.filling, axis=0)
         filler = partial(run, last, int(Watch.NONE), bool(sweep.shuffle)) if self.filling else None
