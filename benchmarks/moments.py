@@ -24,7 +24,9 @@ def short(problem: Problem) -> dict[str, object]:
         values, walls = [], []
         for seed in SEEDS:
             began = time.perf_counter()
-            values.append(qubo_rl.solve(problem, time_limit=limit, threads=1, seed=seed).objective or 0)
+            values.append(
+                qubo_rl.solve(problem, time_limit=limit, threads=1, seed=seed).objective or 0
+            )
             walls.append(time.perf_counter() - began)
         row[f"{limit} s"] = f"{statistics.median(values)} ({statistics.median(walls):.2f} s in all)"
     from qubo_rl.bench import peers
@@ -52,7 +54,9 @@ def solvers(problem: Problem) -> dict[str, object]:
     names = "auto", "sa", "tabu", "abs"
     own, *others = (qubo_rl.solve(problem, name, time_limit=2, threads=1, seed=0) for name in names)
     best = min(each.energy for each in others)
-    row: dict[str, object] = {name: each.objective for name, each in zip(names, (own, *others), strict=True)}
+    row: dict[str, object] = {
+        name: each.objective for name, each in zip(names, (own, *others), strict=True)
+    }
     return row | {"behind": f"{max(own.energy - best, 0) / abs(best):.4%}"}
 
 
@@ -65,7 +69,9 @@ def main() -> None:
     args = parser.parse_args()
     for path in args.files:
         row = tables[args.table](qubo_rl.read(path, maximize=args.maximize))
-        print(path.name, *(f"{name}: {value}" for name, value in row.items()), sep=" | ", flush=True)
+        print(
+            path.name, *(f"{name}: {value}" for name, value in row.items()), sep=" | ", flush=True
+        )
 
 
 if __name__ == "__main__":

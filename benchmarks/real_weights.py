@@ -37,7 +37,9 @@ for line in sys.stdin:
 def start(checkout: Path, graph: Path) -> subprocess.Popen[str]:
     environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
     command, pipe = [sys.executable, "-c", WORKER, str(graph.resolve())], subprocess.PIPE
-    return subprocess.Popen(command, cwd=checkout, env=environment, stdin=pipe, stdout=pipe, text=True)
+    return subprocess.Popen(
+        command, cwd=checkout, env=environment, stdin=pipe, stdout=pipe, text=True
+    )
 
 
 def ask(worker: subprocess.Popen[str], options: object) -> list[float]:
@@ -62,7 +64,9 @@ def main() -> None:
                     for seed in range(TURNS)
                 ]
                 rates, cuts = np.transpose(turns)
-                means = (f"{each.mean():,.1f} ± {each.std(ddof=1) / TURNS**0.5:.1f}" for each in cuts)
+                means = (
+                    f"{each.mean():,.1f} ± {each.std(ddof=1) / TURNS**0.5:.1f}" for each in cuts
+                )
                 ratio = np.median(rates[0] / rates[1])
                 print(f"| {graph.name}, {name} | {ratio:.2f} | {' | '.join(means)} |", flush=True)
 

@@ -14,12 +14,14 @@ from hypothesis import strategies as st
 import qubo_rl
 from qubo_rl import InputError, MaxCut, MaxSat, NQueens, Qap, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.sweeps.recombine import Recombiner
+from qubo_rl.engines.sweeps import Sweep, Watch, drive, make_sweeps, recombine
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import storage
 from qubo_rl.problems.reduction import reduce
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import exact
+from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.population import Population
 from tests.helpers import all_bits, minimum, shuffled
 
 GRAPH = generate("maxcut", 300, density=0.012)
@@ -101,19 +103,46 @@ def test_the_scale_of_the_weights_and_the_threads_change_nothing(problem):
     assert min(results[0].replica_energies) == results[0].energy
 
 
-@pytest.mark.parametrize("fields", [False, True])
-def test_a_child_is_at_least_as_good_as_both_parents(fields):
-    rng = np.random.default_rng(0)
-    qubo = Qubo(
-        generate("torus", 400).qubo.upper_triangle() + fields * np.diag(rng.integers(-1, 2, 400))
-    )
-    states, mates = rng.integers(0, 2, (2, 20, 400), dtype=np.int8)
-    children = states.copy()
-    changes = Recombiner(qubo, 1).cross(children, mates, rng)
-    energies = np.array([[qubo.energy(x) for x in each] for each in (states, mates, children)])
-    assert (changes == energies[2] - energies[0]).all()
-    assert (energies[2] <= energies[:2].min(axis=0)).all()
-    assert energies[2].mean() < energies[:2].min(axis=0).mean() - 5
+@given(seed=st.integers(0, 2**32), density=st.floats(0.1, 1), width=st.sampled_from([2, 4, 11]))
+def test_a_mixture_beats_its_first_parent_and_is_exact_where_tables_may_be_wide(
+    seed, density, width
+):
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(-5, 6, (11, 11)) * (rng.random((11, 11)) < density)
+    qubo, parents = Qubo(matrix), rng.integers(0, 2, (40, 11), dtype=np.int8)
+    parents[1:12] = parents[0] ^ np.eye(11, dtype=np.int8)  # so that each variable is a block
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recombine, "_WIDTH", width)
+        mixer = recombine.Recombiner(qubo, 1)
+    for family in (np.arange(12), np.arange(12, 14), np.arange(14, 18)):
+        (child,), (change,) = mixer.mix(parents, family[None], rng)
+        assert qubo.energy(child) - qubo.energy(parents[family[0]]) == change <= 0
+        if width == 11:
+            least = minimum(matrix) if len(family) == 12 else min(map(qubo.energy, parents[family]))
+            assert qubo.energy(child) <= least
+
+
+def test_resampling_copies_low_states_over_high_ones():
+    engine, rng = make_sweeps(GRAPH.qubo, 64, Hardware(), plain=True), np.random.default_rng(0)
+    engine.reset(engine.random_bits(64, rng))
+    before, states = engine.energies(), {x.tobytes() for x in engine.bits()}
+    drive.resample(engine, 1.0, rng)
+    assert {x.tobytes() for x in engine.bits()} < states
+    assert engine.energies().min() == before.min()
+    assert engine.energies().mean() < before.mean() - before.std() / 2
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "is_short"), [("torus", 2500, True), ("maxcut", 900, False)]
+)
+def test_a_lattice_gets_short_runs_and_a_random_graph_long_ones(family, size, is_short):
+    problem, rng = generate(family, size), np.random.default_rng(0)
+    engine = make_sweeps(problem.qubo, 64, Hardware(), plain=True)
+    engine.reset(engine.random_bits(64, rng))
+    engine.run(np.linspace(1, 0.1, 100), Sweep(Watch.LAST))
+    job = Job(Search.of(problem), Hardware(), 0, {}, Steering())
+    (population := Population(job, engine, problem.qubo, rng)).plan(10)
+    assert (population.runs.longest is not None) == is_short == (not population.runs.selection)
 
 
 def test_recombination_beats_annealing_alone_on_a_torus():
@@ -128,16 +157,20 @@ def test_recombination_beats_annealing_alone_on_a_torus():
     ("problem", "ran"),
     [
         (generate("maxcut", 300, density=0.03), ["sa"]),
-        (generate("torus", 400), ["rlsa"]),
+        (generate("torus", 400), ["sa"]),
+        (generate("scale-free", 400), ["rlsa"]),
         (generate("tsp", 12), ["rlsa with swaps"]),
         (generate("spin-glass", 200), ["sa", "tabu"]),
-        (generate("colouring", 60, density=0.2), ["rlsa with swaps", "rlsa", "tabu"]),
+        (
+            generate("colouring", 60, density=0.2),
+            ["rlsa with swaps", "repair", "repair", "sa", "tabu"],
+        ),
     ],
 )
 def test_the_structure_decides_what_runs_and_the_result_says_so(problem, ran):
     result = qubo_rl.solve(problem, time_limit=2, seed=0)
     assert result.details["ran"][: len(ran)] == ran
-    assert len(result.details["ran"]) == len(ran) + (len(ran) == 3)
+    assert (result.details["ran"] == ran) == (len(ran) < 3)
     assert (result.stopped_by, result.energy) == ("time", problem.energy(result.x))
 
 
@@ -164,7 +197,7 @@ def test_a_signal_ends_the_whole_race():
 def test_it_imports_no_torch_and_names_what_it_does_not_take():
     script = (
         "import sys, qubo_rl;"
-        "result = qubo_rl.solve(qubo_rl.generate('torus', 400), steps=9);"
+        "result = qubo_rl.solve(qubo_rl.generate('scale-free', 400), steps=9);"
         "print(result.solver, {'torch', 'gymnasium'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "rlsa set()\n"

@@ -30,6 +30,8 @@ SAMPLES = [
     ("g.txt", "3 3/1 2 -1/2 3 -1/1 3 -1", 0),
     ("g.mc", "2 3/1 2 0.25/2 1 5e-1 # again/1 1 9", 0.75),
     ("g.rud", "2 0", 0),
+    ("q.qs", "# ObjectiveOffset 10/2 3/1 1 -3/1 2 2/2 2 -4", 6),
+    ("q.txt", "# a note/#objectiveoffset -1.5e1 # more/2 1/1 2 -2", -19),
     ("q.qubo", "p qubo unconstrained 1 1 0/0 0 -1", -1),
     ("q", "c start/p qubo 0 5 2 1/0 0 -3/c couplers/4 4 -3/0 4 2", -4),
     ("q.qubo", "p qubo 0 1 1 0/0 0 -9007199254740993", -9007199254740993),
@@ -137,6 +139,12 @@ def test_an_orlib_file_says_which_instance_was_read(saved):
     ("name", "content", "message"),
     [
         ("g", "", "g: the file is empty"),
+        (
+            "q.qs",
+            "# ObjectiveOffset 1/# ObjectiveOffset 2/1 0",
+            "q.qs:2: ObjectiveOffset is given twice",
+        ),
+        ("q.qs", "# ObjectiveOffset ten/1 0", "q.qs:1: .*ten"),
         ("g", "3 2/1 2 1", "g:2: the file ends after 1 of the 2"),
         ("g", "3 1/1 2 1/2 3 1", "g:3: more than the 1 entries"),
         ("g", "3 2/1 2 1//0 2 1", "g:4: index 0"),

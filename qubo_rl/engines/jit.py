@@ -8,9 +8,11 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import codegen, event
 from numba.core.runtime import rtsys
@@ -39,6 +41,40 @@ def _cache_folder() -> Path | None:
     except OSError:
         return None
     return folder
+
+
+def _constants(function: Any, seen: set[Any]) -> Iterator[bytes]:
+    """The global numbers that compiling freezes into this function and into those that it calls."""
+    seen.add(function)
+    codes, names = [function.__code__], set()
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+        names.update(code.co_names)
+    scopes = [function.__globals__]
+    for scope in scopes:
+        for value in (scope[name] for name in sorted(names & scope.keys())):
+            value = getattr(value, "py_func", None) or getattr(value, "_defn", value)
+            if isinstance(value, np.ndarray):
+                yield value.tobytes()
+            elif isinstance(value, int | float | tuple | np.number):
+                yield repr(value).encode()
+            elif isinstance(value, ModuleType) and _is_ours(value.__name__, function):
+                scopes += [] if any(vars(value) is each for each in scopes) else [vars(value)]
+            elif isinstance(value, FunctionType) and value not in seen:
+                yield from _constants(value, seen) if _is_ours(value.__module__, function) else ()
+
+
+def _is_ours(module: str, function: Any) -> bool:
+    return module.partition(".")[0] in ("qubo_rl", function.__module__.partition(".")[0])
+
+
+def _key_on_constants(cache: Any, function: Any) -> None:
+    """A constant may come from a file that holds no compiled code, and so names no folder."""
+    key = cache._index_key
+    cache._index_key = lambda *arguments: (
+        key(*arguments),
+        hashlib.sha256(b" ".join(_constants(function, set()))).hexdigest(),
+    )
 
 
 def _load_quickly(cache: Any) -> None:
@@ -94,6 +130,7 @@ def kernel(function: Function) -> Function:
             compiled.enable_caching()
         finally:
             config.CACHE_DIR = previous
+        _key_on_constants(compiled._cache, function)
         _load_quickly(compiled._cache)
     result: Function = compiled
     return result

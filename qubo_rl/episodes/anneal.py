@@ -9,7 +9,7 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import Structure, SwapsEngine, make_swaps, structure_of
 from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch, drive, make_sweeps
-from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
+from qubo_rl.engines.sweeps.schedule import AnnealOptions, Scales, Schedule, shares
 from qubo_rl.episodes.base import Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
@@ -41,7 +41,8 @@ _LEAST_ACCEPTANCE, _LEAST_SPREAD = 1e-4, 0.1  # keep the logarithms finite
 _FIRST_ACCEPTANCE = 0.1  # of uphill moves before any is seen: what the schedule starts at
 _MOST_FACTOR = 4  # on a temperature, up or down: beyond it a run is all quench or all noise
 _WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
-_WATCHED = 1.3  # times the last temperature, below which a state may well be the lowest
+# Below so many times the last temperature, or after this share of a run, a state may be the lowest.
+_WATCHED, _LATE = 1.3, 0.9
 _UNWATCHED = 300  # sweeps at most, so that a hot run still shows its progress
 INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 
@@ -77,11 +78,18 @@ class AnnealEpisodes(Episodes):
     engine: SweepsEngine
 
     def __init__(
-        self, search: Search, hardware: Hardware, engine: SweepsEngine, options: MovesOptions
+        self,
+        search: Search,
+        hardware: Hardware,
+        engine: SweepsEngine,
+        options: MovesOptions,
+        is_steered: bool = True,
     ) -> None:
+        """Where no policy steers, a stated schedule needs no measuring, and a run few stages."""
         super().__init__(search, hardware, engine)
-        self.options = options
-        self._scales = scales = drive.measure(search, engine)
+        self.options, self._is_steered = options, is_steered
+        stated = None if is_steered else Scales.stated(options)
+        self._scales = scales = stated or drive.measure(search, engine)
         higher = engine.function.order > 2
         self._fixed = [
             math.log(np.clip(engine.attempts, *_SIZES) / _TYPICAL),
@@ -123,6 +131,7 @@ class AnnealEpisodes(Episodes):
         stage begins by copying good replicas over poor ones.
         """
         self._sweeps, self._seconds, self._warm, self._selection = sweeps, seconds, warm, selection
+        self.length = STAGES if self._is_steered or seconds or selection else 1
         scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
         self._schedule = Schedule.of(self.options, scales)
 
@@ -162,39 +171,45 @@ class AnnealEpisodes(Episodes):
         # One temperature for all lanes is the faster kernel.
         count = 1 if stages.max() == first and (actions == actions[0]).all() else len(stages)
         factors = _MOST_FACTOR ** (2 * actions[:count, 0] - 1)
-        ahead, before, made = (stages[:count] - first) / STAGES, engine.accepted(), 0
+        ahead, before, made = (stages[:count] - first) / self.length, engine.accepted(), 0
         if self._selection and first:
             drive.resample(engine, self._selection, self.rng)
-        while first < STAGES and not stop.should_stop() and len(due := self._next(first, made)):
+        while (
+            first < self.length and not stop.should_stop() and len(due := self._next(first, made))
+        ):
             began, progress = stop.seconds, np.minimum(due[:, None] + ahead, 1)
             heat = self._schedule.at(self._skipped + (1 - self._skipped) * progress)
-            drive.sweep(self.search, engine, heat * factors, self._sweep(heat))
+            is_cold = (heat < _WATCHED * self._schedule.end) | (progress > _LATE)
+            hot = int(np.argmax(np.append(is_cold.any(axis=1), True)))
+            for part, watched in ((heat[:hot], False), (heat[hot:], True)):
+                drive.sweep(self.search, engine, part * factors, self._sweep(len(part), watched))
             self._rate = len(progress) / max(stop.seconds - began, INSTANT)
             made += len(progress)
         if made:
             self._acceptance = (engine.accepted() - before) / (made * attempts)
         fall = (self._scales.energy - engine.lowest_energies()) / (self._scales.hot * attempts)
-        return np.where(stages + 1 >= STAGES, fall, 0.0), stages + 1 >= STAGES
+        return np.where(stages + 1 >= self.length, fall, 0.0), stages + 1 >= self.length
 
-    def _sweep(self, heat: Array) -> Sweep:
+    def _sweep(self, count: int, is_cold: bool) -> Sweep:
         """Watching slows a quadratic function, and finds no low state while it is hot."""
-        is_cold = heat.min() < _WATCHED * self._schedule.end or self.elapsed.max() >= STAGES - 2
-        self._unwatched += len(heat)
+        self._unwatched += count
         is_due = self._unwatched >= min(_UNWATCHED, self.engine.sweeps_per_call)
         self._unwatched *= not is_due
         watch = Watch.SWEEPS if is_cold else Watch.LAST if is_due else Watch.NONE
         options, is_quadratic = self.options, self.engine.function.order <= 2
         # Who states a temperature may want samples at it.
         is_sampling = is_cold and bool(options.beta_start or options.beta_end)
-        return Sweep(watch if is_quadratic else Watch.UPDATES, options.shuffle, None, not is_sampling)
+        return Sweep(
+            watch if is_quadratic else Watch.UPDATES, options.shuffle, None, not is_sampling
+        )
 
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""
         most, sweeps = self.engine.sweeps_per_call, self._sweeps
         if self._seconds is None:
-            first = stage * sweeps // STAGES + made
-            return shares(first, min(first + most, (stage + 1) * sweeps // STAGES), sweeps)
+            first = stage * sweeps // self.length + made
+            return shares(first, min(first + most, (stage + 1) * sweeps // self.length), sweeps)
         now = (self.search.stop.seconds - self._started) / self._seconds
         whole = self._seconds * self._rate
-        count = min(most, math.ceil(((stage + 1) / STAGES - now) * whole))
+        count = min(most, math.ceil(((stage + 1) / self.length - now) * whole))
         return np.minimum(now + np.arange(1, count + 1) / whole, 1)

@@ -116,7 +116,7 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
     search.details["moves"] = "flips" if structure is None else "swaps"
     warm = search.best.starts(engine.replicas)
     with search.stop.running():
-        env = AnnealEpisodes(search, job.hardware, engine, options)
+        env = AnnealEpisodes(search, job.hardware, engine, options, not policy.is_blind)
         env.seed(job.seed)
         with search.stop.paused():
             finish = _finish_for(job, engine, options.recombine, env.rng)

@@ -22,7 +22,7 @@ _SAMPLE = 20_000  # Δs that the scales are taken from
 # The share of all flips out of a local minimum that go uphill and are accepted. Longer terms
 # freeze at a lower one.
 _HOT_QUADRATIC, _HOT_HIGHER, _COLD = 0.1, 0.03, 1e-4
-# Of the mean uphill Δ. Where weights vary, loose variables move at a heat that leaves the rest frozen.
+# Of the mean uphill Δ. Where weights vary, loose variables move while the rest are still frozen.
 _LEAST_HOT = 0.27
 _BINS = 50  # of Δs that count as alike, for each factor of e
 _MARKED = 0.03  # the share of variables whose field is above the default threshold
@@ -49,6 +49,14 @@ class Scales(NamedTuple):
     spread: float  # their standard deviation over that mean
     free: float  # the share of the steps that are not uphill
     energy: float  # of the quenched states
+
+    @classmethod
+    def stated(cls, options: AnnealOptions) -> "Scales | None":
+        """Where the options give the whole schedule. The rest is then only a stand-in."""
+        if not (options.beta_start and options.beta_end and options.schedule):
+            return None
+        hot, cold = 1 / options.beta_start, 1 / options.beta_end
+        return cls(hot, cold, options.schedule, cold, np.inf, hot, 0.0, 0.0, 0.0)
 
 
 class Schedule(NamedTuple):
