@@ -17,7 +17,7 @@ import numpy as np
 
 TURNS = 25
 STATED = {"beta_start": 0.5, "beta_end": 5.0, "schedule": "geometric"}
-RUNS = {
+RUNS: dict[str, dict[str, object]] = {
     "1,000 sweeps": {"sweeps": 1000},
     "1,000 sweeps, stated β": {"sweeps": 1000, **STATED},
     "5,000 sweeps": {"sweeps": 5000},
