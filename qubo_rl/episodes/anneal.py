@@ -43,6 +43,7 @@ _MOST_FACTOR = 4  # on a temperature, up or down: beyond it a run is all quench 
 _WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
 # Below so many times the last temperature, or after this share of a run, a state may be the lowest.
 _WATCHED, _LATE = 1.3, 0.9
+_SMALL = 500  # moves in a sweep, up to which even a hot state may be
 _UNWATCHED = 300  # sweeps at most, so that a hot run still shows its progress
 INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 
@@ -180,7 +181,7 @@ class AnnealEpisodes(Episodes):
             began, progress = stop.seconds, np.minimum(due[:, None] + ahead, 1)
             heat = self._schedule.at(self._skipped + (1 - self._skipped) * progress)
             is_cold = (heat < _WATCHED * self._schedule.end) | (progress > _LATE)
-            hot = int(np.argmax(np.append(is_cold.any(axis=1), True)))
+            hot = int(np.argmax(np.append(is_cold.any(axis=1), True))) * (attempts > _SMALL)
             for part, watched in ((heat[:hot], False), (heat[hot:], True)):
                 drive.sweep(self.search, engine, part * factors, self._sweep(len(part), watched))
             self._rate = len(progress) / max(stop.seconds - began, INSTANT)
