@@ -52,7 +52,7 @@ class Misled:
         self._rng = env.rng
 
     def __call__(self, observations: dict[str, Array]) -> Array:
-        return sample(self._actor.evaluate(observations, np.zeros(0))[0], self._rng)
+        return np.asarray(sample(self._actor.evaluate(observations, np.zeros(0))[0], self._rng))
 
 
 def without_graph(folder: Path, steps: int) -> Path:

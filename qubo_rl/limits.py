@@ -5,6 +5,7 @@ import functools
 import math
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from qubo_rl.errors import InputError
@@ -77,3 +78,15 @@ def require_input(size: int) -> None:
 def out_of_memory() -> InputError:
     """In place of a MemoryError that no estimate foresaw."""
     return InputError(f"the problem does not fit: {_memory()[1]}")
+
+
+@contextlib.contextmanager
+def on_device(option: str) -> Iterator[None]:
+    """A GPU's running out of memory becomes an error that names the option to lower."""
+    try:
+        yield
+    except RuntimeError as error:
+        if not isinstance(error, getattr(sys.modules.get("torch"), "OutOfMemoryError", ())):
+            raise
+        cause = ". ".join(str(error).split(". ")[:2])
+        raise InputError(f"the GPU is out of memory; lower the option {option} ({cause})") from None

@@ -21,6 +21,12 @@ if os.path.exists("/sys/class/net/lo"):  # noqa: PTH110
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--device", choices=["standin", "cuda"], default="standin", help="of test_device.py"
+    )
+
+
 @pytest.fixture(params=["numba", "torch"])
 def backend(request):
     return request.param

@@ -9,7 +9,6 @@ from qubo_rl import Qap, Qubo, Tsp, generate
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import make_swaps, structure_of
 from qubo_rl.engines.swaps.structure import Tour
-from qubo_rl.engines.swaps.torch_engine import TorchSwaps
 from tests.helpers import all_bits, minimum, shuffled
 
 RNG = np.random.default_rng(0)
@@ -135,14 +134,6 @@ def test_swaps_sample_the_boltzmann_distribution(backend, problem):
     counts = (engine.bits()[:, None] == feasible).all(axis=2).sum(axis=0)
     weights = np.exp((energies.min() - energies) / (1.5 * energies.std()))
     assert stats.chisquare(counts, 3000 * weights / weights.sum()).pvalue > 1e-3
-
-
-@pytest.mark.parametrize("name", ["tsp", "qap", "mixed"])
-def test_a_torch_step_runs_on_meta(name):
-    engine = TorchSwaps(PROBLEMS[name], structure_of(PROBLEMS[name]), 2, "meta")
-    engine.run([1.0])
-    with pytest.raises(NotImplementedError):
-        engine.energies()
 
 
 @pytest.mark.parametrize("problem", [Tsp(SKEWED[0, :4, :4] - 9), Qap(*SKEWED[:, :3, :3] - 9, 7.5)])

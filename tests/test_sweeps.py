@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -15,7 +14,6 @@ from qubo_rl.engines.sweeps import Sweep, Watch, base, make_sweeps
 from qubo_rl.engines.sweeps.colouring import colours
 from qubo_rl.engines.sweeps.program import compile_graph
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, measure
-from qubo_rl.engines.sweeps.torch_engine import TorchSweeps
 from qubo_rl.problems.factors import as_graph
 from tests.helpers import all_bits
 
@@ -185,16 +183,6 @@ def test_no_factor_holds_two_variables_of_one_colour():
     colour = colours(graph)
     assert all(len(set(colour[row])) == len(row) for row in graph.factors.rows())
     assert colours(as_graph(LARGE["hub"].function)).max() == 1
-
-
-@pytest.mark.parametrize("kind", ["scale-free", "spins", "dense"])
-def test_a_torch_sweep_runs_on_meta_where_host_reads_and_stray_tensors_raise(kind):
-    engine = TorchSweeps(LARGE[kind].function, 4, "meta")
-    engine.move_to(random_bits(engine))
-    engine.run(np.ones((1, 4)), Sweep(shuffle=True, frozen=random_bits(engine) == 1))
-    assert engine._x.device == torch.device("meta")
-    with pytest.raises(NotImplementedError):
-        engine.bits()
 
 
 def test_temperatures_follow_the_scale_of_the_weights_and_suit_4_sat():

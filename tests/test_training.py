@@ -148,6 +148,13 @@ def test_an_offline_wandb_run_holds_the_config_the_metrics_and_the_checkpoint(
     assert json.loads(config["solver"])["hold"] == 8
     stored = {entry.path for record in records for entry in record.artifact.manifest.contents}
     assert stored == {"last.ckpt", "solution.json"}
+    # Nothing that a sync needs is outside the run's folder, or a link to somewhere else.
+    folder = next(tmp_path.glob("run/wandb/offline-run-*/files")).resolve()
+    staged = {each.local_path for record in records for each in record.artifact.manifest.contents}
+    assert staged == {str(folder / name) for name in stored}
+    assert stored <= {each.path for record in records for each in record.files.files}
+    assert not any((folder / name).is_symlink() for name in stored)
+    assert (folder / "last.ckpt").read_bytes() == (tmp_path / "run" / "last.ckpt").read_bytes()
 
 
 def wandb_records(path):

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +13,36 @@ from matplotlib.figure import Figure
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
+from qubo_rl.bench.stored import OnRun, paths_of
 from qubo_rl.errors import InputError
 from qubo_rl.search import Search
+from qubo_rl.solvers.team import Team
 
 Grid = dict[str, list[Any]]
 _CHANCES = "feasible", "optimal"
 
 
-def landscape(
-    wanted: list[Case], grid: Grid, folder: Path, on_run: Callable[[int, int], None]
-) -> tuple[str, list[tables.Row], list[Path]]:
-    """Run each case in each cell; every replica is a trial. Returns a table, rows and pictures."""
+def in_cells(wanted: list[Case], grid: Grid) -> list[Case]:
     if len(grid) != 2 or not all(isinstance(each, list) and each for each in grid.values()):
         raise InputError("grid must give a list of values for each of two options")
-    store = folder / "cells"
-    store.mkdir(exist_ok=True)
-    cells = list(itertools.product(*grid.values()))
+    return [
+        dataclasses.replace(case, settings=case.settings | dict(zip(grid, cell, strict=True)))
+        for cell in itertools.product(*grid.values())
+        for case in wanted
+    ]
+
+
+def landscape(
+    wanted: list[Case], grid: Grid, folder: Path, on_run: OnRun, team: Team | None
+) -> tuple[str, list[tables.Row], list[Path]]:
+    """Run each case in each cell; every replica is a trial. Returns a table, rows and pictures."""
+    cases = in_cells(wanted, grid)
     found: dict[tuple[str, str, tuple[Any, ...]], list[Any]] = defaultdict(list)
-    for number, (cell, case) in enumerate(itertools.product(cells, wanted)):
-        on_run(number, len(cells) * len(wanted))
-        case = dataclasses.replace(
-            case, settings=case.settings | dict(zip(grid, cell, strict=True))
-        )
-        found[case.instance, case.method, cell] += _energies(case, store / case.file_name())
+    for path, case in zip(
+        paths_of(cases, folder / "cells", energies_text, on_run, team), cases, strict=True
+    ):
+        cell = tuple(case.settings[key] for key in grid)
+        found[case.instance, case.method, cell] += runs.load(path, lambda energies: list(energies))
 
     goals = {case.instance: case.goal for case in wanted}
     for name in [name for name, goal in goals.items() if goal is None]:
@@ -61,17 +67,13 @@ def landscape(
     return _summary(maps), rows, pictures
 
 
-def _energies(case: Case, path: Path) -> list[Any]:
+def energies_text(case: Case) -> str:
     """Each replica's best energy, recomputed, or None where that state is infeasible."""
-    if not (case.can_be_kept and path.exists()):
-        search, problem = Search.of(case.problem, case.budget), case.problem
-        case.solve(search)
-        energies = [
-            problem.energy(x) if problem.decode(x).feasible else None
-            for x in search.best.replica_states()
-        ]
-        files.write_text(path, json.dumps({"version": runs.VERSION, "energies": energies}))
-    return runs.load(path, lambda energies: list(energies))
+    search, problem = Search.of(case.problem, case.budget), case.problem
+    case.solve(search)
+    states = search.best.replica_states()
+    energies = [problem.energy(x) if problem.decode(x).feasible else None for x in states]
+    return json.dumps({"version": runs.VERSION, "energies": energies})
 
 
 def _summary(maps: dict[str, dict[str, list[tables.Row]]]) -> str:

@@ -2,59 +2,91 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable
+import hashlib
 from pathlib import Path
 
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.config import BenchConfig
-from qubo_rl.bench.landscape import landscape
+from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
+from qubo_rl.bench.stored import OnRun, paths_of
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.search import Budget
+from qubo_rl.solvers.team import Team, has_others, meeting
 from qubo_rl.training.keywords import yaml_of
 from qubo_rl.training.wandb_run import wandb_run
 
-OnRun = Callable[[int, int], None]
 Report = tuple[str, dict[str, list[tables.Row]], list[Path]]  # Markdown, named tables, pictures
 
 
 def bench(
     config: BenchConfig, wanted: list[runs.Case], folder: Path, on_run: OnRun = lambda *_: None
 ) -> Report:
-    """Make the runs that `folder` lacks, write the reports, and return them."""
+    """Make the runs that `folder` lacks, write the reports, and return them.
+
+    The ranks of a job divide the runs. Only the first writes and returns anything.
+    """
+    if not has_others():
+        return _report(config, wanted, folder, on_run, None)
+    cases = [(each.problem.fingerprint, each.method, each.seed, each.budget) for each in wanted]
+    with meeting(
+        hashlib.sha256(repr((cases, config.grid, config.shorter)).encode()).hexdigest()
+    ) as team:
+        if team is None or team.rank == 0:
+            return _report(config, wanted, folder, on_run, team)
+        grid = _grid(config)
+        own, text_of = (
+            (in_cells(wanted, grid), energies_text)
+            if grid
+            else (_with_shorter(wanted, config), _run_text)
+        )
+        list(paths_of(own, folder, text_of, on_run, team))
+        return "", {}, []
+
+
+def _grid(config: BenchConfig) -> Grid:
+    return {key: values for key, values in config.grid.items() if values is not None}
+
+
+def _with_shorter(wanted: list[runs.Case], config: BenchConfig) -> list[runs.Case]:
+    return wanted + [
+        dataclasses.replace(case, budget=Budget(seconds, None, case.budget.target))
+        for seconds in (config.shorter if config.steps is None else [])
+        for case in wanted
+    ]
+
+
+def _run_text(case: runs.Case) -> str:
+    return runs.make(case).text()
+
+
+def _report(
+    config: BenchConfig, wanted: list[runs.Case], folder: Path, on_run: OnRun, team: Team | None
+) -> Report:
     settings = dataclasses.asdict(config)
     files.make_folder(folder)
     files.write_text(folder / "bench.yaml", yaml_of(config))
     tracked = config.logger.kind == "wandb"
     with wandb_run(config.logger, settings, folder) if tracked else contextlib.nullcontext() as log:
-        if grid := {key: values for key, values in config.grid.items() if values is not None}:
-            text, rows, pictures = landscape(wanted, grid, folder, on_run)
+        if grid := _grid(config):
+            text, rows, pictures = landscape(wanted, grid, folder, on_run, team)
             named = {"landscape": rows}
         else:
-            text, named, pictures = _compare(wanted, config, folder, on_run)
+            text, named, pictures = _compare(wanted, config, folder, on_run, team)
         files.write_text(folder / "summary.md", text)
         if log is not None:
             log.log(_for_wandb(named, pictures))
     return text, named, pictures
 
 
-def _compare(wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun) -> Report:
-    store = folder / "runs"
-    store.mkdir(exist_ok=True)
-    count = len(wanted)
-    wanted = wanted + [
-        dataclasses.replace(case, budget=Budget(seconds, None, case.budget.target))
-        for seconds in (config.shorter if config.steps is None else [])
-        for case in wanted
-    ]
-    paths = [store / case.file_name() for case in wanted]
+def _compare(
+    wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun, team: Team | None
+) -> Report:
+    count, wanted = len(wanted), _with_shorter(wanted, config)
     done: Done = []
     try:
-        for case, path in zip(wanted, paths, strict=True):
-            on_run(len(done), len(wanted))
-            if not (case.can_be_kept and path.exists()):
-                runs.make(case).save(path)
-            done.append((case, runs.Run.load(path)))
+        for path in paths_of(wanted, folder / "runs", _run_text, on_run, team):
+            done.append((wanted[len(done)], runs.Run.load(path)))
     finally:
         if done:
             files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))

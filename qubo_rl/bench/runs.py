@@ -103,8 +103,8 @@ class Run:
         bits = [np.unpackbits(each, count=size) for each in packed]
         return np.array(bits, dtype=np.uint8).reshape(len(bits), size)
 
-    def save(self, path: Path) -> None:
-        files.write_text(path, json.dumps({"version": VERSION} | vars(self)))
+    def text(self) -> str:
+        return json.dumps({"version": VERSION} | vars(self))
 
     @classmethod
     def load(cls, path: Path) -> "Run":

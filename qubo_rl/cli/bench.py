@@ -23,4 +23,5 @@ def _bench(config: BenchConfig, folder: Path) -> None:
             bar.update(done - bar.n)
 
         text, *_ = bench(config, cases(config), folder, on_run)
-    print(f"{text}\nreports in {folder}", flush=True)
+    if text:  # of a job's ranks, only the first has any
+        print(f"{text}\nreports in {folder}", flush=True)

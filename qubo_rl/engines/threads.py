@@ -3,21 +3,43 @@
 Numba's `prange` stalls when another process takes a core, and changes torch's thread count.
 """
 
+import contextlib
 import functools
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
+from pathlib import Path
 
 Task = Callable[[int, int], None]
 # Waking a thread costs about as much as a kernel's pass over this many elements.
 _WORTH_A_THREAD = 400_000
+_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.ceil(min(visible or 1, _quota(_CGROUPS, _MEMBERSHIP))))
+
+
+@functools.cache
+def _quota(root: Path, membership: Path) -> float:
+    """The cores' worth of time that a container allows. More threads would only be throttled."""
+    folders, quota = [root, root / "cpu"], math.inf
+    with contextlib.suppress(OSError, ValueError):
+        for _, names, group in (line.split(":", 2) for line in membership.read_text().splitlines()):
+            if not names or "cpu" in names.split(","):  # version 2, or version 1
+                own = Path(group.lstrip("/"))
+                folders += [root / names / each for each in (own, *own.parents)]
+    for folder in folders:
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # no limit is "max", or -1
+                time, period = map(
+                    int, " ".join((folder / each).read_text() for each in files).split()
+                )
+                quota = min(quota, time / period) if time > 0 else quota
+    return quota
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class AnnealEpisodes(Episodes):
     An action multiplies the schedule's temperature by ¼ to 4. The only reward comes at the end.
     """
 
-    OPTIONS = AnnealEnvOptions
+    OPTIONS, can_stay_on_device = AnnealEnvOptions, True
     action_size, length = 1, STAGES
     engine: SweepsEngine
 
@@ -136,14 +136,14 @@ class AnnealEpisodes(Episodes):
         scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
         self._schedule = Schedule.of(self.options, scales)
 
-    def observe(self) -> Array:
+    def observe(self) -> Any:
         """[replicas, FEATURES]. None depends on the scale of the weights."""
         length = math.log(min(max(self._sweeps, _LENGTHS[0]), _LENGTHS[1]) / _TYPICAL)
         table = np.tile([0, length, 0, *self._fixed], (self.num_envs, 1))
         table[:, 0] = self.elapsed / STAGES
         table[:, 2] = np.log(self._acceptance + _LEAST_ACCEPTANCE)
         own = np.array((_GAINS * table + _SHIFTS).clip(-_MOST_FEATURE, _MOST_FEATURE), np.float32)
-        return np.tile(own.mean(axis=0), (len(own), 1)) if self._pooled else own
+        return self.placed(np.tile(own.mean(axis=0), (len(own), 1)) if self._pooled else own)
 
     def bounds(self) -> Bounds:
         most = np.full(len(FEATURES), _MOST_FEATURE, dtype=np.float32)
@@ -170,7 +170,8 @@ class AnnealEpisodes(Episodes):
         engine, stop, stages = self.engine, self.search.stop, self.elapsed
         first, attempts = int(stages.min()), max(engine.attempts, 1)
         # One temperature for all lanes is the faster kernel.
-        count = 1 if stages.max() == first and (actions == actions[0]).all() else len(stages)
+        is_alike = not self.on_device and stages.max() == first and (actions == actions[0]).all()
+        count = 1 if is_alike else len(stages)
         factors = _MOST_FACTOR ** (2 * actions[:count, 0] - 1)
         ahead, before, made = (stages[:count] - first) / self.length, engine.accepted(), 0
         if self._selection and first:
@@ -183,9 +184,14 @@ class AnnealEpisodes(Episodes):
             is_cold = (heat < _WATCHED * self._schedule.end) | (progress > _LATE)
             hot = int(np.argmax(np.append(is_cold.any(axis=1), True))) * (attempts > _SMALL)
             for part, watched in ((heat[:hot], False), (heat[hot:], True)):
-                drive.sweep(self.search, engine, part * factors, self._sweep(len(part), watched))
+                how = self._sweep(len(part), watched)
+                drive.sweep(
+                    self.search, engine, self.placed(part) * factors, how, not self.on_device
+                )
             self._rate = len(progress) / max(stop.seconds - began, INSTANT)
             made += len(progress)
+        if self.on_device:
+            drive.report(self.search, engine, int(before.sum()))
         if made:
             self._acceptance = (engine.accepted() - before) / (made * attempts)
         fall = (self._scales.energy - engine.lowest_energies()) / (self._scales.hot * attempts)

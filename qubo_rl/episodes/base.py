@@ -30,6 +30,7 @@ class Episodes(ABC):
 
     OPTIONS: ClassVar[type[Options]]
     binary: ClassVar[bool] = False  # an action is bits; otherwise, numbers from 0 to 1
+    can_stay_on_device: ClassVar[bool] = False
     action_size: int
     length: int  # the actions of an episode that runs to its end
 
@@ -37,7 +38,7 @@ class Episodes(ABC):
         self.search, self.problem = search, search.problem
         self.hardware, self.engine = hardware, engine
         self.num_envs = count = int(engine.replicas)
-        self.rng = np.random.default_rng(0)
+        self.rng, self.on_device = np.random.default_rng(0), False
         self.elapsed = np.zeros(count, dtype=np.int64)  # actions, in each episode
         self.returns = np.zeros(count)  # the sum of its rewards
         self.ended = np.ones(count, dtype=bool)
@@ -47,6 +48,21 @@ class Episodes(ABC):
     @abstractmethod
     def build(cls, search: Search, hardware: Hardware, count: int, options: Any) -> Self:
         """On the usual engine. A solver may choose its own, and call the constructor."""
+
+    def stay_on_device(self) -> None:
+        """Where the engine is torch's, observations and actions are tensors from now on.
+
+        Rewards and the marks of ended episodes stay on the host, which reads them once a step.
+        """
+        self.on_device = self.can_stay_on_device and self.hardware.backend == "torch"
+
+    def placed(self, values: Any) -> Any:
+        """On the device, if that is where observations are."""
+        if not self.on_device:
+            return values
+        from qubo_rl.engines.tensors import upload
+
+        return upload(values, self.hardware.device)
 
     def seed(self, seed: int) -> None:
         self.rng = np.random.default_rng(seed)
@@ -58,18 +74,24 @@ class Episodes(ABC):
 
     def step(self, actions: Array) -> Array:
         """Returns the rewards, and sets `ended`. Numbers are clipped to [0, 1]."""
-        actions, shape = np.asarray(actions), (self.num_envs, self.action_size)
+        shape = self.num_envs, self.action_size
+        rewards, self.ended = self._step(
+            (actions if self.on_device else self._checked(actions)).reshape(shape)
+        )
+        self.elapsed += 1
+        self.returns += rewards
+        return rewards
+
+    def _checked(self, actions: Array) -> Array:
+        actions = np.asarray(actions)
         fits = actions.size == self.num_envs * self.action_size
         if self.binary:
             if not (fits and (actions.dtype == bool or ((actions == 0) | (actions == 1)).all())):
                 raise InputError(f"each action must be {self.action_size} zeros and ones")
-            actions = actions.astype(bool, copy=False)
-        elif not fits or np.isnan(actions := actions.astype(np.float64).clip(0, 1)).any():
+            return actions.astype(bool, copy=False)
+        if not fits or np.isnan(actions := actions.astype(np.float64).clip(0, 1)).any():
             raise InputError(f"each action must be {self.action_size} number(s), not NaN")
-        rewards, self.ended = self._step(actions.reshape(shape))
-        self.elapsed += 1
-        self.returns += rewards
-        return rewards
+        return actions
 
     @cached_property
     def graph(self) -> Any:

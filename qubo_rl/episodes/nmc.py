@@ -1,7 +1,8 @@
 """`qubo_rl/NMC-v0`: the agent chooses the backbone of each nonlocal jump."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qubo_rl.engines.violations import Violations
 from qubo_rl.episodes.base import LARGEST, Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
+from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.search import Search
@@ -38,7 +40,7 @@ class NmcEpisodes(Episodes):
     """An episode starts from an annealed state. One batch of annealing supplies many starts."""
 
     OPTIONS = NmcEnvOptions
-    binary = True
+    binary = can_stay_on_device = True
     engine: SweepsEngine
 
     def __init__(
@@ -76,22 +78,42 @@ class NmcEpisodes(Episodes):
         self.jumps.set_length(sweeps)
         self.length = self.jumps.plan.jumps
 
-    def observe(self) -> dict[str, Array]:
+    def stay_on_device(self) -> None:
+        super().stay_on_device()
+        self.jumps.at_once = self.on_device
+
+    def observe(self) -> dict[str, Any]:
         """In units of the instance's smallest typical Δ."""
         gap, engine = self.jumps.scales.gap, self.engine
-        variables = np.empty((engine.replicas, engine.size, 2), dtype=np.float32)
-        bits, deltas = engine.bits(), engine.deltas()
-        variables[..., 0] = bits
-        variables[..., 1] = np.divide(deltas.clip(0, np.inf, out=deltas), 2 * gap, out=deltas)
+        bits, variables = self._variables_on_device(gap) if self.on_device else self._variables(gap)
         energy = (self._lowest - self._reference) / gap * _ENERGY_SCALE / max(engine.size, 1)
         heat = self.jumps.temperature(self.elapsed - 1) / gap
         overall = np.column_stack([heat, energy.clip(-_MOST_ENERGY, _MOST_ENERGY)])
-        seen = {"variables": variables, "overall": overall.astype(np.float32)}
+        seen = {"variables": variables, "overall": self.placed(overall.astype(np.float32))}
         if self.violations is None:
             return seen
         plan = self.jumps.options.cycles, self.jumps.plan.cycle_sweeps
-        cycles = np.full((engine.replicas, 2), plan, dtype=np.float32)
-        return seen | {"factors": self.violations.factors(bits), "cycles": cycles}
+        cycles = self.placed(np.full((engine.replicas, 2), plan, dtype=np.float32))
+        violated = self._violated_on_device if self.on_device else self.violations.factors
+        return seen | {"factors": violated(bits), "cycles": cycles}
+
+    def _variables(self, gap: float) -> tuple[Array, Array]:
+        variables = np.empty((self.num_envs, self.action_size, 2), dtype=np.float32)
+        bits, deltas = self.engine.bits(), self.engine.deltas()
+        variables[..., 0] = bits
+        variables[..., 1] = np.divide(deltas.clip(0, np.inf, out=deltas), 2 * gap, out=deltas)
+        return bits, variables
+
+    def _variables_on_device(self, gap: float) -> tuple[Any, Any]:
+        engine: Any = self.engine
+        bits, fields = engine.packed_bits(), engine.deltas_on_device().clamp(min=0) / (2 * gap)
+        return bits, arrays.library_of(bits).stack([bits.float(), fields.float()], dim=-1)
+
+    @cached_property
+    def _violated_on_device(self) -> Any:
+        from qubo_rl.engines.tensors import Violated
+
+        return Violated(as_graph(self.problem.function), self.hardware.device)
 
     def bounds(self) -> dict[str, Bounds]:
         highest = np.tile(np.array([1, LARGEST], dtype=np.float32), (self.engine.size, 1))

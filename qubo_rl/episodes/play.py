@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.episodes.base import Episodes
+from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 
 
@@ -41,7 +42,7 @@ def act(policy: Policy) -> Array | None:
     if not policy.is_rule:
         search.work.add(policy_calls=env.num_envs)
         if search.hooks.action is not None:
-            search.hooks.action(env.describe(actions))
+            search.hooks.action(env.describe(np.asarray(arrays.from_tensor(actions))))
     return np.asarray(env.step(actions))
 
 

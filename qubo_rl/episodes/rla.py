@@ -1,7 +1,7 @@
 """`qubo_rl/RLA-v0`: the agent sets the threshold of each flip from statistics of Δ."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import LARGEST, Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
+from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
 from qubo_rl.search import Search
 
@@ -59,7 +60,7 @@ class RlaEnvOptions(Options):
 
 
 class RlaEpisodes(Episodes):
-    OPTIONS = RlaEnvOptions
+    OPTIONS, can_stay_on_device = RlaEnvOptions, True
     engine: FlipsEngine
 
     def __init__(
@@ -80,11 +81,14 @@ class RlaEpisodes(Episodes):
     def build(cls, search: Search, hardware: Hardware, count: int, options: RlaEnvOptions) -> Self:
         return cls(search, hardware, count, options)
 
-    def observe(self) -> Array:
-        columns: Array = self.engine.statistics()[:, self._columns] / self._units
+    def observe(self) -> Any:
+        engine: Any = self.engine
+        statistics = engine.statistics_on_device() if self.on_device else engine.statistics()
+        columns = statistics[:, self._columns] / self.placed(self._units)
         if length := self.options.episode_length:
-            columns = np.column_stack([columns, np.minimum(self.elapsed / length, 1)])
-        return columns.astype(np.float32)
+            elapsed = self.placed(np.minimum(self.elapsed / length, 1)[:, None])
+            columns = arrays.library_of(columns).hstack([columns, elapsed])
+        return columns.float() if self.on_device else columns.astype(np.float32)
 
     def bounds(self) -> Bounds:
         """They are the same for every problem, so that one policy fits them all."""
@@ -105,9 +109,9 @@ class RlaEpisodes(Episodes):
 
     def _step(self, actions: Array) -> tuple[Array, Array]:
         options, length = self.options, self.options.episode_length
-        spread = options.spread * actions[:, -1]
+        spread = options.spread and options.spread * actions[:, -1]
         move = Move(_RULES[options.rule], spread, until_optimum=length is None)
-        status = advance(self.search, self.engine, move, self.hold, actions[:, :1])
+        status = advance(self.search, self.engine, move, self.hold, actions[:, :1], self.on_device)
         ended = status.at_optimum if length is None else self.elapsed + 1 >= length
         if options.reward == "step":
             rewards = np.clip((self._energy - status.energy) / self._reward_unit, -1, 1)

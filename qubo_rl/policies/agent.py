@@ -12,7 +12,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Weights, weights_of
 from qubo_rl.policies.learner import Exploration, Learner
 from qubo_rl.policies.plugged import Wrappers, wrapped
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import Array, library_of
 
 
 class Decision(NamedTuple):
@@ -38,7 +38,7 @@ class Agent(Policy):
         self._weights: Weights | None = model if isinstance(model, dict) else None
         self._network = model if self._weights is None else None
         self._exploration: Exploration | None = None
-        self._std = 1.0
+        self._std: Any = 1.0
 
     @property
     def network(self) -> Any:
@@ -55,11 +55,17 @@ class Agent(Policy):
 
         return takes(self.network, "graph")
 
-    def prepare(self, env: Episodes) -> None:
+    def prepare(self, env: Episodes, trains: bool = False) -> None:
+        """Training keeps its tensors on the device, unless wrappers want Gymnasium's arrays."""
+        if trains and not self.wrappers:
+            env.stay_on_device()
         self._plain, self.env = env, wrapped(env, self.wrappers)
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
         # A fast pass checks no bounds, so it must not meet observations that a wrapper has changed.
-        is_plain = not (self.own or self.wrappers)
+        is_plain = not (self.own or self.wrappers or env.on_device)
+        is_plain &= env.hardware.device == "cpu" or not (
+            trains or env.binary
+        )  # a tiny one gains nothing
         fast = self.learner.fast_actor(self._current_weights(), env) if is_plain else None
         if fast is None:
             from qubo_rl.policies.network import TorchActor
@@ -67,40 +73,49 @@ class Agent(Policy):
             self.actor = TorchActor(self.network, env)
         else:
             self.actor = fast
+        self._is_fast = fast is not None
+
+    def placed(self, values: Any) -> Any:
+        """Where the observations are."""
+        return self._plain.placed(values)
 
     def explore(self) -> None:
         """Begin a rollout, with the network's latest weights."""
-        if not self.own:
+        if self._is_fast:
             self.actor.load(self._current_weights())
         self._exploration = self.learner.exploration(self._plain)
         if not self.env.binary:
             log_std = getattr(self.network, "log_std", None)
             fixed = math.exp(self.learner.log_std)
-            self._std = fixed if log_std is None else log_std.detach().exp().cpu().numpy()
+            self._std = fixed if log_std is None else log_std.detach().exp()
+            if log_std is not None and not self._plain.on_device:
+                self._std = self._std.cpu().numpy()
 
     def reset(self, which: Array) -> None:
         self._fresh = self._fresh | which
         if self.learner.explores_in_solves and self._exploration is None:
             self.explore()
 
-    def __call__(self, observations: Any) -> Array:
+    def __call__(self, observations: Any) -> Any:
+        outputs: Any
         outputs, values = self.actor.evaluate(observations, self._fresh)
-        if np.isnan(outputs.min()):
-            raise InputError("the network's outputs are NaN; if it trains, lower its learning rate")
-        raw = outputs
+        # On a device, looking would cost a read. A rollout looks once, at its end.
+        raw = outputs.nan_to_num() if self._plain.on_device else require_numbers(outputs)
         if self._exploration is not None:
             plain = self._plain.observe() if self.wrappers else observations
-            raw = raw + self._std * self._exploration(plain)
+            raw = raw + self._std * self.placed(self._exploration(plain))
         if self.env.binary:
             raw = sample(raw, self.env.rng)
         self.last = Decision(observations, self._fresh, outputs, raw, values)
         self._fresh = np.zeros_like(self._fresh)
         return raw if self.env.binary else self.squash(raw)
 
-    def squash(self, raw: Array) -> Array:
+    def squash(self, raw: Any) -> Any:
         if self.learner.clips_actions:
             return raw.clip(0, 1)
-        return np.asarray((np.tanh(raw / 2) + 1) / 2)  # the sigmoid, in a form that cannot overflow
+        return (
+            library_of(raw).tanh(raw / 2) + 1
+        ) / 2  # the sigmoid, in a form that cannot overflow
 
     def peek(self) -> Array:
         """The values of the current states. The memory stays as it is."""
@@ -113,8 +128,22 @@ class Agent(Policy):
         return (self._weights or {}) if self._network is None else weights_of(self._network)
 
 
-def sample(logits: Array, rng: np.random.Generator) -> Array:
+def require_numbers(outputs: Any) -> Any:
+    if math.isnan(outputs.min()):
+        raise InputError("the network's outputs are NaN; if it trains, lower its learning rate")
+    return outputs
+
+
+def sample(logits: Any, rng: np.random.Generator) -> Any:
     """Bernoulli draws: u < sigmoid(logit), in place, as a cheap policy spends most time here."""
+    if not isinstance(logits, np.ndarray):
+        from qubo_rl.engines.tensors import seeded
+
+        return (
+            logits.sigmoid()
+            .bernoulli(generator=seeded(logits.device, int(rng.integers(2**63))))
+            .bool()
+        )
     with np.errstate(over="ignore"):
         odds_against = np.exp(-logits)
         odds_against += 1

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from qubo_rl.engines.hardware import torch_threads
+from qubo_rl.engines.tensors import download
 from qubo_rl.episodes.base import Episodes, each_part
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Memory, Weights
@@ -26,14 +27,19 @@ def takes(network: nn.Module, name: str) -> bool:
     return name in inspect.signature(network.forward).parameters
 
 
+def graph_on_device(env: Episodes) -> Any:
+    """HeteroData moves in place, and the user's stays on the host."""
+    device = env.hardware.device
+    return env.graph if device == "cpu" else copy.copy(env.graph).to(device)
+
+
 class TorchActor(Actor):
     def __init__(self, network: nn.Module, env: Episodes) -> None:
         self._env, self._device = env, torch.device(env.hardware.device)
         self._network = network.to(self._device)
         self._inputs, self._remembers = {}, takes(network, "memory")
-        if takes(network, "graph"):  # HeteroData moves in place, and the user's stays on the host
-            on_host = self._device.type == "cpu"
-            self._inputs["graph"] = env.graph if on_host else copy.copy(env.graph).to(self._device)
+        if takes(network, "graph"):
+            self._inputs["graph"] = graph_on_device(env)
         # Threads help only a network with an output for each variable.
         self._threads = env.hardware.thread_count if env.binary else 1
         self._memory: State = ()
@@ -41,7 +47,7 @@ class TorchActor(Actor):
     def tensors(self, parts: Any) -> Any:
         return each_part(lambda part: torch.as_tensor(part, device=self._device), parts)
 
-    def evaluate(self, observations: Any, fresh: Array) -> tuple[Array, Array]:
+    def evaluate(self, observations: Any, fresh: Array) -> Any:
         if self._network.training:
             self._network.eval()
         with torch.no_grad(), torch_threads(self._threads):
@@ -49,7 +55,11 @@ class TorchActor(Actor):
                 self.tensors(observations), self.tensors(fresh), self._memory
             )
         # A view of a parameter would still want its gradient.
-        return outputs.detach().float().cpu().numpy(), values.detach().float().cpu().numpy()
+        return self._handed(outputs.detach().float(), values.detach().float())
+
+    def _handed(self, *tensors: Tensor) -> Any:
+        """Where the observations are."""
+        return tensors if self._env.on_device or not tensors else tuple(download(*tensors))
 
     def forward(self, observations: Any, fresh: Tensor, memory: State) -> Any:
         """One step of any batch of this instance: outputs, values and the next memory."""
@@ -76,7 +86,7 @@ class TorchActor(Actor):
         return found
 
     def memory(self) -> Memory:
-        return tuple(part.cpu().numpy().copy() for part in self._memory)
+        return tuple(self._handed(*(part.clone() for part in self._memory)))
 
     def restore(self, memory: Memory) -> None:
         self._memory = tuple(map(self.tensors, memory))

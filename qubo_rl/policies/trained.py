@@ -45,8 +45,9 @@ class TrainedPolicy:
         if not (self._is_ready and self._agent.env.num_envs == count):
             env = copy.copy(self._env)
             env.num_envs, env.search = count, Search.of(env.problem)
+            env.on_device = False
             env.rng = env.rng.spawn(1)[0]
             self._agent.prepare(env)
             self._is_ready = True
             self.reset(np.ones(count))
-        return self._agent(parts)
+        return np.asarray(self._agent(parts))

@@ -135,6 +135,11 @@ def stored(matrix: Matrix) -> Array:
     return np.asarray(matrix.data if is_sparse(matrix) else matrix)
 
 
+def library_of(values: Any) -> Any:
+    """NumPy for an array and torch for a tensor, for the functions that both name alike."""
+    return np if isinstance(values, np.ndarray) else sys.modules["torch"]
+
+
 def row_sums(matrix: Matrix) -> Array:
     return np.asarray(matrix.sum(axis=1)).reshape(-1)
 

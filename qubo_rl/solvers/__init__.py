@@ -15,14 +15,15 @@ from qubo_rl.problems import states
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
+from qubo_rl.solvers import team, together
 from qubo_rl.solvers.alternatives import best_distinct
-from qubo_rl.solvers.job import LEARNED, Job
+from qubo_rl.solvers.job import LEARNED, Job, module_of
 from qubo_rl.solvers.portfolio import run_named
 from qubo_rl.solvers.progress import Progress, Reporter
 
 SOLVERS = (
     *("auto", *LEARNED, "sa", "nmc", "maxmin", "posmin", "greedy"),
-    *("tabu", "cyclic-min", "rfmc", "abs", "bvf"),
+    *("tabu", "cyclic-min", "rfmc", "abs", "bvf", "sb"),
 )
 
 
@@ -94,9 +95,26 @@ def run(
     if steering.given and solver not in ("auto", *LEARNED):
         raise InputError(f"the solver {solver} has no policy, so it takes no {steering.given[0]}")
     counts = _Counts(secrets.randbits(32) if seed is None else seed, solutions)
+    if solver not in ("auto", *LEARNED) and hardware.device != "cpu" and not hardware.is_gpu:
+        raise InputError(
+            f"numba runs on cpu only, and {solver} has no network for {hardware.device}"
+        )
     if search.problem.num_variables == 0:
         search.stop.request("finished")
-    with search.stop.abortable():
-        run_named(solver, Job(search, hardware, counts.seed, options, steering))
-    found = None if counts.solutions is None else best_distinct(search, counts.solutions)
-    return replace(search.result(solver, counts.seed), solutions=found)
+
+    def alone(offset: int = 0) -> Result:
+        job = Job(search, team.own_hardware(hardware), counts.seed + offset, options, steering)
+        with search.stop.abortable(), limits.on_device("replicas"):
+            run_named(solver, job)
+        found = None if counts.solutions is None else best_distinct(search, counts.solutions)
+        return replace(search.result(solver, counts.seed), solutions=found)
+
+    if (
+        solver != "auto"
+        or steering.given
+        or not team.has_others()
+        or not module_of("auto").spans_ranks(options)
+    ):
+        return alone()
+    with team.meeting(search.problem.fingerprint) as others:
+        return alone() if others is None else together.solve(others, search, alone)

@@ -71,8 +71,13 @@ def engine_for(
     if structure is not None:
         each = _REPLICAS if hardware.backend == "torch" else 1
         replicas = each * hardware.thread_count if seconds else _REPLICAS
-        return make_swaps(job.problem, structure, options.replicas or replicas, hardware)
+        replicas = options.replicas or hardware.replicas(job.problem, replicas)
+        return make_swaps(job.problem, structure, replicas, hardware)
     function = job.problem.function
+    if hardware.is_gpu:
+        return make_sweeps(
+            function, options.replicas or hardware.replicas(function, _REPLICAS), hardware
+        )
     plain = isinstance(options, SaOptions)
     most = (_PLAIN_VARIABLES if plain else _LANE_VARIABLES) * (seconds or np.inf)
     most = np.clip(most, _LEAST_LANE_VARIABLES, _MOST_LANE_VARIABLES)

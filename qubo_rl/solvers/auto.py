@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qubo_rl import views
+from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
@@ -25,15 +28,28 @@ from qubo_rl.views.guess import Guess
 # Shares of the time limit.
 _HEAT, _HEATS = 0.06, 0.2  # for each entrant of a race, and for all of them at most
 _CHECK = 0.025  # for each of the searches that go on from the winner's best state
+_CROWDED = 0.25  # of the pairs are coupled
 _HEAVY_TAIL = 1.5  # the variance of the degrees over their mean, which is 1 in a random graph
 
 
 @dataclass
 class AutoOptions(Options):
     replicas: int | None = option(None, "independent searches; null suits the engine", low=1)
+    exchange: bool = option(True, "under torchrun or SLURM, return the best of all ranks")
 
 
 OPTIONS = AutoOptions
+
+
+def spans_ranks(options: Mapping[str, Any]) -> bool:
+    return _checked(options).exchange
+
+
+def _checked(options: Mapping[str, Any]) -> AutoOptions:
+    try:
+        return AutoOptions.create(options)
+    except InputError as error:
+        raise InputError(f"{error}; each named solver has its own options") from None
 
 
 def run(job: Job) -> None:
@@ -42,10 +58,7 @@ def run(job: Job) -> None:
         search.best.credit(name := _trained_for(job.steering))
         run_named(name, job)
         return
-    try:
-        shared = AutoOptions.create(job.options).subset(AutoOptions)
-    except InputError as error:
-        raise InputError(f"{error}; each named solver has its own options") from None
+    shared = {"replicas": _checked(job.options).replicas}
     search.best.stop_at_floor()
     if has_rows(job.problem):
         from qubo_rl.solvers import constrained  # which other problems need not wait for
@@ -67,7 +80,7 @@ def run(job: Job) -> None:
 
 def _search(job: Job, reduced: View[Problem], options: Mapping[str, Any]) -> None:
     search, portfolio = job.search, Portfolio(job, View.of(job.problem))
-    limit, flips = search.stop.race_seconds, _by_flips(reduced, options)
+    limit, flips = search.stop.race_seconds, _by_flips(reduced, options, job.hardware)
     guesses = views.find(job.problem, reduced, search.stop, job.hardware)
     if limit is None:  # it must repeat, so no race can show that a doubtful guess is wrong
         guesses = [each for each in guesses if each.is_sure or not each.may_miss]
@@ -113,11 +126,20 @@ def _on(guess: Guess, options: Mapping[str, Any]) -> Entrant:
     return Entrant("auto", options, guess.view)
 
 
-def _by_flips(view: View[Problem], options: Mapping[str, Any]) -> list[Entrant]:
+def _by_flips(view: View[Problem], options: Mapping[str, Any], hardware: Hardware) -> list[Entrant]:
     """Annealing, and tabu search."""
     name = "sa" if _rule_wins(view.problem) else "rlsa"
     annealing = Entrant(name, {"moves": "flips", "recombine": True, **options}, view)
+    if hardware.backend == "torch" and _is_crowded(view.problem):
+        annealing = Entrant("sb", options, view)
     return [annealing, Entrant("tabu", options, view)]
+
+
+def _is_crowded(problem: Problem) -> bool:
+    """So few variables can be updated at once that a sweep would be all launches."""
+    if not isinstance(problem, Qubo) or problem.is_sparse:
+        return False
+    return is_dense(problem) or bool(np.mean(problem.storage.values != 0) > _CROWDED)
 
 
 def _suits_tabu(problem: Problem) -> bool:

@@ -47,7 +47,7 @@ class Job:
     def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
         # A run bounded by steps must repeat with any number of threads.
         threads = 1 if self.search.stop.budget.steps else self.hardware.thread_count
-        return options.replicas or max(least, threads)
+        return options.replicas or self.hardware.replicas(self.function, max(least, threads))
 
     def flips_engine(
         self, options: FlipsOptions, *moves: Move, least: int = _REPLICAS

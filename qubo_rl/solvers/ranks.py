@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.search.stop import REASONS
+from qubo_rl.solvers import team
 from qubo_rl.solvers.job import Job
 
 _PAUSE = 0.05  # seconds between exchanges
 
 
 def under_torchrun() -> bool:
-    return "TORCHELASTIC_RUN_ID" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1
+    return team.has_others() and "TORCHELASTIC_RUN_ID" in os.environ
 
 
 class Ranks:
@@ -29,17 +29,13 @@ class Ranks:
     def __init__(self, job: Job, distributed: Any, group: Any) -> None:
         self._distributed, self._group, self._search = distributed, group, job.search
         self.rank, self.count = distributed.get_rank(), distributed.get_world_size()
-        function, hardware = job.function, job.hardware
+        function = job.function
         probe = np.random.default_rng(0).integers(0, 2, function.num_variables)
         digest = hashlib.sha256(function.deltas(probe).tobytes()).hexdigest()
         digests, seeds = zip(*self._gather((digest, job.seed)), strict=True)
         if len(set(digests)) > 1:
             raise InputError("the ranks hold different problems; set exchange=false")
-        share = available_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-        hardware = replace(hardware, threads=hardware.threads or max(1, share))
-        if hardware.device == "cuda":
-            hardware = replace(hardware, device=f"cuda:{os.environ.get('LOCAL_RANK', 0)}")
-        self.job = replace(job, hardware=hardware, seed=seeds[0] + (self.rank << 64))
+        self.job = replace(job, seed=seeds[0] + (self.rank << 64))
         self._energy_type = function.linear.dtype
         self._pending: Any = None
         self._due, self._ended = 0.0, False

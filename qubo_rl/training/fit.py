@@ -5,6 +5,7 @@ import itertools
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -17,6 +18,8 @@ from qubo_rl.search import Search
 from qubo_rl.search.stop import REASONS
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.practice import Practice, stream
+
+_NOWHERE = str(Path(__file__).with_name("no checkpoints"))  # nothing is written there
 
 
 def gather(trainer: Trainer, value: Any) -> list[Any]:
@@ -84,6 +87,8 @@ def fit(module: Ppo, callbacks: Sequence[Callback] = (), **trainer: Any) -> None
     # One thread is fastest for networks this small, and sums in the same order every time.
     with _quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
         Trainer(
+            # Under SLURM, Lightning would load any hpc_ckpt_* that it found in the working folder.
+            default_root_dir=_NOWHERE,
             max_epochs=1,
             callbacks=[_Stopping(module.practice, stack), *callbacks, _Release(stack)],
             enable_checkpointing=False,

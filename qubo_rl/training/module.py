@@ -9,6 +9,7 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
+from qubo_rl.engines.tensors import download
 from qubo_rl.episodes.base import each_part
 from qubo_rl.errors import InputError
 from qubo_rl.policies.agent import Decision
@@ -55,7 +56,7 @@ class Ppo(LightningModule):
         raw = rollout.sequences.decisions.raw
         metrics: dict[str, Any] = {"policy/reward": rollout.rewards.mean()}
         if practice.env.binary:
-            metrics["policy/backbone"] = raw.mean()
+            metrics["policy/backbone"] = (1.0 * raw).mean()
         else:
             metrics["policy/mean_action"] = practice.agent.squash(raw)[..., 0].mean()
         if self.recipe.learn:
@@ -64,6 +65,8 @@ class Ppo(LightningModule):
             metrics |= self._update(rollout.sequences, ppo.standardised(advantages), returns, rng)
             values = self._tensor(rollout.values)
             metrics["ppo/explained_variance"] = ppo.explained_variance(values, returns)
+        on_device = {key: each for key, each in metrics.items() if isinstance(each, Tensor)}
+        metrics |= zip(on_device, download(*on_device.values()) if on_device else (), strict=True)
         return {"metrics": metrics, "energies": rollout.energies}
 
     def _advantages(self, rollout: Rollout) -> tuple[Tensor, Tensor]:

@@ -47,7 +47,7 @@ class Practice:
         if (problem := self._instances(rng)) is not self._problem:
             self._problem = problem
             self.env = self.agent.learner.episodes(self.search.on(problem), self.hardware)
-            self.agent.prepare(self.env)
+            self.agent.prepare(self.env, trains=True)
         self.env.seed(int(rng.integers(2**63)))
 
     def rollout(self, rng: np.random.Generator, any_rank: Callable[[bool], bool]) -> Rollout | None:

@@ -1,6 +1,7 @@
 """Running an agent for a rollout, and keeping what PPO needs of it."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -9,9 +10,9 @@ import numpy as np
 from qubo_rl.episodes.base import each_part
 from qubo_rl.episodes.play import act, begin
 from qubo_rl.policies.actor import Memory
-from qubo_rl.policies.agent import Agent, Decision
+from qubo_rl.policies.agent import Agent, Decision, require_numbers
 from qubo_rl.policies.learner import Recipe
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import Array, library_of
 
 _STOP_CHECKS = 16  # in a rollout of any length; under DDP each is a message between ranks
 
@@ -26,7 +27,7 @@ class Sequences(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    """Arrays are [time, replicas]."""
+    """Arrays are [time, replicas]. The network's are tensors where they stayed on its device."""
 
     sequences: Sequences
     values: Array
@@ -42,6 +43,7 @@ def collect(
     """None if any rank has to stop during it."""
     env, sequence = agent.env, min(recipe.sequence or length, length)
     kept = _kept_windows(length // sequence, env.num_envs, recipe.sequences, env.rng)
+    placed = agent.placed
     agent.explore()
     decisions: list[Decision] = []
     memories, rows, energies = [], [], []
@@ -52,13 +54,14 @@ def collect(
         if env.ended.any():
             begin(agent, env.ended)
         chosen = kept[time // sequence] if time // sequence < len(kept) else kept[0, :0]
+        rows_kept = np.flatnonzero(chosen)
         if time % sequence == 0 and chosen.any():
-            memories.append((chosen.sum(), [part[chosen] for part in agent.actor.memory()]))
+            memories.append((chosen.sum(), [part[rows_kept] for part in agent.actor.memory()]))
         if (rewards := act(agent)) is None:
             continue  # to the next check, which all ranks must make
         if chosen.any():
             decisions.append(
-                Decision(*(each_part(itemgetter(chosen), part) for part in agent.last))
+                Decision(*(each_part(itemgetter(rows_kept), part) for part in agent.last))
             )
         # An episode that is only cut short goes on in the value of its last state.
         last = agent.peek() * env.truncated if env.truncated.any() else np.zeros(env.num_envs)
@@ -68,17 +71,22 @@ def collect(
     if any_rank(len(rows) < length):
         return None
 
-    values, last, rewards, ended = map(np.stack, zip(*rows, strict=True))
-    following = np.vstack([values[1:], last[-1] if ended[-1].all() else agent.peek()])
+    values, last, rewards, ended = (
+        _joined_parts("stack", *each) for each in zip(*rows, strict=True)
+    )
+    library, last = library_of(values), placed(last)
+    following = library.vstack([values[1:], last[-1] if ended[-1].all() else agent.peek()])
     windows, replicas = np.nonzero(kept)
-    steps = [_joined(np.concatenate, decisions[step::sequence]) for step in range(sequence)]
+    steps = [_joined("concatenate", decisions[step::sequence]) for step in range(sequence)]
     sequences = Sequences(
-        _joined(np.stack, steps),
+        _joined("stack", steps),
         windows * sequence + np.arange(sequence)[:, None],
         replicas,
         _joined_memory(memories, agent.actor.memory()),
     )
-    return Rollout(sequences, values, np.where(ended, last, following), rewards, ended, energies)
+    require_numbers(sequences.decisions.outputs)
+    next_values = library.where(placed(ended), last, following)
+    return Rollout(sequences, values, next_values, rewards, ended, energies)
 
 
 def _kept_windows(count: int, replicas: int, each: int | None, rng: np.random.Generator) -> Array:
@@ -87,13 +95,17 @@ def _kept_windows(count: int, replicas: int, each: int | None, rng: np.random.Ge
     return rng.permuted(marked, axis=0)
 
 
-def _joined(join: Callable[..., Any], decisions: list[Decision]) -> Decision:
+def _joined_parts(how: str, *parts: Any) -> Any:
+    return getattr(library_of(parts[0]), how)(parts)
+
+
+def _joined(how: str, decisions: list[Decision]) -> Decision:
     fields = zip(*decisions, strict=True)
-    return Decision(*(each_part(lambda *parts: join(parts), *field) for field in fields))
+    return Decision(*(each_part(partial(_joined_parts, how), *field) for field in fields))
 
 
 def _joined_memory(windows: list[tuple[int, list[Array]]], like: Memory) -> Memory:
     """A network that has not yet run has no memory, which stands for zeros."""
-    blanks = [[np.zeros_like(each[:count]) for each in like] for count, _ in windows]
+    blanks = [[library_of(each).zeros_like(each[:count]) for each in like] for count, _ in windows]
     filled = [parts or blank for (_, parts), blank in zip(windows, blanks, strict=True)]
-    return tuple(map(np.concatenate, zip(*filled, strict=True)))
+    return tuple(_joined_parts("concatenate", *parts) for parts in zip(*filled, strict=True))

@@ -1,16 +1,16 @@
 """One training run."""
 
 import contextlib
-import os
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch.strategies import DDPStrategy
 
-from qubo_rl import files
+from qubo_rl import files, limits
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
+from qubo_rl.launcher import launch, sharing_cores
 from qubo_rl.policies import checkpoint, stored
 from qubo_rl.policies.actor import weights_of
 from qubo_rl.policies.agent import Agent
@@ -28,6 +28,7 @@ from qubo_rl.training.keywords import yaml_of
 from qubo_rl.training.launch import is_first_rank, own_ranks
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.practice import Practice, stream
+from qubo_rl.training.slurm import Requeue
 from qubo_rl.training.tracking import tracking
 from qubo_rl.training.validation import Validation
 
@@ -43,6 +44,10 @@ class Training:
         network: Any = None,
         wrappers: Any = None,
     ) -> None:
+        _require_ranks(config.trainer)
+        self._requeue = Requeue(config)
+        if (own_checkpoint := self._requeue.checkpoint()) is not None:
+            config.init, config.resume = None, str(own_checkpoint)
         hardware, held = _hardware(config.trainer), config.validation.instances
         source, problem, self._held_out = instances.load(config.problem, held, problems)
         if problem is None and config.target is not None:
@@ -75,7 +80,11 @@ class Training:
         fork = fork and trainer.accelerator == "cpu" and trainer.num_nodes == 1
         with own_ranks(fork * (trainer.devices - 1), lambda: self._fit(saving, False)):
             first = is_first_rank()
-            with tracking(config, folder) if first else contextlib.nullcontext(False) as logger:
+            with (
+                self._requeue.watching(self.search.stop, folder, first),
+                tracking(config, folder) if first else contextlib.nullcontext(False) as logger,
+                limits.on_device("solver.replicas"),
+            ):
                 self._fit(saving, logger)
         return saving.result
 
@@ -116,13 +125,26 @@ def _first_model(
     return stored.model_of(start, learner, network)
 
 
+def _require_ranks(trainer: TrainerConfig) -> None:
+    """Ranks that disagree on their number would wait for each other for ever."""
+    if (found := launch()) is None:
+        return
+    if found.ranks != trainer.devices * trainer.num_nodes or found.local_ranks not in (
+        None,
+        trainer.devices,
+    ):
+        here = "" if found.local_ranks is None else f", {found.local_ranks} on this machine"
+        raise InputError(
+            f"{found.name} started {found.ranks} rank(s){here}, but trainer.devices is "
+            f"{trainer.devices} and trainer.num_nodes is {trainer.num_nodes}; set devices to the "
+            "ranks on each machine, and num_nodes to the machines"
+        )
+
+
 def _hardware(trainer: TrainerConfig) -> Hardware:
     device = "cpu" if trainer.accelerator == "cpu" else f"cuda:{trainer.devices - 1}"
-    # SLURM has already given each task its own cores.
-    sharing = 1 if "SLURM_CPUS_PER_TASK" in os.environ else trainer.devices
-    return Hardware(
-        device, trainer.backend, trainer.threads or max(1, available_cores() // sharing)
-    )
+    threads = trainer.threads or max(1, available_cores() // sharing_cores(trainer.devices))
+    return Hardware(device, trainer.backend, threads)
 
 
 def _resume(saved: checkpoint.Checkpoint, module: Ppo, path: str | None) -> None:

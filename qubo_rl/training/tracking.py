@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,5 +28,8 @@ def tracking(config: TrainConfig, folder: Path) -> Iterator[Logger | bool]:
         artifact = wandb.Artifact(f"model-{run.id}", type="model")
         for name in (CHECKPOINT, POLICY, SOLUTION):
             if (folder / name).exists():
-                artifact.add_file(str(folder / name))
+                # W&B would otherwise keep its copy under the user's home, outside the run's folder.
+                own = shutil.copy(folder / name, run.dir)
+                artifact.add_file(own, policy="immutable", skip_cache=True)
+                run.save(own, base_path=run.dir, policy="end")
         run.log_artifact(artifact)

@@ -64,7 +64,7 @@ class Validation(Callback):
         agent = Agent(self._learner, trained.network, trained.own, trained.wrappers)
         env = self._learner.episodes(Search.of(problem), practice.hardware)
         env.seed(seed)
-        agent.prepare(env)
+        agent.prepare(env, trains=True)
         begin(agent, running := np.ones(env.num_envs, dtype=bool))
         outcomes = np.zeros((2, env.num_envs))
         for _ in range(env.length):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,19 +116,24 @@ class FlipsEngine(ABC):
 
     def run(self, move: Move, steps: int, level: ArrayLike = 0.0) -> None:
         """Make `steps` steps in each replica. `level` broadcasts to [replicas, steps]."""
-        table = np.array(level, dtype=np.float64, ndmin=2, order="C")
+        table = self._numbers(level)
+        table = table.reshape(1, -1) if table.ndim < 2 else table
         if table.shape[0] not in (1, self.replicas) or table.shape[1:] not in ((1,), (steps,)):
             raise ValueError(f"levels of shape {table.shape} do not fit this run")
         if self.penalty is not None and move.rule not in WEIGHTED:
             raise ValueError(f"the rule {move.rule.name} does not track a penalty")
         if self.size:
             spread, cost, penalty = (
-                np.full(self.replicas, each, dtype=np.float64)
+                self._numbers(each if getattr(each, "ndim", 0) else np.full(self.replicas, each))
                 for each in (move.spread, move.beta_cost, move.beta_penalty)
             )
             tenure = min(move.tenure[0], self.size), min(move.tenure[1], self.size)
             move = move._replace(spread=spread, beta_cost=cost, beta_penalty=penalty, tenure=tenure)
             self._run(move, steps, table)
+
+    def _numbers(self, values: Any) -> Any:
+        """A back end may also take its own kind of array."""
+        return np.array(values, dtype=np.float64, order="C")
 
     def call_length(self, rule: Rule) -> int:
         """`steps_per_call`, for a rule whose steps may be dearer or cheaper."""

@@ -1,6 +1,7 @@
 """The flips engine in plain torch operations, for any device.
 
-A step never reads a value on the host, so a GPU's queue stays full.
+A step only picks a bit and flips it. Random numbers are drawn for a whole call beforehand, and the
+energies, the counts and the lowest states are worked out from the call's history afterwards.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +12,15 @@ from torch import Tensor
 
 from qubo_rl.engines.flips import torch_rules as rules
 from qubo_rl.engines.flips.base import STATISTICS, WEIGHTED, FlipsEngine, Move, Rule, Status
-from qubo_rl.engines.flips.torch_terms import Terms
+from qubo_rl.engines.flips.torch_choosers import CHOOSERS, Kept
+from qubo_rl.engines.flips.torch_terms import Terms, spins_of, turn
 from qubo_rl.engines.hardware import torch_threads
+from qubo_rl.engines.tensors import download, seeded, upload
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import Function
 
 _CPU_ELEMENTS_PER_CALL = 4_000_000
-_MOST_STEPS_PER_CALL = 64  # launching a step's operations takes about 0.3 ms on any device
+_MOST_STEPS_PER_CALL = 128  # launching a step's operations takes about 0.1 ms on any device
 
 
 class _Point(NamedTuple):
@@ -27,10 +30,6 @@ class _Point(NamedTuple):
     energy: Tensor
     spins: Tensor
 
-    def beats(self, other: "_Point") -> Tensor:
-        tied = self.violation == other.violation
-        return torch.where(tied, self.energy < other.energy, self.violation < other.violation)
-
     def where(self, marked: Tensor, other: "_Point") -> "_Point":
         return _Point(
             torch.where(marked, self.violation, other.violation),
@@ -39,11 +38,19 @@ class _Point(NamedTuple):
         )
 
     def better(self, other: "_Point") -> "_Point":
-        return self.where(self.beats(other), other)
+        tied = self.violation == other.violation
+        beats = torch.where(tied, self.energy < other.energy, self.violation < other.violation)
+        return self.where(beats, other)
+
+
+def _first_best(violations: Tensor, energies: Tensor) -> Tensor:
+    """Along the last axis, which is kept."""
+    fewest = violations == violations.amin(dim=-1, keepdim=True)
+    return rules.visible(energies, fewest).argmin(dim=-1, keepdim=True)
 
 
 class TorchFlips(FlipsEngine):
-    """Tensors are [replicas, variables]. Masks that no move has needed yet are None."""
+    """Tensors are [replicas, variables], some with the spare. Masks not yet needed are None."""
 
     def __init__(
         self,
@@ -59,178 +66,169 @@ class TorchFlips(FlipsEngine):
         if device == "cpu":
             fitting = _CPU_ELEMENTS_PER_CALL // max(replicas * self.size, 1)
             self.steps_per_call = max(1, min(fitting, _MOST_STEPS_PER_CALL))
-        self._random = None if device == "meta" else torch.Generator(self._device)
         self._parts = [Terms(each, replicas, self._device) for each in (function, penalty) if each]
         self._cost = self._parts[0]
-        self._spins = torch.full_like(self._cost.delta, -1, dtype=torch.int8)
-        self._free: Tensor | None = None
+        self._spins = spins_of(np.zeros((replicas, self.size)), self._device)
         self._away: Tensor | None = None  # the bits that differ from the target
-        self._tabu: Tensor | None = None  # the steps for which each bit still is
         self._zeros = torch.zeros(replicas, dtype=torch.int64, device=self._device)
-        self._flips = self._updates = self._cursor = self._zeros
-        self._last, self._moved = self._zeros - 1, self._zeros > 0
+        self._spare = self._zeros[:, None] + self.size
+        self._flips = self._updates = self._zeros
+        self._moved = self._zeros > 0
+        self._kept = Kept(
+            self._parts, self._uniform, self._spare, self._zeros[:, None], self._spare
+        )
         self._lowest = self._best = _Point(*(each.clone() for each in self._now()))
+        self._changed()
         self.seed(0)
 
+    def _changed(self) -> None:
+        """Drop what the host has read."""
+        self._status: Status | None = None
+        self._best_rows: dict[int, Array] = {}
+
     def _tensor(self, array: Any) -> Tensor:
-        return torch.tensor(array, device=self._device)
+        return upload(array, self._device)
+
+    def _numbers(self, values: Any) -> Any:
+        return values.double() if isinstance(values, Tensor) else super()._numbers(values)
 
     def _now(self) -> _Point:
         violation = self._zeros if self.penalty is None else self._parts[1].energy
         return _Point(violation + self._first_violation, self._cost.energy, self._spins)
 
     def seed(self, seed: int) -> None:
-        if self._random is not None:
-            self._random.manual_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        self._random = seeded(self._device, seed)
 
     def _reset(self, which: Array, bits: Array | None) -> None:
         for part in self._parts:
             part.reset(which, bits)
-        marked = self._tensor(which)
-        spins = -1 if bits is None else self._tensor(2 * bits.astype(np.int8) - 1)
-        self._spins = torch.where(marked[:, None], spins, self._spins)
-        self._moved, self._last = self._moved & ~marked, torch.where(marked, -1, self._last)
+        marked = self._tensor(which)[:, None]
+        spins = spins_of(np.zeros((1, self.size)) if bits is None else bits, self._device)
+        self._spins = torch.where(marked, spins, self._spins)
+        self._moved, self._kept.last = (
+            self._moved > marked[:, 0],
+            self._spare.where(marked, self._kept.last),
+        )
         if self._away is not None:
-            self._away &= ~marked[:, None]
-        if self._tabu is not None:
-            self._tabu *= ~marked[:, None]
+            self._away &= ~marked
+        if self._kept.tabu is not None:
+            self._kept.tabu *= ~marked
         self._forget(which)
         self._best = self._lowest.better(self._best)
 
     def _forget(self, which: Array) -> None:
         self._lowest = self._now().where(self._tensor(which), self._lowest)
+        self._changed()
 
     def _freeze(self, mask: Array) -> None:
-        self._free, self._tabu = self._tensor(~mask), None
+        self._kept.free, self._kept.tabu = self._tensor(~mask), None
         if self._away is not None:
-            self._away &= self._free
+            self._away[:, :-1] &= self._kept.free
+        self._changed()
 
     def _aim(self, which: Array, targets: Array) -> None:
-        away = self._and_free((self._spins > 0) != self._tensor(targets))
+        away = self._spins != spins_of(targets, self._device)
+        if self._kept.free is not None:
+            away[:, :-1] &= self._kept.free
         others = False if self._away is None else self._away
         self._away = torch.where(self._tensor(which)[:, None], away, others)
+        self._changed()
 
-    def _and_free(self, mask: Tensor) -> Tensor:
-        return mask if self._free is None else mask & self._free
-
-    def _run(self, move: Move, steps: int, level: Array) -> None:
-        table = self._tensor(level).expand(self.replicas, steps)
-        spread = self._tensor(move.spread) if np.any(move.spread) else None
-        betas = self._tensor(move.beta_cost)[:, None], self._tensor(move.beta_penalty)[:, None]
-        with torch_threads(self._threads):
-            self._watch(move)
-            for step in range(steps):
-                scale = 1 if spread is None else 1 - spread * self._uniform()[:, 0]
-                self._step(move, table[:, step] * scale, betas)
-                self._watch(move)
-            self._best = self._lowest.better(self._best)
-
-    def _uniform(self) -> Tensor:
-        shape = self.replicas, 1
+    def _uniform(self, steps: int) -> Tensor:
+        shape = steps, self.replicas, 1
         return torch.rand(shape, generator=self._random, dtype=torch.float64, device=self._device)
 
-    def _step(self, move: Move, level: Tensor, betas: tuple[Tensor, Tensor]) -> None:
-        ruled = torch.full_like(self._moved, move.rule != Rule.STRAIGHT)
-        if move.until_optimum and move.rule < Rule.STRAIGHT:
-            ruled &= ~(self._moved & self._at_optimum())
-        travelling = None if self._away is None else self._away.any(dim=1)
-        if travelling is not None:
-            ruled &= ~travelling
-        bit, flipping = self._choose(move, level, betas, ruled)
-        stepping, flipping = ruled, ruled & flipping
-        if self._away is not None and travelling is not None:
-            delta, draw = self._cost.delta, self._uniform()
-            straight = rules.within_threshold(Rule.GREEDY, delta, self._away, level, draw)
-            bit = torch.where(travelling[:, None], straight, bit)
-            self._away.scatter_(1, bit, False)
-            stepping, flipping = stepping | travelling, flipping | travelling
+    def _run(self, move: Move, steps: int, level: Any) -> None:
+        with torch_threads(self._threads):
+            to_lowest = (self._lowest.energy - self._cost.energy)[:, None]
+            chooser, is_ruled = CHOOSERS[move.rule](self._kept, move, steps, level, to_lowest), None
+            rests = move.until_optimum and move.rule < Rule.STRAIGHT
+            sees = move.neighbours and move.rule not in WEIGHTED
+            # A replica rests where Δmin is at least this.
+            resting = self._zeros[:, None].where(self._moved[:, None], torch.inf) if rests else None
+            stuck = None if self._kept.free is None else ~self._kept.free.any(dim=1, keepdim=True)
+            draws = None if self._away is None else self._uniform(steps)
+            bits, changes, neighbours = [], [], [self._best_neighbour()] * sees
+            for step in range(steps):
+                bit, low = chooser.pick(step)
+                if resting is not None and low is not None:
+                    bit, resting = self._spare.where(low >= resting, bit), self._zeros[:, None]
+                if stuck is not None:
+                    bit = self._spare.where(stuck, bit)
+                if draws is not None:
+                    bit, is_ruled = self._straight(bit, draws[step])
+                changes.append([part.flip(self._spins, bit) for part in self._parts])
+                turn(self._spins, bit)
+                bits.append(bit)
+                chooser.after(step, bit, changes[-1][0], is_ruled)
+                if sees:
+                    neighbours.append(self._best_neighbour())
+            self._review(move, bits, changes, neighbours)
+        self._changed()
 
-        spin = self._spins.gather(1, bit)
-        sign = spin * flipping[:, None]
-        for part in self._parts:
-            part.flip(self._spins, bit, sign)
-        self._spins.scatter_(1, bit, spin - 2 * sign)
-        self._flips, self._updates = self._flips + flipping, self._updates + stepping
-        self._moved = self._moved | flipping
+    def _straight(self, bit: Tensor, draw: Tensor) -> tuple[Tensor, Tensor]:
+        """The step towards the target, or the rule's bit for those that are there; and which."""
+        assert self._away is not None
+        straight, low = rules.least(rules.visible(self._cost.delta, self._away[:, :-1]), draw)
+        is_ruled = low == rules.padding(low)
+        self._away.scatter_(1, bit := bit.where(is_ruled, straight), False)
+        return bit, is_ruled
 
-    def _choose(
-        self, move: Move, level: Tensor, betas: tuple[Tensor, Tensor], ruled: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """The rule's bit, and whether it flips. Only `ruled` replicas advance the rule's state."""
-        delta, free = self._cost.delta, self._free
-        if move.rule == Rule.CYCLIC_MIN:
-            window = level.clamp(1, self.size).long()
-            chosen = rules.first_in_window(delta, free, self._cursor, window)
-            self._cursor = (self._cursor + window * ruled) % self.size
-            return chosen
-        possible = ruled if free is None else free.any(dim=1)
-        if move.rule in WEIGHTED:
-            bit, accepted = self._weighted(move, betas, possible)
-            self._last = torch.where(ruled & accepted, bit[:, 0], self._last)
-            return bit, accepted
-        if move.rule == Rule.TABU:
-            return self._tabu_bit(move, level, ruled & possible), possible
-        return rules.within_threshold(move.rule, delta, free, level, self._uniform()), possible
+    def _best_neighbour(self) -> tuple[Tensor, Tensor]:
+        low, bit = rules.visible(self._cost.delta, self._kept.free).min(dim=1, keepdim=True)
+        return low, bit
 
-    def _tabu_bit(self, move: Move, level: Tensor, ruled: Tensor) -> Tensor:
-        delta = self._cost.delta
-        tabu = torch.zeros_like(delta, dtype=torch.int32) if self._tabu is None else self._tabu
-        aspiring = delta < (self._lowest.energy - self._cost.energy)[:, None]
-        allowed = self._or_any_free(self._and_free((tabu == 0) | aspiring))
-        bit = rules.within_threshold(Rule.GREEDY, delta, allowed, level, self._uniform())
-        least, most = move.tenure
-        tenure = (least + 1 + self._uniform() * (most - least + 1)).int()
-        running = tabu.gather(1, bit)
-        tabu = tabu.scatter(1, bit, torch.where((running == 0) & ruled[:, None], tenure, running))
-        self._tabu = (tabu - ruled[:, None].int()).clamp(min=0)
-        return bit
+    def _review(
+        self, move: Move, bits: list[Tensor], changes: list[list[Tensor]], neighbours: list[Any]
+    ) -> None:
+        """Columns are the state before the first step, and those after each."""
+        sums = []
+        for nth, part in enumerate(self._parts):
+            terms = torch.cat([part.energy[:, None], *(each[nth] for each in changes)], dim=1)
+            sums.append(terms.cumsum(dim=1))
+            part.energy = sums[-1][:, -1].clone()
+        path, energies, extra = torch.cat([self._spare, *bits], dim=1), sums[0], None
+        if neighbours:
+            lows, extra = (torch.cat(each, dim=1) for each in zip(*neighbours, strict=True))
+            energies, extra = energies + lows.clamp(max=0), extra.where(lows < 0, self._spare)
+        if self.penalty is None:
+            at, violation = energies.argmin(dim=1, keepdim=True), self._zeros
+        else:
+            at = _first_best(sums[1], energies)
+            violation = sums[1].gather(1, at)[:, 0] + self._first_violation
+        # The lowest state is the current one, with the later flips undone.
+        undone = path.where(torch.arange(path.shape[1], device=self._device) > at, self._spare)
+        spins = self._spins.int()
+        turn(spins, undone if extra is None else torch.cat([undone, extra.gather(1, at)], dim=1))
+        found = _Point(violation, energies.gather(1, at)[:, 0], spins.to(torch.int8))
+        self._lowest = found.better(self._lowest)
+        self._best = self._lowest.better(self._best)
 
-    def _or_any_free(self, allowed: Tensor) -> Tensor:
-        return self._and_free(allowed | ~allowed.any(dim=1, keepdim=True))
-
-    def _weighted(
-        self, move: Move, betas: tuple[Tensor, Tensor], possible: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        weighed = list(zip(betas, self._parts, strict=False))
-        if move.rule == Rule.METROPOLIS:
-            bit = (self._uniform() * self.size).long()
-            exponent = sum(beta * part.delta.gather(1, bit) for beta, part in weighed)
-            accepted = self._uniform().log() < -exponent
-            return bit, (accepted if self._free is None else accepted & self._free.gather(1, bit))[
-                :, 0
-            ]
-        allowed = self._free
-        if move.memory:
-            others = torch.arange(self.size, device=self._device) != self._last[:, None]
-            allowed = self._or_any_free(self._and_free(others))
-        exponents: Any = sum(beta * part.delta for beta, part in weighed)
-        return rules.rejection_free(exponents, allowed, self._uniform()), possible
-
-    def _watch(self, move: Move) -> None:
-        now = self._now()
-        self._lowest = now.better(self._lowest)
-        if move.neighbours and move.rule not in WEIGHTED:
-            low, bit = rules.visible(self._cost.delta, self._free).min(dim=1, keepdim=True)
-            energy = now.energy + torch.where(low == rules.padding(low), 0, low)[:, 0]
-            spins = now.spins.scatter(1, bit, -now.spins.gather(1, bit))
-            self._lowest = _Point(now.violation, energy, spins).better(self._lowest)
-
-    def _at_optimum(self) -> Tensor:
-        return (rules.visible(self._cost.delta, self._free) >= 0).all(dim=1)
+        flips = (path < self.size).sum(dim=1)
+        may_rest = move.rule == Rule.STRAIGHT or (move.until_optimum and move.rule < Rule.STRAIGHT)
+        self._flips, self._moved = self._flips + flips, self._moved | (flips > 0)
+        self._updates = self._updates + (flips if may_rest else len(bits))
 
     def status(self) -> Status:
-        points = self._now(), self._lowest, self._best
-        distance = self._zeros if self._away is None else self._away.sum(dim=1)
-        fields = [point.energy for point in points] + [point.violation for point in points]
-        fields += [self._flips, self._updates, distance, self._at_optimum()]
-        return Status(*map(_host, fields))
+        """The leader's bits come with it, as a search asks for those next."""
+        if self._status is None:
+            points = self._now(), self._lowest, self._best
+            distance = self._zeros if self._away is None else self._away.sum(dim=1)
+            at_optimum = (rules.visible(self._cost.delta, self._kept.free) >= 0).all(dim=1)
+            fields = [point.energy for point in points] + [point.violation for point in points]
+            fields += [self._flips, self._updates, distance, at_optimum]
+            leader = _first_best(self._best.violation, self._best.energy)
+            *read, (index,), (spins,) = download(*fields, leader, self._best.spins[leader])
+            self._status = Status(*read)
+            self._best_rows[int(index)] = spins
+        return Status(*(each.copy() for each in self._status))
 
     def statistics(self) -> Array:
-        if not self.size:
-            return np.zeros((self.replicas, len(STATISTICS)))
-        return _host(self.statistics_on_device())
+        return download(self.statistics_on_device())[0]
 
     def statistics_on_device(self) -> Tensor:
+        if not self.size:
+            return self._tensor(np.zeros((self.replicas, len(STATISTICS))))
         delta = self._cost.delta.double()
         ordered = delta.sort(dim=1).values
 
@@ -240,30 +238,27 @@ class TorchFlips(FlipsEngine):
             return torch.lerp(ordered[:, int(rank)], ordered[:, following], fraction)
 
         columns = [
-            (delta > 0).double().mean(dim=1),
-            (self._spins > 0).double().mean(dim=1),
-            delta.std(dim=1, correction=0),
-            delta.mean(dim=1),
+            (delta > 0).mean(dim=1, dtype=torch.float64),
+            (self._spins[:, :-1] > 0).mean(dim=1, dtype=torch.float64),
+            *torch.std_mean(delta, dim=1, correction=0),
             quantile(0.75) - quantile(0.25),
         ]
         return torch.stack(columns, dim=1)
 
     def bits(self) -> Array:
-        return _bits(self._spins)
+        return _bits(*download(self._spins))
 
     def deltas(self) -> Array:
-        return _host(self._cost.delta)
+        return download(self._cost.delta)[0]
 
     def lowest_bits(self, replica: int) -> Array:
-        return _bits(self._lowest.spins[replica])
+        return _bits(*download(self._lowest.spins[replica]))
 
     def best_bits(self, replica: int) -> Array:
-        return _bits(self._best.spins[replica])
+        if replica not in self._best_rows:
+            self._best_rows = dict(enumerate(download(self._best.spins)[0]))
+        return _bits(self._best_rows[replica])
 
 
-def _bits(spins: Tensor) -> Array:
-    return _host((spins > 0).to(torch.int8))
-
-
-def _host(tensor: Tensor) -> Array:
-    return tensor.to("cpu", copy=True).numpy()
+def _bits(spins: Array) -> Array:
+    return (spins[..., :-1] > 0).astype(np.int8)

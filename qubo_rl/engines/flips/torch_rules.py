@@ -1,13 +1,15 @@
 """The flips engine's rules on torch tensors of [replicas, variables].
 
 Each gives a bit as [replicas, 1]. `allowed` is None where all bits are; where none is, the bit
-is arbitrary. `draw` is [replicas, 1] and uniform.
+is arbitrary, and at most the spare. `level` and `draw` are [replicas, 1], and `draw` is uniform.
 """
 
 import torch
 from torch import Tensor
 
 from qubo_rl.engines.flips.base import Rule
+
+_LAST_RESORT = -1e300  # a log-weight that counts only where no other bit is allowed
 
 
 def padding(delta: Tensor) -> float:
@@ -21,41 +23,51 @@ def visible(delta: Tensor, allowed: Tensor | None) -> Tensor:
 
 def roulette(weights: Tensor, draw: Tensor) -> Tensor:
     """Bit i with probability w_i / ΣW."""
-    sums = weights.cumsum(dim=1, dtype=torch.int32 if weights.dtype == torch.bool else None)
-    bit = torch.searchsorted(sums, (draw * sums[:, -1:]).to(sums.dtype), right=True)
-    return bit.clamp(max=weights.shape[1] - 1)
+    sums = weights.cumsum(dim=1, dtype=torch.float64)
+    return torch.searchsorted(sums, draw * sums[:, -1:], right=True)
+
+
+def least(seen: Tensor, draw: Tensor) -> tuple[Tensor, Tensor]:
+    """One of the lowest, and its value."""
+    low = seen.amin(dim=1, keepdim=True)
+    return roulette(seen == low, draw), low
 
 
 def within_threshold(
-    rule: Rule, delta: Tensor, allowed: Tensor | None, level: Tensor, draw: Tensor
-) -> Tensor:
-    seen = visible(delta, allowed)
-    threshold = low = seen.amin(dim=1)
-    if rule < Rule.GREEDY:
-        high = (delta if allowed is None else torch.where(allowed, delta, -padding(delta))).amax(1)
-        floor, wide = low, torch.float64 if delta.is_floating_point() else torch.int64
-        if rule == Rule.POSITIVE_MIN:
-            floor = torch.minimum(torch.where(seen > 0, seen, high[:, None]).amin(dim=1), high)
-        rise = (level.clamp(0, 1) * (high.to(wide) - floor)).to(wide)
-        threshold = torch.minimum(floor + rise, high).to(low.dtype)
-        threshold = torch.where(level < 0, low, torch.where(level >= 1, high, threshold))
-    return roulette(seen <= threshold[:, None], draw)
-
-
-def first_in_window(
-    delta: Tensor, allowed: Tensor | None, cursor: Tensor, window: Tensor
+    rule: Rule,
+    delta: Tensor,
+    allowed: Tensor | None,
+    level: Tensor,
+    is_greedy: Tensor,
+    draw: Tensor,
 ) -> tuple[Tensor, Tensor]:
-    """Also says whether the window holds an allowed bit."""
-    size = delta.shape[1]
-    offsets = (torch.arange(size, device=delta.device) - cursor[:, None]) % size
-    inside = offsets < window[:, None]
-    inside = inside if allowed is None else inside & allowed
-    seen = visible(delta, inside)
-    least = seen == seen.amin(dim=1, keepdim=True)
-    return torch.where(least, offsets, size).argmin(dim=1, keepdim=True), inside.any(dim=1)
+    """Also gives Δmin. `level` is within [0, 1], and `is_greedy` where it was negative."""
+    if allowed is None:
+        seen, (low, high) = delta, delta.aminmax(dim=1, keepdim=True)
+    else:
+        low = (seen := visible(delta, allowed)).amin(dim=1, keepdim=True)
+        high = torch.where(allowed, delta, -padding(delta)).amax(dim=1, keepdim=True)
+    floor = low
+    if rule == Rule.POSITIVE_MIN:
+        floor = torch.where(delta > 0, seen, high).amin(dim=1, keepdim=True)
+        floor = torch.where(is_greedy, low, floor if allowed is None else floor.minimum(high))
+    admitted = delta - floor <= level * (high - floor)
+    return roulette(admitted if allowed is None else admitted & allowed, draw), low
 
 
-def rejection_free(exponents: Tensor, allowed: Tensor | None, draw: Tensor) -> Tensor:
-    """Weights are relative to the largest, so none overflows."""
-    seen = visible(exponents.clamp(min=0), allowed)
-    return roulette((seen.amin(dim=1, keepdim=True) - seen).exp().nan_to_num(), draw)
+def first_in_window(seen: Tensor, cursor: Tensor, slots: Tensor) -> tuple[Tensor, Tensor]:
+    """The first of the lowest, and its value. `slots` are the window's places after the cursor."""
+    places = (cursor + slots) % seen.shape[1]
+    low, at = seen.gather(1, places).min(dim=1, keepdim=True)
+    return places.gather(1, at), low
+
+
+def rejection_free(
+    logs: Tensor, allowed: Tensor | None, last: Tensor | None, draw: Tensor
+) -> Tensor:
+    """`logs` are the log-weights before they are capped at 0, with the spare's."""
+    logs = logs.clamp(max=0)
+    if last is not None:
+        logs.scatter_(1, last, _LAST_RESORT)
+    seen = logs[:, :-1] if allowed is None else torch.where(allowed, logs[:, :-1], -torch.inf)
+    return roulette(seen.softmax(dim=1), draw)

@@ -1,96 +1,135 @@
-"""One function's Δ and energy in each replica, as torch tensors. `spins` is σ = 2x - 1."""
+"""One function's Δ in each replica, as torch tensors. `spins` is σ = 2x - 1.
+
+A last variable, the *spare*, has a spin of 0, a Δ of 0 and no neighbour. A replica that is not to
+flip anything flips the spare, so no operation needs a mask.
+"""
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from qubo_rl.engines.tensors import Fields, exact_type, signs_of, upload
+from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function, delta_type
+from qubo_rl.problems.factors import FactorGraph, Function, delta_type, ramps
+
+_MOST_PADDING = 8  # times the entries, up to which ragged rows are stored as a table
 
 
 class _Lists:
-    """Ragged rows, read at the width of the longest. A spare last entry fills the shorter ones."""
+    """Ragged rows of some columns, read at the width of the longest. Padding is zeros."""
 
-    def __init__(self, starts: Array, device: torch.device) -> None:
-        self._starts = torch.tensor(starts, device=device).long()
-        self._slots = torch.arange(int(np.diff(starts).max(initial=0)), device=device)
+    def __init__(self, lengths: Array, columns: list[Array], device: torch.device) -> None:
+        width, self._bounds = int(lengths.max(initial=0)), None
+        is_table = width * len(lengths) <= _MOST_PADDING * (lengths.sum() + len(lengths))
+        room = np.full(len(lengths), width) if is_table else lengths + 1
+        starts = np.cumsum(room) - room
+        padded = [np.zeros(room.sum(), dtype=each.dtype) for each in columns]
+        for target, each in zip(padded, columns, strict=True):
+            target[starts.repeat(lengths) + ramps(lengths)] = each
+        shape = (len(lengths), width) if is_table else (-1,)
+        self._columns = [upload(each.reshape(shape), device) for each in padded]
+        if not is_table:
+            self._bounds = upload(np.column_stack([starts, starts + lengths]), device)
+            self._slots = torch.arange(width, device=device)
 
-    def entries(self, rows: Tensor) -> Tensor:
-        """For `rows` with a last axis of 1; -1 is the spare."""
-        entries = self._starts[rows] + self._slots
-        return torch.where(entries < self._starts[rows + 1], entries, -1)
+    def __getitem__(self, rows: Tensor) -> list[Tensor]:
+        if self._bounds is not None:
+            bounds = self._bounds[rows]
+            rows = torch.minimum(bounds[..., :1] + self._slots, bounds[..., 1:])
+        return [each[rows] for each in self._columns]
 
 
 class Terms:
     def __init__(self, function: Function, replicas: int, device: torch.device) -> None:
-        self._function, self._device, self._dtype = function, device, delta_type(function)
-        self._linear = self._tensor(function.linear.astype(self._dtype))
-        self.delta = self._linear.repeat(replicas, 1)
-        self.energy = self._tensor(np.zeros(replicas, dtype=function.linear.dtype))
+        self._function, self._device, self._size = function, device, function.num_variables
+        self._dtype = delta_type(function)
+        if function.is_integer:  # rules take the difference of two Δs
+            self._dtype = np.promote_types(
+                self._dtype, arrays.narrowest(2 * function.delta_bound + 1)
+            )
+        self._linear = upload(np.append(function.linear, 0).astype(self._dtype), device)
+        self.padded = self._linear.repeat(replicas, 1)
+        self.delta = self.padded[:, :-1]
+        self.energy = upload(np.zeros(replicas, dtype=function.linear.dtype), device)
+        self._fields: Fields | None = None
         if isinstance(function, FactorGraph):
             first_slots, slots = function.incidence()
-            # The spare factor has no members.
-            first_members = np.cumsum([0, *function.factors.lengths, 0])
-            self._slots, self._members = _Lists(first_slots, device), _Lists(first_members, device)
-            self._factors = self._tensor(np.append(slots, len(function.weights)))
-            self._others = self._tensor(np.append(function.factors.values, 0))
-            self._false_spins = self._tensor(np.append(2 * function.negated - 1, 0))
-            self._values = self._tensor(np.append(function.weights, 0))
+            # Factors count from 1, so that padding is one with no member.
+            columns = [slots + 1, function.weights[slots]]
+            self._slots = _Lists(np.append(np.diff(first_slots), 0), columns, device)
+            columns = [function.factors.values, 2 * function.negated.astype(np.int8) - 1]
+            self._members = _Lists(np.append(0, function.factors.lengths), columns, device)
         elif function.is_sparse:
-            csr = function.couplings
-            self._slots = _Lists(csr.indptr, device)
-            self._others = self._tensor(np.append(csr.indices, 0)).long()
-            self._values = self._tensor(np.append(csr.data, 0).astype(self._dtype))
+            # A variable is its own first neighbour, so one gather gives its spin too.
+            csr, own = function.couplings, np.arange(self._size + 1)
+            others = np.insert(csr.indices.astype(np.int64), csr.indptr, own)
+            values = np.insert(csr.data.astype(self._dtype), csr.indptr, 0)
+            self._slots = _Lists(np.append(np.diff(csr.indptr), 0) + 1, [others, values], device)
         else:  # shared with the problem on a CPU
             self._values = torch.as_tensor(function.storage.values, device=device)
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.tensor(array, device=self._device)
-
     def reset(self, which: Array, bits: Array | None) -> None:
-        """Sums are made on the host: CUDA has no integer matrix product."""
-        marked = self._tensor(np.flatnonzero(which))
+        marked = upload(np.flatnonzero(which), self._device)
         if bits is None or not which.any():
-            self.delta[marked], self.energy[marked] = self._linear, self.energy.new_zeros(())
+            self.padded[marked], self.energy[marked] = self._linear, self.energy.new_zeros(())
             return
-        function, rows = self._function, bits[which].astype(np.int8)
-        origin = function.energy(np.zeros(function.num_variables))
-        deltas = np.array([function.deltas(x) for x in rows]).astype(self._dtype)
-        energies = np.array([function.energy(x) - origin for x in rows])
-        self.delta[marked] = self._tensor(deltas)
-        self.energy[marked] = self._tensor(energies).to(self.energy.dtype)
+        deltas, energies = self._sums(bits[which].astype(np.int8))
+        self.delta[marked], self.energy[marked] = deltas.to(self.delta), energies.to(self.energy)
 
-    def flip(self, spins: Tensor, bit: Tensor, sign: Tensor) -> None:
-        """Δi += Jik·σi·σk. `sign` is σk before the flip, or 0 in a replica that does not flip."""
-        function, change = self._function, self.delta.gather(1, bit)
+    def _sums(self, rows: Array) -> tuple[Tensor, Tensor]:
+        """On a GPU as one product, where that is exact: CUDA has no product of integers."""
+        function, device = self._function, self._device
+        if (
+            device.type != "cpu"
+            and not isinstance(function, FactorGraph)
+            and (real := exact_type(function))
+        ):
+            self._fields = self._fields or Fields(function, device, real)
+            bits = upload(rows.T, device)
+            fields = self._fields(signs := signs_of(bits, real))
+            twice = ((fields.double() + self._linear[:-1, None]) * bits).sum(dim=0)
+            return (fields * signs[:-1]).T, twice / 2
+        origin = function.energy(np.zeros(self._size))
+        deltas = np.array([function.deltas(x) for x in rows])
+        return upload(deltas, device), upload([function.energy(x) - origin for x in rows], device)
+
+    def flip(self, spins: Tensor, bit: Tensor) -> Tensor:
+        """Δi += Jik·σi·σk. Returns the change in energy. The caller then turns the spin."""
+        function, change = self._function, self.padded.gather(1, bit)
         if isinstance(function, FactorGraph):
-            self._refactor(spins, bit, sign, function.spins)
+            self._refactor(spins, bit, function.spins)
         elif function.is_sparse:
-            entries = self._slots.entries(bit)
-            others = self._others[entries]
-            self.delta.scatter_add_(
-                1, others, self._values[entries] * spins.gather(1, others) * sign
-            )
+            others, values = self._slots[bit[:, 0]]
+            near = spins.gather(1, others)
+            self.padded.scatter_add_(1, others, values * near * near[:, :1])
         else:
-            rows = self._values.index_select(0, bit[:, 0]).to(self.delta.dtype)
-            self.delta += rows * (spins * (sign * function.storage.unit))
-        self.delta.scatter_(1, bit, torch.where(sign != 0, -change, change))
-        self.energy += (change * sign.abs())[:, 0]
+            rows = self._values[bit[:, 0].clamp(max=self._size - 1)]
+            signs = spins[:, :-1] * spins.gather(1, bit)
+            self.delta.addcmul_(rows, signs, value=function.storage.unit)
+        turn(self.padded, bit)
+        return change
 
-    def _refactor(self, spins: Tensor, bit: Tensor, sign: Tensor, are_spins: bool) -> None:
+    def _refactor(self, spins: Tensor, bit: Tensor, are_spins: bool) -> None:
         """Tensors are [replicas, factors of the bit, members]."""
-        factors = self._factors[self._slots.entries(bit)][..., None]
-        entries = self._members.entries(factors)
-        others, real = self._others[entries], entries >= 0
+        factors, weights = self._slots[bit[:, 0]]
+        others, false_spins = self._members[factors]
+        real = false_spins != 0
         own = real & (others == bit[..., None])
-        false = spins.gather(1, others.flatten(1)).view_as(others) == self._false_spins[entries]
+        false = spins.gather(1, others.flatten(1)).view_as(others) == false_spins
         # The weight times the change in the flipped bit's literal.
-        rise = torch.where((false & own).any(dim=2, keepdim=True), 1, -1) * sign.abs()[..., None]
-        change, false = self._values[factors] * rise, false & ~own
-        count = false.sum(dim=2, keepdim=True)
-        if are_spins:
-            shares = 8 * (count % 2) - 4
-        else:
-            shares = (false & (count == 1)).long() - (count == 0).long()
-        terms = (change * shares * (real & ~own)).to(self.delta.dtype)
-        self.delta.scatter_add_(1, others.flatten(1), terms.flatten(1))
+        change = torch.where((false & own).any(dim=2), weights, -weights)[..., None]
+        count = (false := false > own).sum(dim=2, keepdim=True)
+        shares = 8 * (count % 2) - 4 if are_spins else (count == false) * torch.where(false, 1, -1)
+        terms = (change * shares * (real > own)).to(self.delta.dtype)
+        self.padded.scatter_add_(1, others.flatten(1), terms.flatten(1))
+
+
+def turn(values: Tensor, bit: Tensor) -> None:
+    """Negate one value in each row."""
+    values.scatter_(1, bit, -1, reduce="multiply")
+
+
+def spins_of(bits: Array, device: torch.device) -> Tensor:
+    """With the spare's."""
+    return upload(np.pad(2 * bits.astype(np.int8) - 1, ((0, 0), (0, 1))), device)

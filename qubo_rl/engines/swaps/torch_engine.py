@@ -3,17 +3,20 @@
 A step never reads a value on the host. A tour is a placement here, so its moves are swaps.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor
 
-from qubo_rl.engines.flips.torch_terms import Terms
+from qubo_rl.engines.flips.torch_terms import Terms, spins_of, turn
 from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.engines.swaps.base import SwapsEngine
 from qubo_rl.engines.swaps.layout import Layout
 from qubo_rl.engines.swaps.structure import Placement, Structure, Tour
 from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep
+from qubo_rl.engines.tensors import download, seeded, upload
 from qubo_rl.problems import Problem, Qubo
 from qubo_rl.problems.arrays import Array
 
@@ -50,7 +53,6 @@ class _Groups:
 
     def __init__(self, qubo: Qubo, layout: Layout, replicas: int, device: torch.device) -> None:
         self._terms, self._layout, self._device = Terms(qubo, replicas, device), layout, device
-        self._spins = torch.full_like(self._terms.delta, -1, dtype=torch.int8)
         self._starts = torch.tensor(layout.starts, device=device)
         self._members = torch.tensor(layout.members, device=device)
         pairs = sparse.coo_array(qubo.couplings)
@@ -63,7 +65,7 @@ class _Groups:
     def load(self, choices: Array) -> None:
         bits = np.pad(self._layout.bits(choices), ((0, 0), (0, 1)))
         self._terms.reset(np.ones(len(bits), dtype=bool), bits)
-        self._spins = torch.tensor(2 * bits - 1, device=self._device)
+        self._spins = spins_of(bits, self._device)
 
     def _variables(self, proposal: Proposal) -> Tensor:
         """[replicas, 4]: a and b, which are cleared, then c and d."""
@@ -81,10 +83,10 @@ class _Groups:
         return self._terms.delta.gather(1, variables).sum(dim=1) + pairs.sum(dim=1)
 
     def apply(self, proposal: Proposal, accepted: Tensor) -> None:
-        for bit in self._variables(proposal).split(1, dim=1):
-            spin = self._spins.gather(1, bit)
-            self._terms.flip(self._spins, bit, spin * accepted)
-            self._spins.scatter_(1, bit, torch.where(accepted, -spin, spin))
+        spare = self._terms.delta.shape[1]
+        for bit in torch.where(accepted, self._variables(proposal), spare).split(1, dim=1):
+            self._terms.flip(self._spins, bit)
+            turn(self._spins, bit)
 
 
 class TorchSwaps(SwapsEngine):
@@ -98,24 +100,26 @@ class TorchSwaps(SwapsEngine):
             placement = costs.as_placement() if isinstance(costs, Tour) else costs
             self._costs, self._slots = _Placements(placement, self._device), len(placement.own)
         self.sweeps_per_call = max(1, _STEPS_PER_CALL // max(self.attempts, 1))
-        self._random = None if device == "meta" else torch.Generator(self._device)
         first = layout.random(replicas, np.random.default_rng(0))
         self._moves = self._tensor(np.zeros(replicas, dtype=np.int64))
         self._place(first, np.zeros(replicas, dtype=self._energy_type), True)
         self.seed(0)
         self._forget()
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.tensor(array, device=self._device)
+    def _tensor(self, array: Any) -> Tensor:
+        return upload(array, self._device)
+
+    def _numbers(self, values: Any) -> Any:
+        return values if isinstance(values, Tensor) else super()._numbers(values)
 
     def seed(self, seed: int) -> None:
-        if self._random is not None:
-            self._random.manual_seed(int(np.random.default_rng(seed).integers(2**63)))
+        self._random = seeded(self._device, seed)
 
     def _place(self, choices: Array, energies: Array, lowest: bool) -> None:
         self._now, self._energy = self._tensor(choices).long(), self._tensor(energies)
         self._owners = self._tensor(self.layout.owners(choices)).long()
         self._costs.load(choices)
+        self._read: list[Array] | None = None
         if lowest:
             self._kept, self._lowest_energy = self._now.clone(), self._energy.clone()
 
@@ -142,6 +146,7 @@ class TorchSwaps(SwapsEngine):
             for temperature in self._tensor(temperatures):
                 for slot in self._attempted():
                     self._step(slot, temperature)
+        self._read = None
 
     def _step(self, slot: int, temperature: Tensor) -> None:
         proposal, delta = self._propose(slot)
@@ -164,17 +169,25 @@ class TorchSwaps(SwapsEngine):
         columns = [self._propose(slot)[1] for slot in self._attempted()]
         return torch.stack(columns, dim=1)[:first].double().cpu().numpy()
 
+    def _on_host(self) -> list[Array]:
+        if self._read is None:
+            self._read = download(
+                self._now, self._kept, self._moves, self._energy, self._lowest_energy
+            )
+        return self._read
+
     def _choices(self, lowest: bool) -> Array:
-        return (self._kept if lowest else self._now).cpu().numpy()
+        return self._on_host()[lowest]
 
     def accepted(self) -> Array:
-        return self._moves.cpu().numpy()
+        return self._on_host()[2].copy()
 
     def _forget(self) -> None:
         self._lowest_energy = torch.full_like(self._energy, UNSEEN[self._energy_type.kind])
+        self._read = None
 
     def _energies(self) -> Array:
-        return self._energy.cpu().numpy()
+        return self._on_host()[3]
 
     def _lowest(self) -> Array:
-        return self._lowest_energy.cpu().numpy()
+        return self._on_host()[4]

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl import limits
+from qubo_rl.engines import draws
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number
 from qubo_rl.problems.qubo import Qubo
@@ -123,12 +124,19 @@ class SweepsEngine(ABC):
 
     def run(self, temperatures: ArrayLike, sweep: Sweep = Sweep()) -> None:  # noqa: B008
         """One sweep for each row of `temperatures`: [sweeps] or [sweeps, replicas]."""
-        table = np.asarray(temperatures, dtype=np.float64)
+        table = self._numbers(temperatures)
         table = table[:, None] if table.ndim == 1 else table
         if table.ndim != 2 or table.shape[1] not in (1, self.replicas):
             raise ValueError(f"temperatures of shape {table.shape} do not fit this run")
         if self.size:
             self._run(table / self.unit, sweep)
+
+    def _numbers(self, values: Any) -> Any:
+        """A back end may also take its own kind of array."""
+        return np.asarray(values, dtype=np.float64)
+
+    def _bests(self) -> Array:
+        return np.minimum(self._best, self._lowest())
 
     def energies(self) -> Array:
         """Of the current states. With real weights these are running sums, which round."""
@@ -139,7 +147,7 @@ class SweepsEngine(ABC):
 
     def leader(self) -> tuple[int, Number]:
         """The replica with the best energy, and that energy."""
-        best = np.minimum(self._best, self._lowest())
+        best = self._bests()
         return int(best.argmin()), best.min().item() * self.unit + self._origin
 
     def best_bits(self, replica: int) -> Array:
@@ -151,7 +159,7 @@ class SweepsEngine(ABC):
         """Real weights are summed afresh."""
         if not self.function.is_integer:
             return [self.function.energy(self.best_bits(each)) for each in range(self.replicas)]
-        best = np.minimum(self._best, self._lowest()).tolist()
+        best = self._bests().tolist()
         return [energy * self.unit + self._origin for energy in best]
 
     def pack(self, bits: Array) -> Array:
@@ -163,6 +171,10 @@ class SweepsEngine(ABC):
 
     def packed_bits(self, *, lowest: bool = False) -> Array:
         return self.lowest_bits() if lowest else self.bits()
+
+    def scrambled(self, packed: Array, marked: Array, rng: np.random.Generator) -> Array:
+        """With random bits where they are marked, all in the packed layout."""
+        return np.asarray(packed ^ (draws.raw(packed.shape, np.int8, rng) & marked))
 
     def copy_states(self, sources: Array) -> None:
         """Each replica takes the current state of its source, unwatched."""

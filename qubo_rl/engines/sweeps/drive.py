@@ -20,18 +20,29 @@ def measure(search: Search, engine: SweepsEngine) -> schedule.Scales:
     return scales
 
 
-def sweep(search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep) -> None:
-    """`engine.run`, cut short where the search must stop."""
+def sweep(
+    search: Search, engine: SweepsEngine, temperatures: Array, how: Sweep, reports: bool = True
+) -> None:
+    """`engine.run`, cut short where the search must stop.
+
+    A caller that spares a GPU the reads of `reports` calls `report` itself afterwards.
+    """
     for start in range(0, len(temperatures), engine.sweeps_per_call):
         if search.stop.should_stop():
             break
         part = temperatures[start : start + search.stop.allowed(engine.sweeps_per_call)]
-        flips, filled = engine.flips(), engine.filled
+        flips, filled = engine.flips() if reports else 0, engine.filled
         engine.run(part, how)
-        extra = (engine.filled - filled) * engine.attempts
-        search.work.add(flips=engine.flips() - flips, updates=extra)
+        search.work.add(updates=(engine.filled - filled) * engine.attempts)
         count(search, engine, len(part))
-        search.observe(engine, *engine.leader())
+        if reports:
+            report(search, engine, flips)
+
+
+def report(search: Search, engine: SweepsEngine, flips: int) -> None:
+    """Tell the search of the sweeps since the engine had made so many flips."""
+    search.work.add(flips=engine.flips() - flips)
+    search.observe(engine, *engine.leader())
 
 
 def resample(engine: SweepsEngine, strength: float, rng: np.random.Generator) -> None:

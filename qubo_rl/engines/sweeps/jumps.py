@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines import draws
 from qubo_rl.engines.sweeps import drive
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
@@ -76,6 +75,7 @@ class Jumps:
         self._search, self._engine, self.options = search, engine, options
         self.scales = drive.measure(search, engine)
         self._schedule = Schedule.of(options, self.scales)
+        self.at_once = False  # read the engine only at the end of an annealing or a jump
         self._start: Array | None = None  # of the last jump
         self.set_length(options.usual_sweeps(engine.size))
 
@@ -91,12 +91,13 @@ class Jumps:
         """Anneal from random bits, and return the lowest state of each replica."""
         engine, length = self._engine, self.plan.anneal_sweeps
         engine.reset(engine.random_bits(engine.replicas, rng))
-        sweep = Sweep(Watch.UPDATES, self.options.shuffle)
+        sweep, flips = Sweep(Watch.UPDATES, self.options.shuffle), engine.flips()
         for done in range(0, length, engine.sweeps_per_call):
             if self._search.stop.should_stop():
                 break
             progress = shares(done, min(done + engine.sweeps_per_call, length), length)
-            drive.sweep(self._search, engine, self._schedule.at(self._share * progress), sweep)
+            self._sweep(self._schedule.at(self._share * progress), sweep)
+        self._finish(flips)
         return engine.lowest_bits()
 
     def jump(self, made: Array, backbone: Array, rng: np.random.Generator) -> None:
@@ -110,24 +111,33 @@ class Jumps:
         low = low[None, :1] if (low == low[0]).all() else low[None]
         rest = np.broadcast_to(low, (self.plan.cycle_sweeps - 2, low.size))
         start, frozen, excited = engine.packed_bits(), engine.pack(backbone), []
-        energy = engine.energies()
+        energy, flips = engine.energies(), engine.flips()
         engine.forget()
         for _ in range(options.cycles):
             if options.excitation == "randomise":
-                engine.move_to(start ^ (draws.raw(start.shape, np.int8, rng) & frozen))
+                engine.move_to(engine.scrambled(start, frozen, rng))
                 drive.count(search, engine, 1)
             else:
                 engine.move_to(start)
                 hot = Sweep(Watch.NONE, shuffle, frozen=~backbone)
-                drive.sweep(search, engine, options.heat * low, hot)
-            excited.append(engine.energies() - energy)
-            drive.sweep(search, engine, low, Sweep(Watch.UPDATES, shuffle, frozen))
-            drive.sweep(search, engine, rest, Sweep(Watch.UPDATES, shuffle))
+                self._sweep(options.heat * low, hot)
+            if search.hooks.jump is not None:
+                excited.append(engine.energies() - energy)
+            self._sweep(low, Sweep(Watch.UPDATES, shuffle, frozen))
+            self._sweep(rest, Sweep(Watch.UPDATES, shuffle))
         engine.move_to(engine.packed_bits(lowest=True))
+        self._finish(flips)
         self._start = start
         if search.hooks.jump is not None:
             with search.stop.paused():
-                search.hooks.jump(self._trace(int(made.max()) + 1, backbone, excited))
+                search.hooks.jump(self._trace(int(made.max()) + 1, engine.unpack(frozen), excited))
+
+    def _sweep(self, temperatures: Array, how: Sweep) -> None:
+        drive.sweep(self._search, self._engine, temperatures, how, reports=not self.at_once)
+
+    def _finish(self, flips: int) -> None:
+        if self.at_once:
+            drive.report(self._search, self._engine, flips)
 
     def distances(self) -> Array:
         """The share of the bits that the last jump changed, in each replica."""

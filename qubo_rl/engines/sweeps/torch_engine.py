@@ -1,214 +1,199 @@
-"""The sweeps engine in plain torch operations, for any device: one colour class at a time.
+"""The sweeps engine in plain torch operations, for any device: one colour class at a time."""
 
-A sweep never reads a value on the host, so a GPU's queue stays full.
-"""
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep, SweepsEngine, Watch, is_dense
-from qubo_rl.engines.sweeps.colouring import colours
+from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.torch_terms import terms_of
+from qubo_rl.engines.tensors import download, seeded, signs_of, upload
 from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, as_graph
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.factors import Function
 
-_CPU_ELEMENTS_PER_CALL = 2_000_000
+_CPU_ELEMENTS_PER_CALL = 10_000_000
 _WORTH_THREADS = 200_000  # elements in a class
-_MOST_CLASSES_PER_CALL = 100  # launching a class's operations takes about 0.2 ms on any device
+_MOST_CLASSES_PER_CALL = 400  # launching a class's operations takes about 0.05 ms on any device
 
 
-class _Class(NamedTuple):
-    """Its variables, and their places in the factors. No factor occurs twice."""
+class _Read(NamedTuple):
+    """What the host knows of the replicas."""
 
-    variables: Tensor
-    members: Tensor  # each place's variable, counted within the class
-    factors: Tensor
-    negated: Tensor
-    weights: Tensor
-
-
-class _Factors:
-    """Keeps each factor's number of false literals, [factors, replicas]."""
-
-    def __init__(self, graph: FactorGraph, replicas: int, device: torch.device) -> None:
-        self._spins, self.elements = graph.spins, len(graph.negated)
-        colour, owners, values = colours(graph), graph.factors.owners, graph.factors.values
-        classes = []
-        for variables, places in zip(
-            _grouped(colour), _grouped(colour[values], colour), strict=True
-        ):
-            members, factors = np.searchsorted(variables, values[places]), owners[places]
-            columns = graph.negated[places, None], graph.weights[factors, None]
-            parts = variables, members, factors, *columns
-            classes.append(_Class(*(torch.tensor(part, device=device) for part in parts)))
-        self._classes, self.variables = classes, [each.variables for each in classes]
-        at_zero = graph.factors.tally(~graph.negated).astype(np.int32)
-        self._at_zero = torch.tensor(at_zero[:, None], device=device)
-        self._false = self._at_zero.repeat(1, replicas)
-
-    def clear(self) -> None:
-        self._false[:] = self._at_zero
-
-    def deltas(self, index: int, bits: Tensor) -> Tensor:
-        group = self._classes[index]
-        false = self._false[group.factors]
-        if self._spins:
-            change = 4 * (false % 2) - 2
-        else:
-            own_false = (bits[group.members] == group.negated).int()
-            change = (false == own_false) * (2 * own_false - 1)
-        terms = change * group.weights
-        return terms.new_zeros(bits.shape).index_add_(0, group.members, terms)
-
-    def flip(self, index: int, bits: Tensor, flipped: Tensor) -> None:
-        group = self._classes[index]
-        was_false = (bits[group.members] == group.negated).int()
-        self._false[group.factors] += flipped[group.members] * (1 - 2 * was_false)
-
-
-class _Dense:
-    """Keeps every field. Each variable is a class of its own."""
-
-    def __init__(self, qubo: Qubo, replicas: int, device: torch.device) -> None:
-        self.elements = qubo.num_variables**2
-        self.variables = list(torch.arange(qubo.num_variables, device=device).split(1))
-        self._rows = torch.tensor(qubo.couplings, device=device)
-        self._linear = torch.tensor(qubo.linear[:, None], device=device)
-        self._fields = self._linear.repeat(1, replicas)
-
-    def clear(self) -> None:
-        self._fields[:] = self._linear
-
-    def deltas(self, index: int, bits: Tensor) -> Tensor:
-        return torch.where(bits, -self._fields[index], self._fields[index])
-
-    def flip(self, index: int, bits: Tensor, flipped: Tensor) -> None:
-        self._fields += self._rows[index, :, None] * (flipped * (1 - 2 * bits.long()))
-
-
-def _grouped(keys: Array, all_keys: Array | None = None) -> list[Array]:
-    """The indices that have each key, from 0 to the highest of `all_keys`."""
-    count = int((keys if all_keys is None else all_keys).max(initial=-1)) + 1
-    ends = np.cumsum(np.bincount(keys, minlength=count))
-    return np.split(np.argsort(keys, kind="stable"), ends)[:count]
+    energy: Array
+    lowest: Array
+    best: Array
 
 
 class TorchSweeps(SweepsEngine):
-    """Tensors are [variables, replicas]."""
+    """Tensors are [variables, replicas], in the order of the classes.
 
-    def __init__(
-        self, function: Qubo | FactorGraph, replicas: int, device: str, threads: int = 1
-    ) -> None:
+    Its packed layout is a tensor of [replicas, variables], so a jump's masks stay on the device.
+    """
+
+    def __init__(self, function: Function, replicas: int, device: str, threads: int = 1) -> None:
         super().__init__(function, replicas)
         self._device, self._threads = torch.device(device), threads
-        self._terms: _Dense | _Factors
-        if isinstance(function, Qubo) and is_dense(function):
-            self._terms = _Dense(function, replicas, self._device)
-        else:
-            self._terms = _Factors(as_graph(function), replicas, self._device)
-        classes = max(len(self._terms.variables), 1)
-        if self._terms.elements * replicas < _WORTH_THREADS * classes:
+        self._terms = terms = terms_of(function, replicas, self._device)
+        classes = max(len(terms.spans), 1)
+        if terms.elements * replicas < _WORTH_THREADS * classes:
             self._threads = 1
         most = _MOST_CLASSES_PER_CALL // classes
         if device == "cpu":
-            most = min(most, _CPU_ELEMENTS_PER_CALL // max(self._terms.elements * replicas, 1))
+            most = min(most, _CPU_ELEMENTS_PER_CALL // max(terms.elements * replicas, 1))
         self.sweeps_per_call = max(1, most)
-        self._random = None if device == "meta" else torch.Generator(self._device)
-        self._x = torch.zeros(self.size, replicas, dtype=torch.bool, device=self._device)
+        self._order, self._places = self._tensor(terms.order), self._tensor(np.argsort(terms.order))
+        self._signs = signs_of(self._tensor(np.zeros((self.size, replicas), bool)), terms.sign_type)
         self._energy = self._tensor(np.zeros(replicas, dtype=self._energy_type))
-        self._lowest_x, self._lowest_energy = self._x.clone(), self._energy.clone()
+        self._lowest_signs = self._best_signs = self._signs.clone()
+        self._lowest_energy = self._best_energy = self._tensor(self._best)
         self._flips = self._tensor(np.zeros(replicas, dtype=np.int64))
+        self._accepted: Array | None = np.zeros(replicas, dtype=np.int64)
+        self._changed()
         self.seed(0)
-        self._forget()
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.tensor(array, device=self._device)
+    def _changed(self) -> None:
+        """Drop what the host has read."""
+        self._read: _Read | None = None
+        self._best_rows: dict[int, Array] = {}
 
-    def _by_variable(self, marked: Array) -> Tensor:
-        return self._tensor(np.broadcast_to(marked, (self.replicas, self.size)).T != 0)
+    def _tensor(self, array: Any) -> Tensor:
+        return upload(array, self._device)
+
+    def _numbers(self, values: Any) -> Any:
+        return values if isinstance(values, Tensor) else super()._numbers(values)
+
+    def _in_classes(self, marked: Any) -> Tensor:
+        return self._tensor(marked).bool().expand(self.replicas, self.size).T[self._order]
+
+    def _by_replica(self, values: Tensor) -> Tensor:
+        return values[self._places].T
 
     def seed(self, seed: int) -> None:
-        self._orders = np.random.default_rng(seed)
-        if self._random is not None:
-            self._random.manual_seed(int(self._orders.integers(2**63)))
+        self._orders, self._random = np.random.default_rng(seed), seeded(self._device, seed)
 
-    def move_to(self, bits: Array, *, lowest: bool = False) -> None:
-        wanted = self._by_variable(bits)
+    def pack(self, bits: Any) -> Any:
+        return self._tensor(bits).bool()
+
+    def unpack(self, packed: Any) -> Array:
+        return np.asarray(download(packed)[0].view(np.int8))
+
+    def packed_bits(self, *, lowest: bool = False) -> Any:
+        return self._by_replica(self._lowest_signs if lowest else self._signs) < 0
+
+    def scrambled(self, packed: Any, marked: Any, rng: np.random.Generator) -> Any:
+        coins = torch.rand(packed.shape, generator=self._random, device=self._device) < 0.5
+        return packed ^ (coins & marked)
+
+    def copy_states(self, sources: Array) -> None:
+        self.move_to(self.packed_bits()[self._tensor(sources)])
+
+    def move_to(self, bits: Any, *, lowest: bool = False) -> None:
+        flipped = self._in_classes(bits) != (self._signs[:-1] < 0)
         with torch_threads(self._threads):
-            for index, variables in enumerate(self._terms.variables):
-                own = self._x[variables]
-                self._flip(index, own, self._terms.deltas(index, own), own != wanted[variables])
+            change = self._terms.move(self._signs, flipped).sum(dim=0)
+        self._energy = self._energy + change.to(self._energy)
         if lowest:
-            self._lowest_x, self._lowest_energy = self._x.clone(), self._energy.clone()
+            self._lowest_signs, self._lowest_energy = self._signs.clone(), self._energy
+        self._changed()
 
-    def _run(self, temperatures: Array, sweep: Sweep) -> None:
-        free = None if sweep.frozen is None else ~self._by_variable(sweep.frozen)
-        count = len(self._terms.variables)
+    def _run(self, temperatures: Any, sweep: Sweep) -> None:
+        terms, signs = self._terms, self._signs
+        frozen = None if sweep.frozen is None else self._in_classes(sweep.frozen)
+        deltas = torch.empty_like(signs[:-1], dtype=terms.dtype)
+        accepted = torch.empty_like(deltas, dtype=torch.bool)
+        real = torch.float32 if terms.dtype == torch.float32 else torch.float64
+        heats, count = self._tensor(temperatures).to(real), len(terms.spans)
         with torch_threads(self._threads):
-            for temperature in self._tensor(temperatures):
-                draws = torch.empty_like(self._x, dtype=torch.float32)
-                draws = draws.exponential_(generator=self._random) - IDLE
-                limits = torch.where(draws < 0, -torch.inf, draws * temperature)
+            for nth, temperature in enumerate(heats):
+                draws = torch.rand(deltas.shape, generator=self._random, device=self._device)
+                draws = torch.rsub(draws.log_().clamp_(min=-80), -IDLE)
+                skipped = draws < 0 if frozen is None else (draws < 0) | frozen
+                limits = (draws * temperature).masked_fill_(skipped, -torch.inf)
                 order = self._orders.permutation(count).tolist() if sweep.shuffle else range(count)
                 for index in order:
-                    variables = self._terms.variables[index]
-                    own = self._x[variables]
-                    deltas = self._terms.deltas(index, own)
-                    accepted = deltas <= limits[variables]
-                    if free is not None:
-                        accepted &= free[variables]
-                    self._flip(index, own, deltas, accepted)
-                    self._flips += accepted.sum(dim=0)
+                    span = terms.spans[index]
+                    terms.deltas(index, signs, deltas[span])
+                    terms.flip(
+                        index, signs, torch.le(deltas[span], limits[span], out=accepted[span])
+                    )
                     if sweep.watch == Watch.UPDATES:
-                        self._watch()
-                if sweep.watch in (Watch.SWEEPS, Watch.LAST):
-                    self._watch()
+                        self._add(deltas[span], accepted[span], watched=True)
+                if sweep.watch != Watch.UPDATES:
+                    is_last = sweep.watch == Watch.LAST and nth == len(heats) - 1
+                    self._add(deltas, accepted, watched=is_last or sweep.watch == Watch.SWEEPS)
+                self._flips = self._flips + accepted.sum(dim=0)
+        self._accepted = None
+        self._changed()
 
-    def _flip(self, index: int, own: Tensor, deltas: Tensor, flipped: Tensor) -> None:
-        self._terms.flip(index, own, flipped)
-        self._x[self._terms.variables[index]] = own ^ flipped
-        self._energy += (deltas * flipped).sum(dim=0)
+    def _add(self, deltas: Tensor, accepted: Tensor, watched: bool) -> None:
+        self._energy = self._energy + (deltas * accepted).sum(dim=0, dtype=self._energy.dtype)
+        if watched:
+            is_lower = self._energy < self._lowest_energy
+            self._lowest_signs = torch.where(is_lower, self._signs, self._lowest_signs)
+            self._lowest_energy = torch.minimum(self._energy, self._lowest_energy)
 
-    def _watch(self) -> None:
-        self._lowest_x = torch.where(self._energy < self._lowest_energy, self._x, self._lowest_x)
-        self._lowest_energy = torch.minimum(self._energy, self._lowest_energy)
+    def _keep_best(self) -> None:
+        is_lower = self._lowest_energy < self._best_energy
+        self._best_signs = torch.where(is_lower, self._lowest_signs, self._best_signs)
+        self._best_energy = torch.minimum(self._lowest_energy, self._best_energy)
+
+    def forget(self) -> None:
+        self._keep_best()
+        self._forget()
+
+    def _on_host(self) -> _Read:
+        """The leader's bits come with it, as a search asks for those next."""
+        if self._read is None:
+            self._keep_best()
+            leader = self._best_energy.argmin(dim=0, keepdim=True)
+            energies = self._energy, self._lowest_energy, self._best_energy
+            bits = self._by_replica(self._best_signs[:, leader]) < 0
+            *read, self._accepted, (index,), (row,) = download(*energies, self._flips, leader, bits)
+            self._read, self._best_rows[int(index)] = _Read(*read), row
+        return self._read
+
+    def best_bits(self, replica: int) -> Array:
+        self._on_host()
+        if replica not in self._best_rows:
+            self._best_rows = dict(enumerate(download(self._by_replica(self._best_signs) < 0)[0]))
+        return self._best_rows[replica].astype(np.int8)
 
     def bits(self) -> Array:
-        return _host(self._x.T).astype(np.int8, order="C")
+        return self.unpack(self.packed_bits())
 
     def lowest_bits(self) -> Array:
-        return _host(self._lowest_x.T).astype(np.int8, order="C")
+        return self.unpack(self.packed_bits(lowest=True))
 
     def deltas(self, first: int | None = None) -> Array:
-        out = torch.empty_like(self._x, dtype=torch.float64)
+        return download(self.deltas_on_device()[:first])[0]
+
+    def deltas_on_device(self) -> Tensor:
         with torch_threads(self._threads):
-            for index, variables in enumerate(self._terms.variables):
-                out[variables] = self._terms.deltas(index, self._x[variables]).double()
-        return _host(out.T[:first])
+            return self._by_replica(self._terms.all_deltas(self._signs)).double()
 
     def accepted(self) -> Array:
-        return _host(self._flips).copy()
+        if self._accepted is None:
+            self._on_host()
+        return np.array(self._accepted)
 
     def _clear(self) -> None:
         self._terms.clear()
-        self._x[:], self._energy[:] = False, 0
+        self._signs[:], self._energy = 1, torch.zeros_like(self._energy)
 
     def _forget(self) -> None:
-        self._lowest_energy.fill_(UNSEEN[self._energy_type.kind])
+        self._lowest_energy = torch.full_like(self._energy, UNSEEN[self._energy_type.kind])
+        self._changed()
 
     def _energies(self) -> Array:
-        return _host(self._energy)
+        return self._on_host().energy
 
     def _lowest(self) -> Array:
-        return _host(self._lowest_energy)
+        return self._on_host().lowest
+
+    def _bests(self) -> Array:
+        return self._on_host().best
 
     def _lowest_bits_of(self, replica: int) -> Array:
-        return _host(self._lowest_x[:, replica]).astype(np.int8)
-
-
-def _host(tensor: Tensor) -> Array:
-    return tensor.cpu().numpy()
+        return np.asarray(self.lowest_bits()[replica])

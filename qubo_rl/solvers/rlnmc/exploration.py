@@ -7,12 +7,13 @@ along the better of the two. Tilts play no part in a solve.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.policies.learner import Exploration
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.arrays import Array, library_of
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.solvers.rlnmc import focus
 
@@ -30,20 +31,29 @@ def _twins(env: Episodes, spread: float, count: int) -> Array:
 
 def by_features(env: Episodes, spread: float) -> Exploration:
     """A tilt for each feature of `focus`, where the violated factors are observed."""
-    instance = focus.Instance(as_graph(env.problem.function))
-    return partial(instance.logits, _twins(env, spread, len(focus.FEATURES)))
+    tilts = env.placed(_twins(env, spread, len(focus.FEATURES)))
+    if not env.on_device:
+        return partial(focus.Instance(as_graph(env.problem.function)).logits, tilts)
+    from qubo_rl.policies.network import graph_on_device
+    from qubo_rl.solvers.rlnmc.focus_network import Focus
+
+    graph, network = graph_on_device(env), Focus()
+    return lambda observations: (network.inputs(observations, graph)[0] @ tilts[..., None])[..., 0]
 
 
 def by_bands(env: Episodes, spread: float) -> Exploration:
     """A tilt for each band of the field, for the bit, and for the time."""
-    tilts = _twins(env, spread, _BANDS + 2)
+    tilts, edges = env.placed(_twins(env, spread, _BANDS + 2)), env.placed(_EDGES)
+    replicas = env.placed(np.arange(env.num_envs)[:, None])
 
-    def offsets(observations: dict[str, Array]) -> Array:
+    def offsets(observations: dict[str, Any]) -> Any:
         variables, progress = observations["variables"], env.elapsed[0] / env.length
-        by_band = np.take_along_axis(tilts, np.digitize(variables[..., 1], _EDGES), axis=1)
+        bands = library_of(tilts).searchsorted(edges, 1 * variables[..., 1], side="right")
         bit, time = tilts[:, _BANDS, None], tilts[:, _BANDS + 1, None]
-        return np.asarray(
-            by_band + bit * (variables[..., 0] - 0.5) + time * float(2 * progress - 1)
+        return (
+            tilts[replicas, bands]
+            + bit * (variables[..., 0] - 0.5)
+            + time * float(2 * progress - 1)
         )
 
     return offsets

@@ -1,0 +1,101 @@
+"""Discrete simulated bifurcation (Goto et al., 2021), in plain torch operations.
+
+Each variable is a particle between two walls, pushed by the field of the others' signs. A spring
+towards the middle weakens during a run, and each particle settles at a wall. One matrix product
+moves every variable of every replica, so a step is a dozen operations whatever the size.
+"""
+
+import numpy as np
+import torch
+
+from qubo_rl import limits
+from qubo_rl.engines.hardware import Hardware, torch_threads
+from qubo_rl.engines.tensors import Fields, download, seeded, signs_of, upload
+from qubo_rl.problems import arrays
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.problems.qubo import Qubo
+
+_CPU_ELEMENTS_PER_CALL = 1_000_000_000
+_MOST_STEPS_PER_CALL = 200
+_NOISE = 0.1  # in the first positions and momenta
+_SPARSE_COST = 10  # of a stored coupling, in dense ones
+
+
+class Bifurcation:
+    """Tensors are [variables, replicas], in float32. Energies are summed afresh on the host."""
+
+    def __init__(self, qubo: Qubo, replicas: int, hardware: Hardware) -> None:
+        self.qubo, self.replicas, self.size = qubo, replicas, qubo.num_variables
+        limits.require_replicas(replicas, self.size)
+        self._device, self._threads = torch.device(hardware.device), hardware.thread_count
+        # In this unit a typical field is 1, so no weight is too large or too small for float32.
+        pulls = qubo.linear + qubo.storage.times(np.ones_like(qubo.linear)) / 2
+        unit = float(np.hypot(qubo.typical_field, np.median(np.abs(pulls))))
+        self._fields = Fields(qubo, self._device, torch.float32, unit=unit)
+        self._pulls = upload(pulls[:, None] / unit, self._device, torch.float32)
+        stored = int(np.count_nonzero(arrays.stored(qubo.storage.values))) + self.size
+        fitting = _CPU_ELEMENTS_PER_CALL // (replicas * min(self.size**2, _SPARSE_COST * stored))
+        is_cpu = hardware.device == "cpu"
+        self.steps_per_call = (
+            int(np.clip(fitting, 1, _MOST_STEPS_PER_CALL)) if is_cpu else _MOST_STEPS_PER_CALL
+        )
+        self._signs = signs_of(
+            upload(np.zeros((self.size, replicas), bool), self._device), torch.float32
+        )
+        self._best_signs = self._signs.clone()
+        self._lowest = self._best = torch.full(
+            (replicas,), torch.inf, dtype=torch.float64, device=self._device
+        )
+        self._best_rows: Array | None = None
+        self.seed(0)
+
+    def seed(self, seed: int) -> None:
+        self._random = seeded(self._device, seed)
+
+    def restart(self, steps: Array, pushes: Array, bits: Array | None = None) -> None:
+        """Each replica has its own time step, and its own push for a typical field."""
+        noise = torch.rand(
+            (2, self.size, self.replicas), generator=self._random, device=self._device
+        )
+        self._positions, self._momenta = _NOISE * (2 * noise - 1)
+        if bits is not None:
+            self._positions = upload(1 - 2.0 * bits.T, self._device, torch.float32)
+        self._step = upload(steps, self._device, torch.float32)
+        self._kick = upload(steps * pushes, self._device, torch.float32)
+        self._lowest = torch.full_like(self._lowest, torch.inf)
+
+    def run(self, progress: Array) -> None:
+        """One step at each of these shares of a run."""
+        x, y, signs = self._positions, self._momenta, self._signs
+        with torch_threads(self._threads):
+            ones = signs[-1:]
+            for share in progress.tolist():
+                torch.copysign(ones, x, out=signs[:-1])
+                fields = self._fields(signs)
+                y.addcmul_(fields, self._kick).addcmul_(x, self._step, value=share - 1)
+                y.masked_fill_(x.addcmul_(y, self._step).abs() > 1, 0)
+                x.clamp_(-1, 1)
+                # The energy, up to a constant and a factor.
+                energy = (
+                    fields.add_(self._pulls).mul_(signs[:-1]).sum(dim=0, dtype=torch.float64).neg_()
+                )
+                self._best_signs = torch.where(energy < self._best, signs, self._best_signs)
+                self._best, self._lowest = self._best.minimum(energy), self._lowest.minimum(energy)
+        self._best_rows = None
+
+    def standings(self) -> tuple[Array, Array]:
+        """Numbers that rank the replicas by their lowest state of this run, and of all runs."""
+        lowest, best = download(self._lowest, self._best)
+        return lowest, best
+
+    def bits(self) -> Array:
+        return np.asarray(download(self._signs[:-1].T < 0)[0].view(np.int8))
+
+    def best_bits(self, replica: int) -> Array:
+        if self._best_rows is None:
+            self._best_rows = download(self._best_signs[:-1].T < 0)[0]
+        return np.array(self._best_rows[replica], dtype=np.int8)
+
+    def best_energies(self) -> list[Number]:
+        return [self.qubo.energy(self.best_bits(each)) for each in range(self.replicas)]

@@ -1,0 +1,67 @@
+"""One solve on all the ranks of a job. Each searches from its own seed, and all get the best."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qubo_rl.result import Result, scored
+from qubo_rl.search import Search
+from qubo_rl.solvers.team import Team
+
+_PAUSE = 0.05  # seconds between looks at whether another rank has stopped
+_SHARED_REASONS = "interrupt", "target", "finished"
+
+
+def solve(team: Team, search: Search, run: Callable[[int], Result]) -> Result:
+    """`run` takes what to add to the seed."""
+    stop, due = search.stop, 0.0
+
+    def listen() -> None:
+        nonlocal due
+        if stop.seconds >= due:
+            due, reason = stop.seconds + _PAUSE, team.heard("stop")
+            # A run bounded by steps must repeat, so another rank's luck does not end it.
+            if reason == "interrupt" or (reason and stop.budget.steps is None):
+                stop.request(reason)
+
+    search.hooks.progress.append(listen)
+    try:
+        own = run(team.rank << 64)
+    finally:
+        search.hooks.progress.remove(listen)
+    if own.stopped_by in _SHARED_REASONS:
+        team.tell("stop", own.stopped_by)
+    report = own.to_dict() | {
+        "x": own.x.tolist(),
+        "others": [each.x.tolist() for each in own.solutions or ()],
+    }
+    return _merged(own, team.gather(report), search, team)
+
+
+def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Result:
+    problem = search.problem
+    states = [np.array(each["x"], dtype=own.x.dtype) for each in reports]
+    found = [scored(problem, x) for x in states]
+    best = min(range(team.count), key=lambda at: (not found[at].feasible, found[at].energy))
+    solutions = None
+    if own.solutions is not None:
+        distinct = dict.fromkeys(tuple(x) for each in reports for x in each["others"])
+        rated = (scored(problem, np.array(x, dtype=own.x.dtype)) for x in distinct)
+        solutions = sorted(rated, key=lambda each: each.energy)[
+            : max(len(each["others"]) for each in reports)
+        ]
+    search.best.start_from(states)
+    proofs = {
+        key: value for each in reports for key, value in each["details"].items() if "proved" in key
+    }
+    return replace(
+        own,
+        **vars(found[best]),
+        **{key: reports[best][key] for key in ("solver", "seed", "stopped_by")},
+        solutions=solutions,
+        replica_energies=[energy for each in reports for energy in each["replica_energies"]],
+        work={key: sum(each["work"][key] for each in reports) for key in own.work},
+        details=reports[best]["details"] | proofs | {"rank": team.rank, "ranks": team.count},
+    )
