@@ -64,8 +64,10 @@ LEARNERS = {
 @pytest.fixture(autouse=True)
 def device(request):
     is_real = request.config.getoption("--device") == "cuda"
+    if is_real and not torch.cuda.is_available():
+        pytest.exit("--device cuda needs a GPU, and a build of torch for CUDA in .venv", 1)
     with contextlib.nullcontext() if is_real else standin.standin():
-        yield is_real
+        yield
 
 
 def test_the_device_refuses_what_a_gpu_does_and_its_reads_are_counted():

@@ -7,6 +7,7 @@ moves every variable of every replica, so a step is a dozen operations whatever 
 
 import numpy as np
 import torch
+from torch.nn.functional import normalize
 
 from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
@@ -19,6 +20,8 @@ from qubo_rl.problems.qubo import Qubo
 _CPU_ELEMENTS_PER_CALL = 1_000_000_000
 _MOST_STEPS_PER_CALL = 200
 _NOISE = 0.1  # in the first positions and momenta
+_POWER_STEPS = 20
+_STIFFEST = 2.5  # typical fields; the modes of random couplings reach 2
 _SPARSE_COST = 10  # of a stored coupling, in dense ones
 
 
@@ -48,7 +51,27 @@ class Bifurcation:
             (replicas,), torch.inf, dtype=torch.float64, device=self._device
         )
         self._best_rows: Array | None = None
+        self._soften(qubo.typical_field / unit)
         self.seed(0)
+
+    def _soften(self, typical: float) -> None:
+        """Where all couplings lean one way, the particles would swing together along one mode.
+
+        Forces along it are scaled down to match the other modes, which moves no equilibrium.
+        """
+        start = np.append(np.random.default_rng(0).normal(1, 1, self.size), 0)[:, None]
+        padded = upload(start, self._device, torch.float32)
+        mode = padded[:-1]
+        with torch_threads(self._threads):
+            for _ in range(_POWER_STEPS):
+                mode[:] = normalize(self._fields(padded), dim=0)
+            stiffness = -float((mode * self._fields(padded)).sum())
+            pulls = self._pulls - mode * (mode * self._pulls).sum()
+            rest = max(typical**2 - stiffness**2 / self.size, 0) ** 0.5
+            rest = float(np.hypot(rest, float(pulls.abs().median())))
+        is_stiff = stiffness > _STIFFEST * rest > 0
+        self._mode = mode if is_stiff else None
+        self._share, self._scale = (_STIFFEST * rest / stiffness, 1 / rest) if is_stiff else (1, 1)
 
     def seed(self, seed: int) -> None:
         self._random = seeded(self._device, seed)
@@ -62,7 +85,7 @@ class Bifurcation:
         if bits is not None:
             self._positions = upload(1 - 2.0 * bits.T, self._device, torch.float32)
         self._step = upload(steps, self._device, torch.float32)
-        self._kick = upload(steps * pushes, self._device, torch.float32)
+        self._kick = upload(steps * pushes * self._scale, self._device, torch.float32)
         self._lowest = torch.full_like(self._lowest, torch.inf)
 
     def run(self, progress: Array) -> None:
@@ -72,8 +95,10 @@ class Bifurcation:
             ones = signs[-1:]
             for share in progress.tolist():
                 torch.copysign(ones, x, out=signs[:-1])
-                fields = self._fields(signs)
-                y.addcmul_(fields, self._kick).addcmul_(x, self._step, value=share - 1)
+                forces = fields = self._fields(signs)
+                if (mode := self._mode) is not None:
+                    forces = fields.addmm(mode, mode.T @ fields, alpha=self._share - 1)
+                y.addcmul_(forces, self._kick).addcmul_(x, self._step, value=share - 1)
                 y.masked_fill_(x.addcmul_(y, self._step).abs() > 1, 0)
                 x.clamp_(-1, 1)
                 # The energy, up to a constant and a factor.

@@ -103,7 +103,7 @@ def _search(job: Job, reduced: View[Problem], options: Mapping[str, Any]) -> Non
     checks = []  # for a lower state, which the winner's view may have left out
     if any(each.may_miss for each in sure or guesses):
         priced = [each for each in guesses if not (each.may_miss or each.uses_swaps)]
-        checks = [*(_on(each, options) for each in priced), flips[1]]
+        checks = [*(_on(each, options) for each in priced), Entrant("tabu", options, reduced)]
     _share(portfolio, entrants, search, (1 - _CHECK * len(checks)) * limit)
     if checks:
         search.best.warm_start(search.best.x[None])
@@ -130,9 +130,11 @@ def _by_flips(view: View[Problem], options: Mapping[str, Any], hardware: Hardwar
     """Annealing, and tabu search."""
     name = "sa" if _rule_wins(view.problem) else "rlsa"
     annealing = Entrant(name, {"moves": "flips", "recombine": True, **options}, view)
+    tabu = Entrant("tabu", options, view)
     if hardware.backend == "torch" and _is_crowded(view.problem):
-        annealing = Entrant("sb", options, view)
-    return [annealing, Entrant("tabu", options, view)]
+        both = [Entrant("sb", options, view), tabu]
+        return both[::-1] if view.problem.qubo.is_penalised else both  # penalties stall bifurcation
+    return [annealing, tabu]
 
 
 def _is_crowded(problem: Problem) -> bool:
