@@ -1,7 +1,9 @@
 """Samplers that take the place of dwave-samplers' annealing, and of Leap's hybrid CQM sampler."""
 
 import inspect
-from collections.abc import Sequence
+import secrets
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,7 +16,9 @@ except ModuleNotFoundError as error:
     raise
 
 from qubo_rl import solvers
+from qubo_rl.engines.chains import LANES, Graph, Rules
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.swaps import structure_of
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.policies.steering import Steering
@@ -22,42 +26,69 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
+from qubo_rl.solvers import sampling
 
 __all__ = ["QuboRLCQMSampler", "QuboRLSampler"]
 
 _SWEEPS = 1000
 _CQM_SECONDS = 5.0  # Leap's least
 _REPORTED = "solver", "seed", "seconds", "stopped_by"  # of a Result, in `info`
-_SCHEDULES = {"geometric": "geometric", "linear": "linear-beta"}
-_LEAST_BETA = 1e-30  # stands for 0
+_TIMED = "preprocessing_ns", "sampling_ns", "postprocessing_ns"
+_SHAPES = "linear", "geometric", "custom"
+_FEW_VARIABLES = 20  # up to which single flips need no help with constraints
 
 
 @dataclass
 class _Settings(Options):
+    num_reads: int | None = option(None, "", low=1)
     num_sweeps: int | None = option(None, "", low=0)
-    beta_range: list[float] = option([], "", low=0)
-    beta_schedule_type: str = option("geometric", "", choices=list(_SCHEDULES))
+    num_sweeps_per_beta: int = option(1, "", low=1)
+    beta_range: list[float] | None = option(None, "", low=0)
+    beta_schedule_type: str = option("geometric", "", choices=_SHAPES)
     seed: int | None = option(None, "", low=0)
+    initial_states_generator: str = option("random", "", choices=("none", "tile", "random"))
+    proposal_acceptance_criteria: str = option("metropolis", "", choices=("metropolis", "gibbs"))
+    time_limit: float | None = option(None, "", above=0)
 
-    def schedule(self) -> dict[str, Any]:
-        if len(self.beta_range) != 2:
+    def schedule(self, custom: Any, usual: Callable[[], list[float]]) -> sampling.Schedule:
+        shape, sweeps, repeats = self.beta_schedule_type, self.num_sweeps, self.num_sweeps_per_beta
+        if self.beta_range is not None and len(self.beta_range) != 2:
             raise InputError(f"beta_range must be two numbers, not {self.beta_range}")
-        start, end = (max(beta, _LEAST_BETA) for beta in self.beta_range)
-        shape = _SCHEDULES[self.beta_schedule_type]
-        return {"beta_start": start, "beta_end": end, "schedule": shape, "moves": "flips"}
+        if (custom is None) == (shape == "custom"):
+            raise InputError("beta_schedule and beta_schedule_type='custom' go together")
+        if custom is not None:
+            return self._custom(custom)
+        if sweeps is None and self.time_limit is None:
+            sweeps = _SWEEPS
+        if sweeps and sweeps % repeats:
+            raise InputError(f"num_sweeps is {sweeps}, which is no multiple of num_sweeps_per_beta")
+        betas = np.array(self.beta_range or usual())
+        return sampling.Schedule(shape, betas, np.inf if sweeps is None else sweeps, repeats)
+
+    def _custom(self, given: Any) -> sampling.Schedule:
+        try:
+            betas = np.array(given, dtype=np.float64)
+        except (TypeError, ValueError):
+            betas = np.array(np.nan)
+        if betas.ndim != 1 or not (betas >= 0).all():
+            raise InputError("beta_schedule must be a list of numbers, none of them negative")
+        if self.num_sweeps not in (None, sweeps := len(betas) * self.num_sweeps_per_beta):
+            raise InputError(f"num_sweeps is {self.num_sweeps}, but beta_schedule makes {sweeps}")
+        if self.beta_range not in (None, [*betas[:1], *betas[-1:]]):
+            raise InputError("beta_range must be None, or the ends of beta_schedule")
+        return sampling.Schedule("custom", betas, sweeps, self.num_sweeps_per_beta)
 
 
 class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
-    """docs/python.md says which solver each choice of parameters runs."""
+    """docs/sampler.md says what each choice of parameters runs."""
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        names = inspect.signature(self.sample).parameters
-        return {name: [] for name in names if name not in ("bqm", "others")}
+        return dict(_PARAMETERS)
 
     @property
     def properties(self) -> dict[str, Any]:
-        return {}
+        return {"beta_schedule_options": _SHAPES}
 
     def sample(
         self,
@@ -65,57 +96,156 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
         beta_range: Sequence[float] | None = None,
         num_reads: int | None = None,
         num_sweeps: int | None = None,
-        *,
+        num_sweeps_per_beta: int = 1,
         beta_schedule_type: str = "geometric",
         seed: int | None = None,
+        interrupt_function: Callable[[], object] | None = None,
+        beta_schedule: Sequence[float] | None = None,
         initial_states: Any = None,
         initial_states_generator: str = "random",
         randomize_order: bool = False,
+        proposal_acceptance_criteria: str = "Metropolis",
+        *,
         time_limit: float | None = None,
         threads: int | None = None,
         **others: Any,
     ) -> Any:
         """A SampleSet of `num_reads` rows. `time_limit` is in seconds."""
-        self.remove_unknown_kwargs(**others)
-        betas = [] if beta_range is None else list(beta_range)
-        settings = _Settings(num_sweeps, betas, beta_schedule_type, seed)
-        problem, sweeps = as_problem(bqm), settings.num_sweeps
-        labels, first = list(bqm.variables), None if seed is None else seed % 2**32
-        parsed = self.parse_initial_states(
-            bqm, initial_states, initial_states_generator, num_reads, first
+        clock = [time.perf_counter_ns()]
+        if others:
+            self.remove_unknown_kwargs(**others)
+        if not (interrupt_function is None or callable(interrupt_function)):
+            raise TypeError(f"interrupt_function must be a function, not {interrupt_function!r}")
+        settings = _Settings(
+            num_reads,
+            num_sweeps,
+            num_sweeps_per_beta,
+            None if beta_range is None else list(beta_range),
+            beta_schedule_type,
+            secrets.randbits(32) if seed is None else seed,
+            initial_states_generator,
+            str(proposal_acceptance_criteria).lower(),
+            time_limit,
         )
-        states, reads = parsed.initial_states, parsed.num_reads
-        rows = states.record.sample[:, [states.variables.index(each) for each in labels]] > 0
-        info: dict[str, Any] = {}
-        if sweeps != 0:
-            free = time_limit is not None and sweeps is None and beta_range is None
-            sweeps = sweeps or (None if time_limit is not None else _SWEEPS)
-            search = Search.of(problem, Budget(time_limit, sweeps))
-            if initial_states is not None:
-                search.best.warm_start(rows.astype(np.int8))
-            solver, options = "rlsa", {"replicas": reads, "shuffle": randomize_order}
-            if free:
-                solver, options = "auto", {}
-            elif beta_range is not None:
-                solver, options = "sa", options | settings.schedule()
-            run = search, solver, Hardware(threads=threads), settings.seed, Steering(), options
-            result = solvers.run(*run, reads if free else None)
-            rows = _rows(search, result, reads, final=beta_range is not None)
-            info = {key: getattr(result, key) for key in _REPORTED}
-        values = (2 * rows - 1 if problem.spins else rows).astype(np.int8)
-        return dimod.SampleSet.from_samples_bqm((values, labels), bqm, info=info)
+        hardware, labels = Hardware(threads=threads), list(bqm.variables)
+        graph, starts = _graph(bqm, labels), self._starts(bqm, labels, initial_states, settings)
+        reads = (settings.num_reads or 1) if starts is None else len(starts)
+        schedule = settings.schedule(
+            beta_schedule, lambda: sampling.usual_betas(graph, starts is not None)
+        )
+        rules = Rules(settings.proposal_acceptance_criteria == "gibbs", bool(randomize_order))
+        optimises = beta_range is None and beta_schedule is None
+        is_free = optimises and not (
+            rules.is_gibbs or interrupt_function or settings.num_sweeps_per_beta > 1
+        )
+
+        clock.append(time.perf_counter_ns())
+        solved = is_free and _solved(bqm, graph, settings, hardware, reads, starts)
+        if solved:
+            bits, info = solved
+            values = np.where(bits, 1, graph.low).astype(np.int8)
+        else:
+            word = int(np.random.SeedSequence(settings.seed).generate_state(1, np.uint64)[0])
+            run = sampling.Reads(
+                graph, schedule, rules, optimises, word, hardware.thread_count, settings.time_limit
+            )
+            values = run.draw(reads, starts, interrupt_function)
+            seconds = (time.perf_counter_ns() - clock[-1]) / 1e9
+            info = dict(zip(_REPORTED, ("sa", settings.seed, seconds, run.stopped_by), strict=True))
+        clock.append(time.perf_counter_ns())
+
+        stated = beta_range is not None or beta_schedule is not None
+        info["beta_range"] = beta_range if stated else schedule.betas.tolist()
+        info["beta_schedule_type"] = settings.beta_schedule_type
+        found = dimod.SampleSet.from_samples_bqm((values, labels), bqm, info=info)
+        spans = np.diff([*clock, time.perf_counter_ns()]).tolist()
+        found.info["timing"] = dict(zip(_TIMED, spans, strict=True))
+        return found
+
+    def _starts(self, bqm: Any, labels: list[Any], given: Any, settings: _Settings) -> Array | None:
+        """[reads, variables], or None for random ones."""
+        generator = settings.initial_states_generator
+        if given is None and generator == "random":
+            return None
+        seed = (settings.seed or 0) % 2**32
+        states = self.parse_initial_states(
+            bqm, given, generator, settings.num_reads, seed
+        ).initial_states
+        return np.asarray(
+            states.record.sample[:, [states.variables.index(each) for each in labels]]
+        )
 
 
-def _rows(search: Search, result: Result, reads: int, final: bool) -> Array:
-    """Who sets the temperatures may be sampling, and wants the states in which the chains end."""
-    if result.solutions is not None or search.best.replicas is None:
-        found = [each.x for each in result.solutions or ()]
-        return np.stack([*found, *[result.x] * (reads - len(found))])
-    if final:
-        return search.best.replicas.bits()
-    rows = search.best.replica_states()
-    rows[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
-    return rows
+_PARAMETERS: dict[str, list[str]] = {
+    name: ["beta_schedule_options"] * (name == "beta_schedule_type")
+    for name in inspect.signature(QuboRLSampler.sample).parameters
+    if name not in ("self", "bqm", "others")
+}
+
+
+def _graph(bqm: Any, labels: list[Any]) -> Graph:
+    if not isinstance(bqm, dimod.BinaryQuadraticModel):
+        raise InputError(f"sample takes a BinaryQuadraticModel, not a {type(bqm).__name__}")
+    linear, (rows, columns, weights), _ = bqm.to_numpy_vectors(variable_order=labels)
+    linear, weights = linear.astype(np.float64), weights.astype(np.float64)
+    if not (np.isfinite(linear).all() and np.isfinite(weights).all()):
+        raise InputError("the model's biases must be finite, but hold NaN or infinity")
+    return Graph.of(linear, rows, columns, weights, -1.0 if bqm.vartype is dimod.SPIN else 0.0)
+
+
+def _may_have_groups(graph: Graph) -> bool:
+    """A look that costs microseconds: most variables are rewarded, and most pairs penalised."""
+    if (
+        len(graph.linear) <= _FEW_VARIABLES
+        or np.mean(graph.weights > 0 if len(graph.weights) else 0) <= 0.5
+    ):
+        return False
+    sums = np.bincount(graph.neighbours // LANES, graph.weights, len(graph.linear))
+    at_zeros, in_the_middle = (
+        graph.linear + each * sums for each in (graph.low, (graph.low + 1) / 2)
+    )
+    return bool(np.mean(at_zeros < 0) >= 0.5 and in_the_middle.any())
+
+
+def _solved(
+    bqm: Any,
+    graph: Graph,
+    settings: _Settings,
+    hardware: Hardware,
+    reads: int,
+    starts: Array | None,
+) -> tuple[Array, dict[str, Any]] | None:
+    """Bits and `info`, where a solver does much better than chains of single flips."""
+    limit, sweeps = settings.time_limit, settings.num_sweeps
+    is_open = limit is not None and sweeps is None
+    if sweeps == 0 or not (is_open or _may_have_groups(graph)):
+        return None
+    problem = as_problem(bqm)
+
+    def solve(solver: str, budget: Budget, **options: Any) -> tuple[Search, Result]:
+        search = Search.of(problem, budget)
+        if starts is not None:
+            search.best.warm_start((starts > 0).astype(np.int8))
+        count = reads if solver == "auto" else None
+        return search, solvers.run(
+            search, solver, hardware, settings.seed, Steering(), options, count
+        )
+
+    if is_open:
+        result = solve("auto", Budget(limit), exchange=False)[1]
+        best = [each.x for each in result.solutions or ()]
+        bits = np.stack([*best, *[result.x] * (reads - len(best))])
+    elif (structure := structure_of(problem)) is not None and structure.firm:
+        search, result = solve(
+            "rlsa", Budget(limit and limit / 2, sweeps or _SWEEPS), replicas=reads
+        )
+        if limit and result.stopped_by == "time":  # it was cut off, so the clock paces another run
+            search, result = solve("rlsa", Budget(limit / 2), replicas=reads)
+        bits = np.resize(search.best.replica_states(), (reads, len(result.x)))
+        bits[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
+    else:
+        return None
+    return bits, {key: getattr(result, key) for key in _REPORTED}
 
 
 class QuboRLCQMSampler:

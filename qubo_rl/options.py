@@ -4,12 +4,15 @@ import contextlib
 import copy
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import types
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
+
+import numpy as np
 
 from qubo_rl.errors import InputError
 
@@ -50,7 +53,7 @@ class Options:
     """Converts each field to its declared type, text included, and checks its limits."""
 
     def __post_init__(self) -> None:
-        hints = typing.get_type_hints(type(self))
+        hints = _hints(type(self))
         for field in dataclasses.fields(self):
             value = _convert(field.name, getattr(self, field.name), hints[field.name])
             for item in value if isinstance(value, list) else [value]:
@@ -75,8 +78,20 @@ class Options:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(base)}
 
 
+_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
+
+
+def plain(value: Any) -> Any:
+    """NumPy's scalars and arrays as Python's own, inside lists and dicts too."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if type(value) is dict:
+        return {key: plain(each) for key, each in value.items()}
+    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+
+
 def _convert(name: str, value: Any, kind: Any) -> Any:
-    origin = typing.get_origin(kind)
+    origin, value = typing.get_origin(kind), plain(value)
     if kind is Any or origin is dict or (origin is None and issubclass(kind, Options)):
         return value  # a nested group has checked itself, and the rest is for its user to check
     if origin in (types.UnionType, typing.Union):

@@ -30,6 +30,7 @@ SAMPLES = [
     ("g.txt", "3 3/1 2 -1/2 3 -1/1 3 -1", 0),
     ("g.mc", "2 3/1 2 0.25/2 1 5e-1 # again/1 1 9", 0.75),
     ("g.rud", "2 0", 0),
+    ("f.wcnf", "p wcnf 1 2/-3 1 0/1 -1 0", -3),
     ("q.qs", "# ObjectiveOffset 10/2 3/1 1 -3/1 2 2/2 2 -4", 6),
     ("q.txt", "# a note/#objectiveoffset -1.5e1 # more/2 1/1 2 -2", -19),
     ("q.qubo", "p qubo unconstrained 1 1 0/0 0 -1", -1),

@@ -11,6 +11,7 @@ from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.runner import bench
 from qubo_rl.errors import InputError
+from qubo_rl.options import plain
 from qubo_rl.policies.trained import TrainedPolicy
 from qubo_rl.training import instances
 from qubo_rl.training.keywords import config_of
@@ -58,7 +59,7 @@ def _settings(label: str, method: Any) -> dict[str, Any]:
     if isinstance(method, TrainedPolicy):
         return {"solver": method.solver, "policy": method}
     if isinstance(method, Mapping):
-        return {"solver": "auto"} | dict(method)
+        return {"solver": "auto"} | dict(plain(dict(method)))
     if isinstance(method, str) or callable(method):
         return {"solver": method}
     raise InputError(f"{label} must be a solver's name, a dict or a function, not {method!r}")

@@ -2,15 +2,18 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import os
 import sys
+import warnings
+from collections.abc import Iterator
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import qubo_rl
 from qubo_rl import limits
-from qubo_rl.errors import InputError
+from qubo_rl.errors import GuessWarning, InputError
 
 _HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
 
@@ -64,11 +67,29 @@ def main(arguments: list[str] | None = None) -> int:
 def _run(arguments: list[str]) -> int:
     from qubo_rl.cli.display import compile_notice
 
-    with compile_notice():
+    with compile_notice(), _plain_warnings():
         if arguments and arguments[0] in _HYDRA_COMMANDS:
             return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))
         parsed = _parser().parse_args(arguments)
         return int(parsed.run(parsed))
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are one line, with no source code."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *more: Any) -> None:
+        if category is GuessWarning:
+            print(f"qubo-rl: warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *more)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
 
 
 def _fail(message: str, status: int) -> int:

@@ -71,7 +71,8 @@ class Bifurcation:
             rest = float(np.hypot(rest, float(pulls.abs().median())))
         is_stiff = stiffness > _STIFFEST * rest > 0
         self._mode = mode if is_stiff else None
-        self._share, self._scale = (_STIFFEST * rest / stiffness, 1 / rest) if is_stiff else (1, 1)
+        self._share: float = _STIFFEST * rest / stiffness if is_stiff else 1
+        self._scale: float = 1 / rest if is_stiff else 1
 
     def seed(self, seed: int) -> None:
         self._random = seeded(self._device, seed)

@@ -9,7 +9,6 @@ from pathlib import Path
 from qubo_rl.errors import InputError
 from qubo_rl.formats import (
     coo,
-    cqm,
     dimacs,
     edges,
     graph,
@@ -17,6 +16,7 @@ from qubo_rl.formats import (
     lp_writer,
     matrix,
     mps,
+    ocean,
     opb,
     qaplib,
     qbsolv,
@@ -24,7 +24,7 @@ from qubo_rl.formats import (
     streams,
     tsplib,
 )
-from qubo_rl.formats.detect import SUFFIXES, detect
+from qubo_rl.formats.detect import SUFFIXES, by_content, detect
 from qubo_rl.formats.source import Source
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
@@ -49,7 +49,7 @@ _READERS: dict[str, tuple[Callable[..., Problem], str | None]] = {
     "lp": (lp.read, None),
     "mps": (mps.read, None),
     "opb": (opb.read, None),
-    "cqm": (cqm.read, None),
+    **{name: (partial(ocean.read, kind=name), None) for name in ("bqm", "cqm")},
     "graph": (graph.read, "problem"),
 }
 FORMATS = tuple(_READERS)
@@ -96,7 +96,14 @@ def read(
         keywords = {key: given.pop(key) for key in given.keys() & {keyword}}
         if name == "maxcut" and format is None and source.suffix not in SUFFIXES:
             keywords["guessed"] = True
-        found = reader(source, **keywords)
+        try:
+            found = reader(source, **keywords)
+        except InputError as error:
+            if (other := by_content(source)) in (None, name) or {name, other} <= {*dimacs.NAMES}:
+                raise
+            raise type(error)(f"{error}; it looks like --format {other}") from None
+        if name == "matrix" and format is None:
+            matrix.warn_if_doubtful(source, found)
         if isinstance(found, Constrained) and given.pop("penalty", None) is not None:
             found.penalty = penalty
         for key in given:

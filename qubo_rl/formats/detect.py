@@ -3,7 +3,8 @@
 import re
 from itertools import islice
 
-from qubo_rl.formats import coo, cqm, dimacs, edges, graph, lp, matrix, numbers, opb, qplib
+from qubo_rl.errors import InputError
+from qubo_rl.formats import coo, dimacs, edges, graph, lp, matrix, numbers, ocean, opb, qplib
 from qubo_rl.formats.source import Source
 
 SUFFIXES = {
@@ -24,10 +25,10 @@ _ROWS = 200  # that the shape is told from
 
 
 def detect(source: Source) -> str:
+    if name := ocean.detect(source):
+        return name
     if source.suffix in SUFFIXES:
         return SUFFIXES[source.suffix]
-    if source.data.startswith(cqm.MAGIC):
-        return "cqm"
     if matrix.declares_itself(source):
         return "matrix"
     if name := _by_words(source) or _by_shape(source):
@@ -36,6 +37,14 @@ def detect(source: Source) -> str:
         )
         return "biqmac" if is_qoblib else name
     raise source.error(None, "cannot tell the format; pass --format")
+
+
+def by_content(source: Source) -> str | None:
+    """The format that its words declare, if any."""
+    try:
+        return ocean.detect(source) or _by_words(source)
+    except InputError:  # it is no text
+        return None
 
 
 def _by_words(source: Source) -> str | None:

@@ -122,7 +122,6 @@ class _Records:
         if (
             (weights == 0).any()  # it would pass for the end of a record
             or marked.sum() != text.count("h")
-            or (self._clauses and (weights[~marked] < 0).any())
             or not self._least <= literals.min() <= literals.max() <= self._most
             or (declared is not None and self._count + len(starts) > declared)
         ):
@@ -156,10 +155,7 @@ class _Records:
 def _weight(source: Source, line: int, token: str, clause: bool) -> Number:
     if clause and token in ("h", "H"):
         return _HARD
-    weight = numbers.number(source, line, token)
-    if clause and weight < 0:
-        raise source.error(line, f"a clause's weight cannot be negative, but is {token[:40]}")
-    return weight
+    return numbers.number(source, line, token)
 
 
 def text_of(problem: MaxSat | Polynomial) -> tuple[str, str]:
@@ -173,7 +169,7 @@ def text_of(problem: MaxSat | Polynomial) -> tuple[str, str]:
     elif (problem.costs == 1).all() and not len(problem.hard.lengths):
         name, top, records = "cnf", "", [[*clause] for clause in problem.clauses.rows()]
     else:
-        hard = 2 * int(problem.costs.sum()) + 1
+        hard = 2 * int(abs(problem.costs).sum()) + 1
         soft = zip(problem.costs.tolist(), problem.clauses.rows(), strict=True)
         records = [[hard, *clause] for clause in problem.hard.rows()]
         records += [[weight, *clause] for weight, clause in soft]

@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 import zipfile
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl import limits
-from qubo_rl.errors import InputError
+from qubo_rl.errors import GuessWarning, InputError
 from qubo_rl.formats import market, table
 from qubo_rl.formats.source import Source
-from qubo_rl.problems import Qubo
+from qubo_rl.problems import Problem, Qubo
 
 _NPY, _NPZ = b"\x93NUMPY", b"PK\x03\x04"
 
@@ -36,6 +37,25 @@ def read(source: Source) -> Qubo:
     qubo = Qubo(rows)
     qubo.labels = labels
     return qubo
+
+
+def warn_if_doubtful(source: Source, qubo: Problem) -> None:
+    """Three lines of `i j weight` are a square table too."""
+    if qubo.num_variables != 3 or qubo.labels or declares_itself(source):
+        return
+    rows = np.array(table.read(source)[0])
+    ends = rows[:, :2]
+    if (
+        (ends >= 0).all()
+        and (ends % 1 == 0).all()
+        and len({frozenset(each) for each in ends.tolist()}) == 3
+    ):
+        advice = "pass --format matrix if it is a matrix, or else add the line `NODES 3`"
+        warnings.warn(
+            f"{source.name}: read as a 3 by 3 matrix, but it may be edges with no header; {advice}",
+            GuessWarning,
+            stacklevel=3,
+        )
 
 
 def _npy(data: bytes) -> Any:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ from qubo_rl.formats import numbers, spreadsheet, streams
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Problem, states
 from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
 from qubo_rl.problems.model import Constrained
 from qubo_rl.result import Result
 
 _SOL_NOTE = re.compile(r"#|=obj=|(solution status|objective value):", re.I)
 _SOL_ENTRY = re.compile(r'("(?:[^"\\]|\\.)*"|\S+)\s+(\S+)(?:\s+\(obj:.*\))?')
+_TOUR_SECTION = re.compile(r"TOUR_SECTION\s*:?", re.I)
 _WHOLE = 1e-5  # other solvers' integers may be off by this
 
 # None where the form has no way to say that no solution is feasible.
@@ -44,11 +47,11 @@ def _sln(result: Result) -> str | None:
     return f"{len(places)} {result.objective}\n{' '.join(map(str, places))}\n"
 
 
-def _maxsat(result: Result) -> str:
+def _maxsat(floor: Number | None, result: Result) -> str:
     """As in the MaxSAT Evaluation since 2020."""
     if not result.feasible:
         return "s UNSATISFIABLE\n" if result.details.get("proved") else "s UNKNOWN\n"
-    proved = result.objective == 0 or result.stopped_by == "finished"
+    proved = result.energy == floor or result.stopped_by == "finished"
     status, bits = "OPTIMUM FOUND" if proved else "SATISFIABLE", "".join(map(str, result.x))
     return f"o {result.objective}\ns {status}\nv {bits}\n"
 
@@ -67,7 +70,7 @@ def _word(label: object) -> str:
     return str(label) if is_plain else json.dumps(str(label))
 
 
-_FIELDS: dict[str, Writer] = {"tsp": _tour, "qap": _sln, "maxsat": _maxsat}
+_FIELDS: dict[str, Writer] = {"tsp": _tour, "qap": _sln}
 
 
 def writer(problem: Problem, name: str) -> Writer:
@@ -77,6 +80,8 @@ def writer(problem: Problem, name: str) -> Writer:
     if kind not in (None, problem.kind):
         raise InputError(f"{name}: *{suffix} is for a {kind}, and this is a {problem.kind}")
     if kind or suffix == ".sol" or name == streams.STANDARD:
+        if problem.kind == "maxsat":
+            return partial(_maxsat, problem.floor)
         return _named if isinstance(problem, Constrained) else _FIELDS.get(problem.kind, _json)
     return _csv if suffix == ".csv" else _json
 
@@ -101,17 +106,21 @@ def _values(source: Source, problem: Problem) -> Any:
         return numbers.flat(source, [(at, re.split("[,;]", text)[-1]) for at, text in lines[1:]])
     if isinstance(problem, Constrained) and (named := _by_name(source, problem)) is not None:
         return named
-    words = [text.upper() for _, text in lines]
-    if "TOUR_SECTION" in words:
-        lines = lines[words.index("TOUR_SECTION") + 1 :]
-        cities = numbers.flat(source, [each for each in lines if each[1].upper() != "EOF"])
-        return cities[:-1] if cities[-1:] == [-1] else cities
+    for nth, (at, text) in enumerate(lines):
+        if heading := _TOUR_SECTION.match(text):
+            return _first_tour(source, [(at, text[heading.end() :]), *lines[nth + 1 :]])
     lines = [(at, text[1:].strip()) for at, text in lines if text[0] in "vV"] or lines
     if len(lines) == 1 and re.fullmatch("[01]*", lines[0][1]):
         return list(map(int, lines[0][1]))
     values = numbers.flat(source, lines)
     is_sln = problem.kind == "qap" and values and values[0] == len(values) - 2
     return values[2:] if is_sln and source.suffix in (".sln", ".sol") else values
+
+
+def _first_tour(source: Source, lines: list[tuple[int, str]]) -> list[Number]:
+    """A -1 ends each tour, and another may end the section."""
+    cities = numbers.flat(source, [(at, re.sub(r"(?i)\bEOF\b", "", text)) for at, text in lines])
+    return cities[: cities.index(-1)] if -1 in cities else cities
 
 
 def _by_name(source: Source, problem: Problem) -> list[float] | None:

@@ -19,6 +19,7 @@ class MaxSat(FactorGraph):
 
     Literals are as in DIMACS: 3 is the third variable, and -3 its negation. A falsified hard
     clause adds `penalty` to the energy; by default that is more than all soft clauses together.
+    A negative weight is a reward for falsifying its clause.
     """
 
     kind = "maxsat"
@@ -34,10 +35,10 @@ class MaxSat(FactorGraph):
         self.clauses, self.hard = Ragged.of(clauses, "clauses"), Ragged.of(hard, "hard clauses")
         soft, strict = len(self.clauses.lengths), len(self.hard.lengths)
         self.costs = arrays.weights(np.ones(soft) if weights is None else weights, "the weights")
-        if self.costs.shape != (soft,) or (self.costs < 0).any():
-            raise InputError(f"expected {soft} weights, none of them negative")
+        if self.costs.shape != (soft,):
+            raise InputError(f"expected {soft} weights, but got {self.costs.shape}")
         if penalty is None:
-            total = self.costs.sum().item()
+            total = abs(self.costs).sum().item()
             penalty = total + 1 if isinstance(total, int) else 2 * total
         elif (penalty := arrays.scalar(penalty, "the penalty")) <= 0:
             raise InputError(f"the penalty must be above 0, not {penalty}")
@@ -57,13 +58,31 @@ class MaxSat(FactorGraph):
 
     @property
     def floor(self) -> Number:
-        return self.offset
+        floor: Number = self.offset + self.weights.clip(max=0).sum().item()
+        return floor
+
+    def without_rewards(self) -> tuple["MaxSat", Number]:
+        """The soft clauses with no negative weight, and what to add to their cost.
+
+        A clause is true where exactly one of its literals is the first true one. So a reward for
+        falsifying it is a constant, and a cost for each such case.
+        """
+        if not (is_reward := self.costs < 0).any():
+            return MaxSat(self.clauses, self.costs, size=self.size), 0
+        clauses, costs = [], []
+        for clause, cost in zip(self.clauses.rows(), self.costs.tolist(), strict=True):
+            cases = (
+                [[*clause[:at], -each] for at, each in enumerate(clause)] if cost < 0 else [clause]
+            )
+            clauses += cases
+            costs += [abs(cost)] * len(cases)
+        return MaxSat(clauses, costs, size=self.size), self.costs[is_reward].sum().item()
 
     def parts(self, remove_bias: bool) -> Parts | None:
         if not len(self.hard.lengths):
             return None
         cost = MaxSat(self.clauses, self.costs, size=self.size)
-        scale = float(self.costs.max(initial=0)) or 1.0
+        scale = float(abs(self.costs).max(initial=0)) or 1.0
         return Parts(cost, MaxSat(self.hard, size=self.size), scale)
 
     def decode(self, x: ArrayLike) -> Decoded:

@@ -18,7 +18,7 @@ _TERMS = 4  # that a clause of two literals can add to an objective
 def has_rows(problem: Problem) -> bool:
     """Whether it states constraints that only rows keep apart from its objective."""
     if isinstance(problem, MaxSat):  # whose weights may be larger than a model's can be
-        return len(problem.hard.lengths) > 0 and _TERMS * problem.costs.sum().item() < EXACT
+        return len(problem.hard.lengths) > 0 and _TERMS * abs(problem.costs).sum().item() < EXACT
     return isinstance(problem, Constrained)
 
 
@@ -45,7 +45,7 @@ def as_model(problem: Problem) -> View[Model]:
 
 def _of_clauses(problem: MaxSat) -> Model:
     """A soft clause of one or two literals joins the objective, and a longer one is a soft row."""
-    soft = MaxSat(problem.clauses, problem.costs, size=problem.size)  # with no repeated literal
+    soft, rewards = problem.without_rewards()  # with no repeated literal
     hard = MaxSat(problem.hard, size=problem.size)
     short, owners = soft.factors.lengths <= 2, soft.factors.owners
     pairs = Ragged(soft.factors.lengths[short], soft.factors.values[short[owners]])
@@ -58,7 +58,7 @@ def _of_clauses(problem: MaxSat) -> Model:
         cost.upper_triangle(),
         sparse.vstack([strict, empty, priced[~short]]),
         np.concatenate([need, np.ones(empty.shape[0]), wish[~short]]),
-        offset=cost.offset,
+        offset=cost.offset + rewards,
         soft=np.append(np.full(len(need) + empty.shape[0], np.inf), soft.weights[~short]),
     )
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qubo_rl.options import Options, option
+from qubo_rl.options import Options, option, plain
 from qubo_rl.search.clock import Clock
 from qubo_rl.search.work import Work
 
@@ -22,7 +22,8 @@ class Budget(Options):
     target: float | None = option(None, "stop at this objective, in the problem's own terms")
 
     def __post_init__(self) -> None:
-        exact = self.target if type(self.target) is int else None  # a float would round it
+        given = plain(self.target)
+        exact = given if type(given) is int else None  # a float would round it
         super().__post_init__()
         self.target = self.target if exact is None else exact
         self.given = self.time_limit is not None or self.steps is not None

@@ -16,7 +16,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, unknown
+from qubo_rl.options import Options, plain, unknown
 
 Config = TypeVar("Config", bound=Options)
 _GROUPS = "experiment", "solver", "problem", "trainer", "logger"
@@ -24,6 +24,7 @@ _GROUPS = "experiment", "solver", "problem", "trainer", "logger"
 
 def config_of(command: str, schema: type[Config], keywords: Mapping[str, Any]) -> Config:
     """A group takes a choice's name or a dict. A key may be dotted, or one of the solver's own."""
+    keywords = plain(dict(keywords))
     choices = {key: each for key in _GROUPS if isinstance(each := keywords.get(key), str)}
     values, kinds = _composed(command, schema, choices)
     for key, value in keywords.items():
@@ -48,8 +49,8 @@ def config_of(command: str, schema: type[Config], keywords: Mapping[str, Any]) -
 
 def yaml_of(config: Options) -> str:
     """A record of the config. The user's text stays as it is, and an object is only named."""
-    plain = json.loads(json.dumps(dataclasses.asdict(config), default=repr))
-    return str(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
+    values = json.loads(json.dumps(dataclasses.asdict(config), default=repr))
+    return str(yaml.safe_dump(values, sort_keys=False, allow_unicode=True))
 
 
 def _composed(
