@@ -11,6 +11,7 @@ import pytest
 import qubo_rl
 from qubo_rl import InputError, launcher
 from qubo_rl.engines import threads
+from qubo_rl.solvers import together
 from tests.test_ddp import PATIENCE, free_port, start, wait_until
 
 __all__ = ["start"]  # a fixture
@@ -68,6 +69,11 @@ def test_ranks_share_a_solve_and_divide_a_comparison(start, tmp_path, by):
 
     assert [len(each["apart"]["x"]) for each in (first, second)] == [40, 41]
     assert "each works alone" in first["warned"][-1]
+
+
+def test_tours_are_told_apart_with_no_qubo():
+    first, again, other = (qubo_rl.generate("tsp", 700, seed=seed) for seed in (0, 0, 1))
+    assert together.task_of(first) == together.task_of(again) != together.task_of(other)
 
 
 @pytest.fixture

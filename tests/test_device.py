@@ -25,39 +25,15 @@ from tests.standin import Counter
 
 GRAPH = generate("maxcut", 2000, density=0.01)  # G22's size and degree
 SMALL, FORMULA = generate("maxcut", 40, density=0.15), generate("sat", 30)
+JUMPS = {"replicas": 4, "sweeps": 60, "jumps": 4, "cycles": 1, "branches": 2, "cycle_range": []}
+PAPERS_RLA = {"episode_length": None, "rollout": 16, "reward": "step", "hold": 1}
 LEARNERS = {
     "rla": (SMALL, {"replicas": 4, "hold": 150, "episode_length": 8}),
-    "rla, the paper's": (
-        SMALL,
-        {"replicas": 4, "episode_length": None, "rollout": 16, "reward": "step", "hold": 1},
-    ),
+    "rla, the paper's": (SMALL, {"replicas": 4, **PAPERS_RLA}),
     "rlsa": (SMALL, {"replicas": 4, "sweeps": 40}),
     "rlsa with swaps": (generate("tsp", 6), {"replicas": 4, "sweeps": 20}),
-    "rlnmc": (
-        FORMULA,
-        {
-            "replicas": 4,
-            "sweeps": 60,
-            "jumps": 4,
-            "cycles": 1,
-            "branches": 2,
-            "cycle_range": [],
-            "architecture": "focus",
-        },
-    ),
-    "rlnmc, the paper's": (
-        FORMULA,
-        {
-            "replicas": 4,
-            "sweeps": 60,
-            "jumps": 4,
-            "cycles": 1,
-            "branches": 2,
-            "cycle_range": [],
-            "architecture": "attention",
-            "factors": False,
-        },
-    ),
+    "rlnmc": (FORMULA, JUMPS | {"architecture": "focus"}),
+    "rlnmc, the paper's": (FORMULA, JUMPS | {"architecture": "attention", "factors": False}),
 }
 
 

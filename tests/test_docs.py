@@ -35,7 +35,10 @@ def blocks(page, language):
 def commands(page):
     """The arguments of each `qubo-rl` command, under whatever launcher."""
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
-    found = (re.search(r"^[^#]*?(?:qubo-rl|-m qubo_rl|scripts/run(?= solve)) (.*)", line) for line in lines)
+    found = (
+        re.search(r"^[^#]*?(?:qubo-rl|-m qubo_rl|scripts/run(?= solve)) (.*)", line)
+        for line in lines
+    )
     return [shlex.split(each[1], comments=True) for each in found if each]
 
 

@@ -160,10 +160,12 @@ def test_numpy_numbers_work_for_any_option(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "ending"),
-    itertools.product(
-        ["TOUR_SECTION/", "TOUR_SECTION:/", "tour_section : "],
-        ["", "/-1/-1/EOF", " -1 EOF", "/-1/1 2 3 4 -1/-1"],
-    ),
+    [
+        *itertools.product(
+            ["TOUR_SECTION/", "TOUR_SECTION:/", "tour_section : "],
+            ["", "/-1/-1/EOF", " -1 EOF", "/-1/1 2 3 4 -1/-1"],
+        )
+    ],
 )
 def test_tours_are_read_as_others_save_them(saved, heading, ending):
     problem = generate("tsp", 4)

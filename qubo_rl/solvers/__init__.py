@@ -116,5 +116,5 @@ def run(
         or not module_of("auto").spans_ranks(options)
     ):
         return alone()
-    with team.meeting(search.problem.fingerprint) as others:
+    with team.meeting(together.task_of(search.problem)) as others:
         return alone() if others is None else together.solve(others, search, alone)

@@ -6,12 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from qubo_rl.problems import Problem
+from qubo_rl.problems.assignment import Assignment
 from qubo_rl.result import Result, scored
 from qubo_rl.search import Search
 from qubo_rl.solvers.team import Team
 
 _PAUSE = 0.05  # seconds between looks at whether another rank has stopped
+_PROBES = 4  # permutations
 _SHARED_REASONS = "interrupt", "target", "finished"
+
+
+def task_of(problem: Problem) -> str:
+    """What ranks with one problem agree on. A permutation's fingerprint would build its QUBO."""
+    if not isinstance(problem, Assignment):
+        return problem.fingerprint
+    rng, cells = np.random.default_rng(0), np.eye(problem.size, dtype=np.int8)
+    return repr([problem.energy(rng.permutation(cells).reshape(-1)) for _ in range(_PROBES)])
 
 
 def solve(team: Team, search: Search, run: Callable[[int], Result]) -> Result:
