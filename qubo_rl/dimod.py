@@ -4,7 +4,6 @@ import inspect
 import secrets
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -20,63 +19,20 @@ from qubo_rl.engines.chains import LANES, Graph, Rules
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import structure_of
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import sampling
+from qubo_rl.solvers.sampling_options import SHAPES, USUAL_SWEEPS, Settings
 
 __all__ = ["QuboRLCQMSampler", "QuboRLSampler"]
 
-_SWEEPS = 1000
 _CQM_SECONDS = 5.0  # Leap's least
 _REPORTED = "solver", "seed", "seconds", "stopped_by"  # of a Result, in `info`
 _TIMED = "preprocessing_ns", "sampling_ns", "postprocessing_ns"
-_SHAPES = "linear", "geometric", "custom"
 _FEW_VARIABLES = 20  # up to which single flips need no help with constraints
-
-
-@dataclass
-class _Settings(Options):
-    num_reads: int | None = option(None, "", low=1)
-    num_sweeps: int | None = option(None, "", low=0)
-    num_sweeps_per_beta: int = option(1, "", low=1)
-    beta_range: list[float] | None = option(None, "", low=0)
-    beta_schedule_type: str = option("geometric", "", choices=_SHAPES)
-    seed: int | None = option(None, "", low=0)
-    initial_states_generator: str = option("random", "", choices=("none", "tile", "random"))
-    proposal_acceptance_criteria: str = option("metropolis", "", choices=("metropolis", "gibbs"))
-    time_limit: float | None = option(None, "", above=0)
-
-    def schedule(self, custom: Any, usual: Callable[[], list[float]]) -> sampling.Schedule:
-        shape, sweeps, repeats = self.beta_schedule_type, self.num_sweeps, self.num_sweeps_per_beta
-        if self.beta_range is not None and len(self.beta_range) != 2:
-            raise InputError(f"beta_range must be two numbers, not {self.beta_range}")
-        if (custom is None) == (shape == "custom"):
-            raise InputError("beta_schedule and beta_schedule_type='custom' go together")
-        if custom is not None:
-            return self._custom(custom)
-        if sweeps is None and self.time_limit is None:
-            sweeps = _SWEEPS
-        if sweeps and sweeps % repeats:
-            raise InputError(f"num_sweeps is {sweeps}, which is no multiple of num_sweeps_per_beta")
-        betas = np.array(self.beta_range or usual())
-        return sampling.Schedule(shape, betas, np.inf if sweeps is None else sweeps, repeats)
-
-    def _custom(self, given: Any) -> sampling.Schedule:
-        try:
-            betas = np.array(given, dtype=np.float64)
-        except (TypeError, ValueError):
-            betas = np.array(np.nan)
-        if betas.ndim != 1 or not (betas >= 0).all():
-            raise InputError("beta_schedule must be a list of numbers, none of them negative")
-        if self.num_sweeps not in (None, sweeps := len(betas) * self.num_sweeps_per_beta):
-            raise InputError(f"num_sweeps is {self.num_sweeps}, but beta_schedule makes {sweeps}")
-        if self.beta_range not in (None, [*betas[:1], *betas[-1:]]):
-            raise InputError("beta_range must be None, or the ends of beta_schedule")
-        return sampling.Schedule("custom", betas, sweeps, self.num_sweeps_per_beta)
 
 
 class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
@@ -88,7 +44,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
 
     @property
     def properties(self) -> dict[str, Any]:
-        return {"beta_schedule_options": _SHAPES}
+        return {"beta_schedule_options": SHAPES}
 
     def sample(
         self,
@@ -116,7 +72,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
             self.remove_unknown_kwargs(**others)
         if not (interrupt_function is None or callable(interrupt_function)):
             raise TypeError(f"interrupt_function must be a function, not {interrupt_function!r}")
-        settings = _Settings(
+        settings = Settings(
             num_reads,
             num_sweeps,
             num_sweeps_per_beta,
@@ -162,7 +118,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
         found.info["timing"] = dict(zip(_TIMED, spans, strict=True))
         return found
 
-    def _starts(self, bqm: Any, labels: list[Any], given: Any, settings: _Settings) -> Array | None:
+    def _starts(self, bqm: Any, labels: list[Any], given: Any, settings: Settings) -> Array | None:
         """[reads, variables], or None for random ones."""
         generator = settings.initial_states_generator
         if given is None and generator == "random":
@@ -210,7 +166,7 @@ def _may_have_groups(graph: Graph) -> bool:
 def _solved(
     bqm: Any,
     graph: Graph,
-    settings: _Settings,
+    settings: Settings,
     hardware: Hardware,
     reads: int,
     starts: Array | None,
@@ -237,7 +193,7 @@ def _solved(
         bits = np.stack([*best, *[result.x] * (reads - len(best))])
     elif (structure := structure_of(problem)) is not None and structure.firm:
         search, result = solve(
-            "rlsa", Budget(limit and limit / 2, sweeps or _SWEEPS), replicas=reads
+            "rlsa", Budget(limit and limit / 2, sweeps or USUAL_SWEEPS), replicas=reads
         )
         if limit and result.stopped_by == "time":  # it was cut off, so the clock paces another run
             search, result = solve("rlsa", Budget(limit / 2), replicas=reads)

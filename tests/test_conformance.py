@@ -40,6 +40,8 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
     most = 600 * len(result.replica_energies)
     if solver in SWEEPING:
         assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
+    elif solver == "sb":  # which moves every variable, and counts no flips
+        assert result.work["updates"] == 12 * most
     elif solver == "repair":  # whose step is an amount of work
         assert 0 < result.work["flips"] < result.work["updates"]
     else:

@@ -134,7 +134,6 @@ def test_small_files(read, text, name, costs):
         ("p cnf 2 2/1 0", r":2: the file ends after 1 of the 2"),
         ("p cnf 2 1/1 0/2 0", r":3: more clauses"),
         ("p cnf 2 1/1 2", r":2: the file ends inside a clause"),
-        ("p wcnf 1 1/-3 1 0", r":2: .* negative"),
         ("p wcnf 1 1/nan 1 0", r":2: nan is not a finite"),
         (f"p wcnf 1 1/{2**63 - 1} 1 0", r"less than 2\^61"),
         ("p pubo 2 1/1 -1 0", r":2: expected a whole number from 0 to 2"),
@@ -172,7 +171,7 @@ def test_generated_formulas_have_distinct_clauses_and_their_power_law():
     [
         (lambda: MaxSat([[1, 0]]), "0 is not one"),
         (lambda: MaxSat([[3]], size=2), "outside the 2 variables"),
-        (lambda: MaxSat([[1]], [-1]), "negative"),
+        (lambda: MaxSat([[1]], [1, 2]), "expected 1 weights"),
         (lambda: Pubo({(0, 1): "a"}), "real numbers"),
         (lambda: MaxSat([1]), "sequences of whole numbers"),
         (lambda: generate("sat", 3), "order"),

@@ -15,6 +15,7 @@ for command in [
     "generate sat 30 -o f.cnf",
     "solve f.cnf --solver rlsa --steps 20",
     "solve f.cnf --solver rlnmc --steps 1200",
+    "solve workshop.lp --steps 50",
     "train problem.size=30 steps=512 output_dir=run",
 ]:
     assert main(command.split()) == 0, command
@@ -38,6 +39,7 @@ def test_the_wheel_is_whole_and_solves_and_trains_without_writing_to_itself(tmp_
     installed = files_in(site / "qubo_rl")
     assert set(installed) == wanted
 
+    shutil.copy(ROOT / "examples/workshop.lp", tmp_path)
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     subprocess.run([sys.executable, "-c", SCRIPT, site], cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "run" / "last.ckpt").exists()

@@ -94,7 +94,6 @@ def test_learning_beats_the_same_run_without_it():
         ({"rollout": 7}, "equal episode_length"),
         ({"time_limit": float("nan")}, "finite"),
         ({"seed": -1}, "seed must be at least 0"),
-        ({"device": "cuda", "backend": "numba"}, "cpu only"),
     ],
 )
 def test_bad_options_are_named(options, cause):

@@ -275,6 +275,15 @@ def test_a_permutation_and_an_independent_set_are_views_too():
     assert found(generate("independent-set", 100).qubo)[-1].endswith("at-most-one groups")
 
 
+def test_with_little_time_only_what_shows_penalties_gets_a_look():
+    plain = Qubo(np.random.default_rng(0).random((100, 100)))
+    shown = [as_problem(build(False)) for build in (knapsacks, portfolio)] + [
+        generate("tsp", 12).qubo
+    ]
+    assert plain.is_penalised
+    assert [views._shows_penalties(each) for each in (plain, *shown)] == [False, True, True, True]
+
+
 def test_torch_gets_no_rows():
     assert all(each.uses_swaps for each in guesses(as_problem(knapsacks(False)), "torch"))
 

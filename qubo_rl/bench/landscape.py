@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
-from qubo_rl.bench.stored import OnRun, paths_of
+from qubo_rl.bench.stored import OnRun, make_all
 from qubo_rl.errors import InputError
 from qubo_rl.search import Search
 from qubo_rl.solvers.team import Team
@@ -38,12 +38,12 @@ def landscape(
     """Run each case in each cell; every replica is a trial. Returns a table, rows and pictures."""
     cases = in_cells(wanted, grid)
     found: dict[tuple[str, str, tuple[Any, ...]], list[Any]] = defaultdict(list)
-    for path, case in zip(
-        paths_of(cases, folder / "cells", energies_text, on_run, team), cases, strict=True
-    ):
+
+    def take(case: Case, path: Path) -> None:
         cell = tuple(case.settings[key] for key in grid)
         found[case.instance, case.method, cell] += runs.load(path, lambda energies: list(energies))
 
+    make_all(cases, folder / "cells", energies_text, take, on_run, team)
     goals = {case.instance: case.goal for case in wanted}
     for name in [name for name, goal in goals.items() if goal is None]:
         seen = (each for key, values in found.items() if key[0] == name for each in values)

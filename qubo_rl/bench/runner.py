@@ -9,7 +9,7 @@ from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
-from qubo_rl.bench.stored import OnRun, paths_of
+from qubo_rl.bench.stored import OnRun, make_all
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.search import Budget
 from qubo_rl.solvers.team import Team, has_others, meeting
@@ -40,7 +40,7 @@ def bench(
             if grid
             else (_with_shorter(wanted, config), _run_text)
         )
-        list(paths_of(own, folder, text_of, on_run, team))
+        make_all(own, folder, text_of, lambda *_: None, on_run, team)
         return "", {}, []
 
 
@@ -84,9 +84,12 @@ def _compare(
 ) -> Report:
     count, wanted = len(wanted), _with_shorter(wanted, config)
     done: Done = []
+
+    def take(case: runs.Case, path: Path) -> None:
+        done.append((case, runs.Run.load(path)))
+
     try:
-        for path in paths_of(wanted, folder / "runs", _run_text, on_run, team):
-            done.append((wanted[len(done)], runs.Run.load(path)))
+        make_all(wanted, folder / "runs", _run_text, take, on_run, team)
     finally:
         if done:
             files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))

@@ -30,7 +30,10 @@ def upload(values: Any, device: torch.device | str, dtype: torch.dtype | None = 
 
 def download(*tensors: Tensor) -> list[Array]:
     """Copies on the host, in one read."""
-    parts = [each.detach().reshape(-1).contiguous().view(torch.uint8) for each in tensors]
+    flat = (each.detach().flatten() for each in tensors)
+    # Even a single value must have a stride of 1 to be seen as bytes.
+    parts = [torch.cat([each]) if each.stride(0) != 1 else each for each in flat]
+    parts = [each.view(torch.uint8) for each in parts]
     raw = np.split(torch.cat(parts).cpu().numpy(), np.cumsum([len(each) for each in parts])[:-1])
     return [
         part.copy().view(str(each.dtype).removeprefix("torch.")).reshape(each.shape)

@@ -132,7 +132,8 @@ class AnnealEpisodes(Episodes):
         stage begins by copying good replicas over poor ones.
         """
         self._sweeps, self._seconds, self._warm, self._selection = sweeps, seconds, warm, selection
-        self.length = STAGES if self._is_steered or seconds or selection else 1
+        needs_stages = self._is_steered or seconds or selection or self.engine.attempts <= _SMALL
+        self.length = STAGES if needs_stages else 1
         scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
         self._schedule = Schedule.of(self.options, scales)
 

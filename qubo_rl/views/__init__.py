@@ -17,9 +17,12 @@ from qubo_rl.views import groups, products, rows, slack
 from qubo_rl.views.guess import Guess, Terms, counted
 
 # Couplings that are worth a look, for each second. Where penalties seem to dominate, it will pay.
-_LOOKED_AT, _LOOKED_AT_IF_PENALISED = 600_000, 3_000_000
+_LOOKED_AT, _LOOKED_AT_IF_PENALISED = 400_000, 3_000_000
 _MOST_COUPLINGS = 50_000_000  # a look makes several copies of them
 _MOSTLY = 0.75
+# Penalties make some couplings so many times the median, or this share of them within this ratio.
+_OUTSTANDING, _COMMON, _ALIKE = 8, 0.25, 1.1
+_SAMPLE = 5000  # couplings
 
 
 def find(problem: Problem, reduced: View[Problem], stop: Stop, hardware: Hardware) -> list[Guess]:
@@ -59,7 +62,20 @@ def _is_worth_a_look(qubo: Qubo, seconds: float) -> bool:
     count = np.count_nonzero(arrays.stored(values))
     if count <= _LOOKED_AT * seconds:
         return True
-    return bool(count <= _LOOKED_AT_IF_PENALISED * seconds and qubo.is_penalised)
+    return bool(count <= _LOOKED_AT_IF_PENALISED * seconds) and _shows_penalties(qubo)
+
+
+def _shows_penalties(qubo: Qubo) -> bool:
+    if not qubo.is_penalised:
+        return False
+    stored = arrays.stored(qubo.storage.values)
+    drawn = stored[
+        tuple(np.random.default_rng(0).integers(stored.shape, size=(_SAMPLE, stored.ndim)).T)
+    ]
+    sizes = np.sort(abs(drawn[drawn != 0] * float(qubo.storage.unit)))
+    alike = np.searchsorted(sizes, _ALIKE * sizes) - np.arange(len(sizes))
+    is_common = alike.max(initial=0) >= _COMMON * len(sizes)
+    return bool(is_common or qubo.largest_coupling >= _OUTSTANDING * np.median(sizes))
 
 
 def _slots(reduced: View[Problem], stop: Stop) -> list[Guess]:

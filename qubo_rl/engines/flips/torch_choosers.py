@@ -1,10 +1,9 @@
 """Each rule of the flips engine, for one call of the torch back end.
 
-A chooser draws the call's random numbers and lays out its levels beforehand, so that a step is a
+A chooser gets the call's random numbers and lays out its levels beforehand, so that a step is a
 few operations. torch_rules.py has the picks themselves.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +22,6 @@ class Kept:
     """What rules keep from call to call. A column is [replicas, 1]."""
 
     parts: list[Terms]  # the cost, and any penalty
-    uniform: Callable[[int], Tensor]  # a column for each of so many steps
     spare: Tensor  # a column of the spare's number
     cursor: Tensor
     last: Tensor  # the bit that was flipped
@@ -35,11 +33,14 @@ class Kept:
 class Chooser:
     """It picks nothing, as a straight search does at its target."""
 
-    def __init__(self, kept: Kept, move: Move, steps: int, level: Any, to_lowest: Tensor) -> None:
-        self.kept, self.move, self.draws = kept, move, kept.uniform(steps)
+    def __init__(
+        self, kept: Kept, move: Move, uniform: Tensor, level: Any, to_lowest: Tensor
+    ) -> None:
+        """`uniform` is [steps, 2 or more, replicas, 1]."""
+        self.kept, self.move, self.draws, self.others = kept, move, uniform[:, 0], uniform[:, 1]
         self.delta, self.device = kept.parts[0].delta, kept.spare.device
         self.size, self.to_lowest = self.delta.shape[1], to_lowest
-        self.prepare(steps, level)
+        self.prepare(len(uniform), level)
 
     def prepare(self, steps: int, level: Any) -> None: ...
 
@@ -53,7 +54,7 @@ class Chooser:
     def _levels(self, steps: int, level: Any) -> Tensor:
         levels = upload(level, self.device).expand(len(self.delta), steps).T[..., None]
         if isinstance(spread := self.move.spread, Tensor) or np.any(spread):
-            return levels * (1 - upload(spread, self.device)[:, None] * self.kept.uniform(steps))
+            return levels * (1 - upload(spread, self.device)[:, None] * self.others)
         return levels
 
 
@@ -98,7 +99,7 @@ class _Tabu(Chooser):
             kept.tabu = torch.zeros_like(kept.parts[0].padded, dtype=torch.int64)
         clocks = kept.clock + torch.arange(steps, device=self.device)[:, None, None]
         self.tabu = kept.tabu
-        self.expiries = (least + 1 + kept.uniform(steps) * (most - least + 1)).long() + clocks
+        self.expiries = (least + 1 + self.others * (most - least + 1)).long() + clocks
 
     def pick(self, step: int) -> tuple[Tensor, Tensor | None]:
         free = self.kept.free
@@ -140,7 +141,7 @@ class _RejectionFree(Chooser):
 class _Metropolis(_RejectionFree):
     def prepare(self, steps: int, level: Any) -> None:
         super().prepare(steps, level)
-        self.bits, self.limits = (self.draws * self.size).long(), self.kept.uniform(steps).log()
+        self.bits, self.limits = (self.draws * self.size).long(), self.others.log()
 
     def pick(self, step: int) -> tuple[Tensor, Tensor | None]:
         kept, bit = self.kept, self.bits[step]

@@ -74,9 +74,7 @@ class TorchFlips(FlipsEngine):
         self._spare = self._zeros[:, None] + self.size
         self._flips = self._updates = self._zeros
         self._moved = self._zeros > 0
-        self._kept = Kept(
-            self._parts, self._uniform, self._spare, self._zeros[:, None], self._spare
-        )
+        self._kept = Kept(self._parts, self._spare, self._zeros[:, None], self._spare)
         self._lowest = self._best = _Point(*(each.clone() for each in self._now()))
         self._changed()
         self.seed(0)
@@ -134,20 +132,23 @@ class TorchFlips(FlipsEngine):
         self._away = torch.where(self._tensor(which)[:, None], away, others)
         self._changed()
 
-    def _uniform(self, steps: int) -> Tensor:
-        shape = steps, self.replicas, 1
-        return torch.rand(shape, generator=self._random, dtype=torch.float64, device=self._device)
-
     def _run(self, move: Move, steps: int, level: Any) -> None:
         with torch_threads(self._threads):
+            shape = steps, 3, self.replicas, 1  # by step, so that how calls are cut changes nothing
+            uniform = torch.rand(
+                shape, generator=self._random, dtype=torch.float64, device=self._device
+            )
             to_lowest = (self._lowest.energy - self._cost.energy)[:, None]
-            chooser, is_ruled = CHOOSERS[move.rule](self._kept, move, steps, level, to_lowest), None
+            chooser, is_ruled = (
+                CHOOSERS[move.rule](self._kept, move, uniform, level, to_lowest),
+                None,
+            )
             rests = move.until_optimum and move.rule < Rule.STRAIGHT
             sees = move.neighbours and move.rule not in WEIGHTED
             # A replica rests where Δmin is at least this.
             resting = self._zeros[:, None].where(self._moved[:, None], torch.inf) if rests else None
             stuck = None if self._kept.free is None else ~self._kept.free.any(dim=1, keepdim=True)
-            draws = None if self._away is None else self._uniform(steps)
+            draws = None if self._away is None else uniform[:, 2]
             bits, changes, neighbours = [], [], [self._best_neighbour()] * sees
             for step in range(steps):
                 bit, low = chooser.pick(step)
