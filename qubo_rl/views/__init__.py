@@ -22,6 +22,7 @@ _MOST_COUPLINGS = 50_000_000  # a look makes several copies of them
 _MOSTLY = 0.75
 # Penalties make some couplings so many times the median, or this share of them within this ratio.
 _OUTSTANDING, _COMMON, _ALIKE = 8, 0.25, 1.1
+_GLARING = 100  # times the median, which shows penalties even where the fields do not
 _SAMPLE = 5000  # couplings
 
 
@@ -66,8 +67,6 @@ def _is_worth_a_look(qubo: Qubo, seconds: float) -> bool:
 
 
 def _shows_penalties(qubo: Qubo) -> bool:
-    if not qubo.is_penalised:
-        return False
     stored = arrays.stored(qubo.storage.values)
     drawn = stored[
         tuple(np.random.default_rng(0).integers(stored.shape, size=(_SAMPLE, stored.ndim)).T)
@@ -75,7 +74,11 @@ def _shows_penalties(qubo: Qubo) -> bool:
     sizes = np.sort(abs(drawn[drawn != 0] * float(qubo.storage.unit)))
     alike = np.searchsorted(sizes, _ALIKE * sizes) - np.arange(len(sizes))
     is_common = alike.max(initial=0) >= _COMMON * len(sizes)
-    return bool(is_common or qubo.largest_coupling >= _OUTSTANDING * np.median(sizes))
+    standing_out = qubo.largest_coupling / np.median(sizes)
+    return bool(
+        standing_out >= _GLARING
+        or (qubo.is_penalised and (is_common or standing_out >= _OUTSTANDING))
+    )
 
 
 def _slots(reduced: View[Problem], stop: Stop) -> list[Guess]:
