@@ -24,7 +24,8 @@ from qubo_rl.solvers.population import Population
 
 _REPLICAS = 64  # a block's lanes, which cost what one replica does
 # For each second; with more, a block of 64 gets too few sweeps. Plain sweeps are the faster.
-_LANE_VARIABLES, _PLAIN_VARIABLES = 30_000, 250_000
+_LANE_VARIABLES, _PLAIN_VARIABLES = 30_000, 90_000
+_CACHED_VARIABLES, _MOST_CACHED = 250_000, 120_000  # the same, up to a size that a cache holds
 _LEAST_LANE_VARIABLES = 6000  # up to which lanes win, however short the time
 _MOST_LANE_VARIABLES = 500_000  # with more than this, a block takes too much memory
 
@@ -80,6 +81,8 @@ def engine_for(
         )
     plain = isinstance(options, SaOptions)
     most = (_PLAIN_VARIABLES if plain else _LANE_VARIABLES) * (seconds or np.inf)
+    if plain:
+        most = max(most, min(_CACHED_VARIABLES * (seconds or np.inf), _MOST_CACHED))
     most = np.clip(most, _LEAST_LANE_VARIABLES, _MOST_LANE_VARIABLES)
     if isinstance(function, Qubo) and function.num_variables > most:
         replicas = hardware.thread_count if seconds else FEW

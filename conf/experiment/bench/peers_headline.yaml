@@ -1,5 +1,5 @@
 # @package _global_
-# The README's table, but for G81, which is in peers_large. `data` holds instances/.
+# The README's table, but for G55 and G81, which are in peers_large. `data` holds instances/.
 defaults:
   - bench/peers
   - _self_
@@ -7,7 +7,6 @@ defaults:
 seeds: 3
 instances:
   G22: { path: instances/maxcut/G22 }
-  G55: { path: instances/maxcut/G55 }
   complete2000: { path: instances/maxcut/complete2000.mc.gz }
   berlin52: { path: instances/tsplib/berlin52.tsp, penalty: 2000 }
   nug30: { path: instances/qaplib/nug30.dat, penalty: 1000 }

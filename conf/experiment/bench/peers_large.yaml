@@ -1,10 +1,12 @@
 # @package _global_
-# Graphs too large for the peers that need a dense matrix. `data` holds instances/.
+# Graphs on which the peers that need a dense matrix take minutes, or do not fit.
+# `data` holds instances/.
 defaults:
   - bench/peers
   - _self_
 
 solvers: [auto, dwave-sa, openjij]
 instances:
+  G55: { path: instances/maxcut/G55 }
   G70: { path: instances/maxcut/G70 }
   G81: { path: instances/maxcut/G81 }
