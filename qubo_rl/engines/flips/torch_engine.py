@@ -241,7 +241,8 @@ class TorchFlips(FlipsEngine):
         columns = [
             (delta > 0).mean(dim=1, dtype=torch.float64),
             (self._spins[:, :-1] > 0).mean(dim=1, dtype=torch.float64),
-            *torch.std_mean(delta, dim=1, correction=0),
+            delta.std(dim=1, correction=0),
+            delta.mean(dim=1),
             quantile(0.75) - quantile(0.25),
         ]
         return torch.stack(columns, dim=1)
