@@ -222,7 +222,10 @@ def test_the_lowest_energy_is_the_answer_whether_or_not_it_breaks_a_row(penalty,
 
 
 def test_a_product_whose_penalty_is_too_weak_does_not_hide_the_lowest_energy():
-    bqm = dimod.make_quadratic(polynomial(False), 3, "BINARY")
+    # dimod nests products in an order that follows string hashes, so these terms need no nesting.
+    terms = {(at, at + 1, at + 2): -20 for at in range(0, 18, 3)} | {(at,): 4 for at in range(18)}
+    terms |= {(at, (at + 4) % 18): 9 for at in range(18)}
+    bqm = dimod.make_quadratic(terms, 3, "BINARY")
     problem = as_problem(bqm)
     (guess,) = guesses(problem)
     obedient = problem.energy(guess.view.lift(exact.lowest(guess.view.problem, 1)[0]))
