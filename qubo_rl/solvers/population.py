@@ -17,8 +17,7 @@ from qubo_rl.solvers.job import Job
 _MOST_DEGREE = 16  # on average; with more, the blocks are too entangled to choose among
 _FAMILY = 4  # parents of a mixture: two give little choice, and eight too hard a problem
 _TRIALS = 3  # families whose gain decides how to run
-# In standard deviations of the replicas' energies. Generated lattices gain 1.5 or more, and random
-# graphs under 0.3.
+# In standard deviations of the replicas' energies. Lattices gain more, and random graphs less.
 _LEAST_GAIN = 0.7
 # Tuned on generated graphs. The heat frees strongly bound clusters, which a mixture cannot turn.
 _SHORT_RUNS, _LONG_RUNS = Runs(longest=200, heat=1.5), Runs(selection=0.7)
