@@ -130,6 +130,14 @@ def test_an_interrupted_benchmark_goes_on_and_only_changed_runs_are_repeated(cli
     assert made[13:] == ["random"] * 6
 
 
+@pytest.mark.usefixtures("formulas", "no_plots")
+def test_two_labels_for_one_method_share_its_runs(cli, monkeypatch):
+    made, make = [], runs.make
+    monkeypatch.setattr(runs, "make", lambda case: made.append(case.method) or make(case))
+    assert cli(*BENCH, "+methods.again={solver:sa}")[0] == 0
+    assert (made, len(rows("runs.csv"))) == (["sa", "random"] * 6, 18)
+
+
 def test_flip_solvers_run_on_generated_instances_and_names_stay_text(cli):
     Path("=1+1").write_text("2 1\n1 2 5\n")
     instances = "path='=1+1'", "+instances.g={family:maxcut,size:30,target:1}"

@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
-from qubo_rl.bench.stored import OnRun, make_all
+from qubo_rl.bench.stored import Batch
 from qubo_rl.errors import InputError
 from qubo_rl.search import Search
-from qubo_rl.solvers.team import Team
 
 Grid = dict[str, list[Any]]
 _CHANCES = "feasible", "optimal"
@@ -32,19 +31,16 @@ def in_cells(wanted: list[Case], grid: Grid) -> list[Case]:
     ]
 
 
-def landscape(
-    wanted: list[Case], grid: Grid, folder: Path, on_run: OnRun, team: Team | None
-) -> tuple[str, list[tables.Row], list[Path]]:
-    """Run each case in each cell; every replica is a trial. Returns a table, rows and pictures."""
-    cases = in_cells(wanted, grid)
+def landscape(batch: Batch, grid: Grid, folder: Path) -> tuple[str, list[tables.Row], list[Path]]:
+    """Run a batch of cells; every replica is a trial. Returns a table, rows and pictures."""
     found: dict[tuple[str, str, tuple[Any, ...]], list[Any]] = defaultdict(list)
 
     def take(case: Case, path: Path) -> None:
         cell = tuple(case.settings[key] for key in grid)
         found[case.instance, case.method, cell] += runs.load(path, lambda energies: list(energies))
 
-    make_all(cases, folder / "cells", energies_text, take, on_run, team)
-    goals = {case.instance: case.goal for case in wanted}
+    batch.make(take)
+    goals = {case.instance: case.goal for case in batch.cases}
     for name in [name for name, goal in goals.items() if goal is None]:
         seen = (each for key, values in found.items() if key[0] == name for each in values)
         goals[name] = min((each for each in seen if each is not None), default=None)

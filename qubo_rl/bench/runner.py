@@ -9,7 +9,7 @@ from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
-from qubo_rl.bench.stored import OnRun, make_all
+from qubo_rl.bench.stored import Batch, OnRun
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.search import Budget
 from qubo_rl.solvers.team import Team, has_others, meeting
@@ -26,22 +26,25 @@ def bench(
 
     The ranks of a job divide the runs. Only the first writes and returns anything.
     """
-    if not has_others():
-        return _report(config, wanted, folder, on_run, None)
-    cases = [(each.problem.fingerprint, each.method, each.seed, each.budget) for each in wanted]
-    with meeting(
-        hashlib.sha256(repr((cases, config.grid, config.shorter)).encode()).hexdigest()
-    ) as team:
+    with _meeting(config, wanted) as team:
+        if grid := _grid(config):
+            batch = Batch(in_cells(wanted, grid), folder / "cells", energies_text, on_run, team)
+        else:
+            batch = Batch(_with_shorter(wanted, config), folder / "runs", _run_text, on_run, team)
         if team is None or team.rank == 0:
-            return _report(config, wanted, folder, on_run, team)
-        grid = _grid(config)
-        own, text_of = (
-            (in_cells(wanted, grid), energies_text)
-            if grid
-            else (_with_shorter(wanted, config), _run_text)
-        )
-        make_all(own, folder, text_of, lambda *_: None, on_run, team)
+            return _report(config, batch, len(wanted), folder)
+        batch.make()
         return "", {}, []
+
+
+def _meeting(
+    config: BenchConfig, wanted: list[runs.Case]
+) -> contextlib.AbstractContextManager[Team | None]:
+    """Ranks form a team only if all of them want the same runs."""
+    if not has_others():
+        return contextlib.nullcontext()
+    cases = [(each.problem.fingerprint, each.method, each.seed, each.budget) for each in wanted]
+    return meeting(hashlib.sha256(repr((cases, config.grid, config.shorter)).encode()).hexdigest())
 
 
 def _grid(config: BenchConfig) -> Grid:
@@ -60,36 +63,32 @@ def _run_text(case: runs.Case) -> str:
     return runs.make(case).text()
 
 
-def _report(
-    config: BenchConfig, wanted: list[runs.Case], folder: Path, on_run: OnRun, team: Team | None
-) -> Report:
+def _report(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Report:
     settings = dataclasses.asdict(config)
     files.make_folder(folder)
     files.write_text(folder / "bench.yaml", yaml_of(config))
     tracked = config.logger.kind == "wandb"
     with wandb_run(config.logger, settings, folder) if tracked else contextlib.nullcontext() as log:
         if grid := _grid(config):
-            text, rows, pictures = landscape(wanted, grid, folder, on_run, team)
+            text, rows, pictures = landscape(batch, grid, folder)
             named = {"landscape": rows}
         else:
-            text, named, pictures = _compare(wanted, config, folder, on_run, team)
+            text, named, pictures = _compare(config, batch, count, folder)
         files.write_text(folder / "summary.md", text)
         if log is not None:
             log.log(_for_wandb(named, pictures))
     return text, named, pictures
 
 
-def _compare(
-    wanted: list[runs.Case], config: BenchConfig, folder: Path, on_run: OnRun, team: Team | None
-) -> Report:
-    count, wanted = len(wanted), _with_shorter(wanted, config)
+def _compare(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Report:
+    """The first `count` cases have the whole budget, and the rest the shorter ones."""
     done: Done = []
 
     def take(case: runs.Case, path: Path) -> None:
         done.append((case, runs.Run.load(path)))
 
     try:
-        make_all(wanted, folder / "runs", _run_text, take, on_run, team)
+        batch.make(take)
     finally:
         if done:
             files.write_text(folder / "runs.csv", tables.csv_text(tables.run_rows(done)))
