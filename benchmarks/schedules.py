@@ -1,4 +1,4 @@
-"""RLSA's policy beside other schedules, at equal sweeps: the mean energy over the replicas.
+"""RLSA's policy beside other schedules, at equal sweeps and time: the replicas' mean energy.
 
     .venv/bin/python benchmarks/schedules.py [--sweeps N] [--maximize] FILE...
 
@@ -27,7 +27,17 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.search import Budget, Search
 
 HOT, COLD = (0.5, 0.7, 1, 1.4, 2), (0.4, 1, 1.6, 2.4)
+TURNS = 7
 ONE_THREAD = Hardware(threads=1)
+
+
+def time_ratio(problem: qubo_rl.Problem, sweeps: int) -> float:
+    """RLSA's seconds over the rule's, as the median of some turns."""
+
+    def seconds(solver: str) -> float:
+        return qubo_rl.solve(problem, solver, sweeps=sweeps, threads=1).seconds
+
+    return float(np.median([seconds("rlsa") / seconds("sa") for _ in range(TURNS)]))
 
 
 def row(name: str, problem: qubo_rl.Problem, sweeps: int) -> str:
@@ -36,14 +46,10 @@ def row(name: str, problem: qubo_rl.Problem, sweeps: int) -> str:
         scales = measure(make_sweeps(problem.function, 64, ONE_THREAD))
     else:
         scales = measure(make_swaps(problem, structure, 64, ONE_THREAD))
-    seconds = {}
 
     def energies(solver: str, seeds: range = range(1, 5), **options: Any) -> Array:
-        runs = [
-            qubo_rl.solve(problem, solver, sweeps=sweeps, seed=seed, threads=1, **options)
-            for seed in seeds
-        ]
-        seconds[solver] = sum(run.seconds for run in runs)
+        options = {"sweeps": sweeps, "threads": 1} | options
+        runs = [qubo_rl.solve(problem, solver, seed=seed, **options) for seed in seeds]
         return np.concatenate([run.replica_energies for run in runs])
 
     schedules: list[dict[str, Any]] = [
@@ -59,13 +65,15 @@ def row(name: str, problem: qubo_rl.Problem, sweeps: int) -> str:
         search = Search.of(problem, Budget(steps=sweeps))
         result = peers.run(search, "dwave-sa", ONE_THREAD, 1, {"replicas": 24})
         theirs = np.array(result.replica_energies)
-    columns = theirs, energies("sa", **tuned), energies("sa"), energies("rlsa")
+    ratio = time_ratio(problem, sweeps)
+    longer = energies("sa", sweeps=round(sweeps * ratio))
+    columns = theirs, energies("sa", **tuned), energies("sa"), longer, energies("rlsa")
     sign, zero = 1 if problem.sense == "min" else -1, problem.energy_at(0)
     cells = [
         f"{sign * (each.mean() - zero):,.2f} ± {each.std(ddof=1) / len(each) ** 0.5:.2f}"
         for each in columns
     ]
-    return f"| {name} | {' | '.join(cells)} | {seconds['rlsa'] / seconds['sa']:.2f} |"
+    return f"| {name} | {' | '.join(cells)} | {ratio:.2f} |"
 
 
 def main() -> None:
@@ -74,8 +82,8 @@ def main() -> None:
     parser.add_argument("--sweeps", type=int, default=1000)
     parser.add_argument("--maximize", action="store_true")
     args = parser.parse_args()
-    print("| | dwave-samplers | best of 20 | the rule | RLSA | its time over the rule's |")
-    print("|---" * 6 + "|")
+    print("| | dwave-samplers | best of 20 | the rule | in RLSA's time | RLSA | time ratio |")
+    print("|---" * 7 + "|")
     for path in args.files:
         problem = qubo_rl.read(path, maximize=args.maximize)
         print(row(path.name, problem, args.sweeps), flush=True)
