@@ -72,9 +72,8 @@ def _scip(model: Model, limit: float, seed: int, _: int) -> Outcome:
         ):
             scip.addCons(row)
     cost = quicksum(value * each for value, each in zip(model.sign * model.linear, x, strict=True))
-    if (
-        pairs := sparse.coo_array(model.sign * model.quadratic)
-    ).nnz:  # its objective must be linear
+    pairs = sparse.coo_array(model.sign * model.quadratic)
+    if pairs.nnz:  # SCIP's objective must be linear
         cost += (ceiling := scip.addVar(lb=None))
         products = zip(pairs.data, *pairs.coords, strict=True)
         scip.addCons(quicksum(value * x[i] * x[j] for value, i, j in products) <= ceiling)

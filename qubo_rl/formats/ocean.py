@@ -50,16 +50,12 @@ def read(source: Source, kind: str) -> Problem:
 def _require_whole(content: dict[str, Any]) -> None:
     """dimod trusts the lists' lengths and indices."""
     try:
-        size, heads, tails = (
-            len(content["variable_labels"]),
-            content["quadratic_head"],
-            content["quadratic_tail"],
-        )
-        is_whole = len(content["linear_biases"]) == size and len(heads) == len(tails) == len(
-            content["quadratic_biases"]
-        )
-        is_whole = is_whole and all(
-            type(each) is int and 0 <= each < size for each in (*heads, *tails)
+        size = len(content["variable_labels"])
+        heads, tails = content["quadratic_head"], content["quadratic_tail"]
+        is_whole = (
+            len(content["linear_biases"]) == size
+            and len(heads) == len(tails) == len(content["quadratic_biases"])
+            and all(type(each) is int and 0 <= each < size for each in (*heads, *tails))
         )
     except (KeyError, TypeError):
         is_whole = False

@@ -61,12 +61,7 @@ class Agent(Policy):
             env.stay_on_device()
         self._plain, self.env = env, wrapped(env, self.wrappers)
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
-        # A fast pass checks no bounds, so it must not meet observations that a wrapper has changed.
-        is_plain = not (self.own or self.wrappers or env.on_device)
-        is_plain &= env.hardware.device == "cpu" or not (
-            trains or env.binary
-        )  # a tiny one gains nothing
-        fast = self.learner.fast_actor(self._current_weights(), env) if is_plain else None
+        fast = self._fast_actor(env, trains)
         if fast is None:
             from qubo_rl.policies.network import TorchActor
 
@@ -74,6 +69,16 @@ class Agent(Policy):
         else:
             self.actor = fast
         self._is_fast = fast is not None
+
+    def _fast_actor(self, env: Episodes, trains: bool) -> Actor | None:
+        """The learner's pass without torch, which runs on the host, where that is the better."""
+        # It checks no bounds, so it must not meet observations that a wrapper has changed.
+        if self.own or self.wrappers or env.on_device:
+            return None
+        # A device pays in training, and for an output a variable. Other networks are tiny.
+        if env.hardware.device != "cpu" and (trains or env.binary):
+            return None
+        return self.learner.fast_actor(self._current_weights(), env)
 
     def placed(self, values: Any) -> Any:
         """Where the observations are."""
@@ -113,9 +118,8 @@ class Agent(Policy):
     def squash(self, raw: Any) -> Any:
         if self.learner.clips_actions:
             return raw.clip(0, 1)
-        return (
-            library_of(raw).tanh(raw / 2) + 1
-        ) / 2  # the sigmoid, in a form that cannot overflow
+        # The sigmoid, in a form that cannot overflow.
+        return (library_of(raw).tanh(raw / 2) + 1) / 2
 
     def peek(self) -> Array:
         """The values of the current states. The memory stays as it is."""
@@ -139,11 +143,8 @@ def sample(logits: Any, rng: np.random.Generator) -> Any:
     if not isinstance(logits, np.ndarray):
         from qubo_rl.engines.tensors import seeded
 
-        return (
-            logits.sigmoid()
-            .bernoulli(generator=seeded(logits.device, int(rng.integers(2**63))))
-            .bool()
-        )
+        generator = seeded(logits.device, int(rng.integers(2**63)))
+        return logits.sigmoid().bernoulli(generator=generator).bool()
     with np.errstate(over="ignore"):
         odds_against = np.exp(-logits)
         odds_against += 1

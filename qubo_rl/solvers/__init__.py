@@ -109,12 +109,8 @@ def run(
         found = None if counts.solutions is None else best_distinct(search, counts.solutions)
         return replace(search.result(solver, counts.seed), solutions=found)
 
-    if (
-        solver != "auto"
-        or steering.given
-        or not team.has_others()
-        or not module_of("auto").spans_ranks(options)
-    ):
+    spans_ranks = getattr(module_of(solver), "spans_ranks", None) if team.has_others() else None
+    if spans_ranks is None or steering.given or not spans_ranks(options):
         return alone()
     with team.meeting(together.task_of(search.problem)) as others:
         return alone() if others is None else together.solve(others, search, alone)

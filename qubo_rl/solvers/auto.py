@@ -42,6 +42,7 @@ OPTIONS = AutoOptions
 
 
 def spans_ranks(options: Mapping[str, Any]) -> bool:
+    """A solver that has this is run on every rank of a job, and all get the best answer."""
     return _checked(options).exchange
 
 

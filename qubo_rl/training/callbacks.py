@@ -83,9 +83,8 @@ class Saving(Callback):
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
         if learner.json is not None and not saved.own_network:
             files.write_text(self._folder / POLICY, learner.json.text_of(saved.weights()))
-        saved.save(
-            self._folder / CHECKPOINT
-        )  # last, so that a kill never leaves the rest behind it
+        # Last, so that a kill never leaves the other files behind it.
+        saved.save(self._folder / CHECKPOINT)
         if trainer.logger is not None:
             trainer.logger.save()
 

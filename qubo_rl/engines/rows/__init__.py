@@ -28,6 +28,8 @@ from qubo_rl.search import Search
 
 STEP = 50_000  # units of the kernels' work: about a tenth of a millisecond
 STEPS_PER_CALL = 100
+_VARIABLE_WORK = 20  # units for looking at a variable, where a non-zero takes one
+_ELEMENTS_PER_UNIT = 4  # of the work that `threads.share` weighs a job by
 _FRESH = 300  # passes over a model with decimals, after which its running sums are made afresh
 
 
@@ -70,7 +72,7 @@ class RowsEngine:
         self._best_standings = np.full((replicas, 2), np.inf)
         self._work = self._fresh_at = 0
         # The work of looking once at everything, in steps.
-        self.steps_per_pass = (len(tables.row_of) + 20 * model.num_variables) / STEP
+        self.steps_per_pass = (len(tables.row_of) + _VARIABLE_WORK * model.num_variables) / STEP
         self._lengths = np.maximum(np.diff(tables.row_at), 1)
         self._units = (
             np.bincount(tables.row_of, abs(tables.coefficient), len(self._lengths)) / self._lengths
@@ -140,7 +142,8 @@ class RowsEngine:
                 if refresh:
                     updates.rebuild(self.tables, state)
 
-        threads.share(task, self.replicas, self._threads, 4 * steps * STEP * self.replicas)
+        elements = _ELEMENTS_PER_UNIT * steps * STEP * self.replicas
+        threads.share(task, self.replicas, self._threads, elements)
         self._collect()
 
     def _collect(self) -> None:

@@ -87,9 +87,8 @@ def layout_of(qubo: Qubo) -> Layout:
 
     firsts, kept = np.append(0, np.cumsum(counts)), counts[owners] > 0
     cells = (members * firsts[owners] + ramps(degrees))[kept]
-    groups = np.full(
-        (firsts[-1], members // 2 * 2 + 2), len(order), np.uint32
-    )  # the place of a word of zeros
+    nobody = len(order)  # the place of a word of zeros
+    groups = np.full((firsts[-1], members // 2 * 2 + 2), nobody, np.uint32)
     weights = np.zeros((firsts[-1], members + 1))
     groups[:, 1 : 1 + members].flat[cells] = pairs.indices[kept]
     weights[:, :-1].flat[cells] = pairs.data[kept] / step
