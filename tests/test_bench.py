@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qubo_rl
-from qubo_rl.bench import cases, metrics, peers, plots, runs
+from qubo_rl.bench import cases, metrics, peers, plots, runs, tables
 from qubo_rl.bench.diversity import diversity, independent_set
 from tests.helpers import ROOT, all_bits, minimum
 
@@ -213,3 +213,11 @@ def test_peers_run_by_the_clock_and_quality_is_plotted_against_time(cli):
     # The others' sweeps depend on the machine's load. Tabu always ends its first search.
     assert gaps["auto"] == gaps["dwave-tabu"] == 0
     assert Path("out/quality.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.usefixtures("formulas", "no_plots")
+def test_only_a_run_that_had_a_time_limit_can_overrun_it(cli, monkeypatch):
+    monkeypatch.setattr(tables, "_GRACE_SECONDS", -np.inf)  # so that every run is late
+    monkeypatch.setattr(tables, "_GRACE_SHARE", -np.inf)
+    assert "Over the time limit" not in cli(*BENCH)[1]
+    assert "Over the time limit" in cli(*BENCH, "time_limit=0.01")[1]

@@ -118,6 +118,8 @@ def overruns(done: Done) -> str:
         case.method: f"{case.method} took {seconds:.3g} s of {limit:g}"
         for case, run in sorted(done, key=lambda each: each[1].result["seconds"])
         if (limit := case.budget.time_limit)
+        # A method's own `sweeps` take the place of the default limit.
+        and (case.budget.given or run.result["stopped_by"] != "steps")
         and (seconds := run.result["seconds"]) > limit + max(_GRACE_SHARE * limit, _GRACE_SECONDS)
     }
     return f"\nOver the time limit: {'; '.join(late.values())}.\n" if late else ""
