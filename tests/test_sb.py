@@ -5,6 +5,7 @@ import pytest
 
 import qubo_rl
 from qubo_rl import InputError, Qubo, generate
+from qubo_rl.search import Stop
 from tests.helpers import minimum
 
 
@@ -29,3 +30,9 @@ def test_it_is_level_with_annealing_however_the_couplings_lean(problem):
 def test_it_names_terms_that_are_too_long():
     with pytest.raises(InputError, match="order 4"):
         qubo_rl.solve(generate("sat", 30), "sb", steps=5)
+
+
+def test_an_interrupt_ends_a_call_of_many_steps_after_the_one_in_hand(monkeypatch):
+    monkeypatch.setattr(Stop, "should_hurry", lambda stop: stop.interrupt() or True)
+    result = qubo_rl.solve(generate("maxcut", 50), "sb", time_limit=60, replicas=4, seed=0)
+    assert (result.stopped_by, result.work["updates"]) == ("interrupt", 4 * 50)

@@ -5,6 +5,8 @@ towards the middle weakens during a run, and each particle settles at a wall. On
 moves every variable of every replica, so a step is a dozen operations whatever the size.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch.nn.functional import normalize
@@ -89,9 +91,12 @@ class Bifurcation:
         self._kick = upload(steps * pushes * self._scale, self._device, torch.float32)
         self._lowest = torch.full_like(self._lowest, torch.inf)
 
-    def run(self, progress: Array) -> None:
-        """One step at each of these shares of a run."""
-        x, y, signs = self._positions, self._momenta, self._signs
+    def run(self, progress: Array, should_hurry: Callable[[], bool]) -> int:
+        """One step at each of these shares of a run. Returns how many it made, which is 1 or more.
+
+        Torch's threads slow down many times over on a busy machine, so each step may be the last.
+        """
+        x, y, signs, made = self._positions, self._momenta, self._signs, 0
         with torch_threads(self._threads):
             ones = signs[-1:]
             for share in progress.tolist():
@@ -108,7 +113,11 @@ class Bifurcation:
                 )
                 self._best_signs = torch.where(energy < self._best, signs, self._best_signs)
                 self._best, self._lowest = self._best.minimum(energy), self._lowest.minimum(energy)
+                made += 1
+                if should_hurry():
+                    break
         self._best_rows = None
+        return made
 
     def standings(self) -> tuple[Array, Array]:
         """Numbers that rank the replicas by their lowest state of this run, and of all runs."""

@@ -69,8 +69,9 @@ def _one_run(search: Search, engine: Bifurcation, length: int, progress: float) 
         count = search.stop.allowed(
             min(engine.steps_per_call, max(round((1 - progress) / pace), 1))
         )
-        engine.run(shares := progress + pace * np.arange(1, count + 1))
-        progress, best = shares[-1], engine.standings()[1]
+        shares = progress + pace * np.arange(1, count + 1)
+        count = engine.run(shares, search.stop.should_hurry)
+        progress, best = shares[count - 1], engine.standings()[1]
         search.work.add(steps=count, updates=count * engine.replicas * engine.size)
         if best.min() < leading:
             leading, energy = best.min(), engine.qubo.energy(engine.best_bits(int(best.argmin())))
