@@ -139,10 +139,8 @@ class TorchFlips(FlipsEngine):
                 shape, generator=self._random, dtype=torch.float64, device=self._device
             )
             to_lowest = (self._lowest.energy - self._cost.energy)[:, None]
-            chooser, is_ruled = (
-                CHOOSERS[move.rule](self._kept, move, uniform, level, to_lowest),
-                None,
-            )
+            chooser = CHOOSERS[move.rule](self._kept, move, uniform, level, to_lowest)
+            is_ruled = None
             rests = move.until_optimum and move.rule < Rule.STRAIGHT
             sees = move.neighbours and move.rule not in WEIGHTED
             # A replica rests where Δmin is at least this.
