@@ -24,6 +24,7 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers import sampling
 from qubo_rl.solvers.sampling_options import SHAPES, USUAL_SWEEPS, Settings
 
@@ -163,6 +164,7 @@ def _may_have_groups(graph: Graph) -> bool:
     return bool(np.mean(at_zeros < 0) >= 0.5 and in_the_middle.any())
 
 
+@passing_on_sigterm()
 def _solved(
     bqm: Any,
     graph: Graph,

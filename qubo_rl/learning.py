@@ -11,6 +11,7 @@ from qubo_rl.options import unknown
 from qubo_rl.policies.learner import Learner
 from qubo_rl.policies.trained import TrainedPolicy
 from qubo_rl.result import Result
+from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers.job import LEARNED, learner_of
 from qubo_rl.training.config import TrainConfig
 from qubo_rl.training.keywords import config_of
@@ -26,6 +27,7 @@ class Run:
     result: Result | None = field(repr=False)
 
 
+@passing_on_sigterm()
 def train(
     problems: Any = None,
     learner: str | None = None,

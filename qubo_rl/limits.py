@@ -6,15 +6,14 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
+from qubo_rl import cgroups
 from qubo_rl.errors import InputError
 
 MEMORY, INPUT = "QUBO_RL_MEMORY_GB", "QUBO_RL_INPUT_GB"
 _USUAL_INPUT = 1e9
 _BYTES_PER_ENTRY = 64  # at the peak of building a sparse matrix
 _BYTES_PER_BIT, _BYTES_PER_REPLICA = 8, 200
-_CGROUPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 def _given(name: str) -> float | None:
@@ -36,9 +35,10 @@ def _system_limit() -> tuple[float, str]:
         for flag, kind in (("-v", resource.RLIMIT_AS), ("-d", resource.RLIMIT_DATA)):
             if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 found.append((soft, f"ulimit {flag}"))
-    for path in _CGROUPS:
-        with contextlib.suppress(OSError, ValueError):
-            found.append((int(Path(path).read_text()), "the container's"))
+    for folder in cgroups.folders("memory"):
+        for name in "memory.max", "memory.limit_in_bytes":
+            with contextlib.suppress(OSError, ValueError):  # no limit is "max"
+                found.append((int((folder / name).read_text()), "the container's"))
     return min(found)
 
 

@@ -9,9 +9,10 @@ import sys
 import pytest
 
 import qubo_rl
-from qubo_rl import InputError, launcher
+from qubo_rl import InputError, cgroups, launcher, limits
 from qubo_rl.engines import threads
 from qubo_rl.solvers import together
+from tests.helpers import COMMAND
 from tests.test_ddp import PATIENCE, free_port, start, wait_until
 
 __all__ = ["start"]  # a fixture
@@ -173,10 +174,51 @@ def test_the_default_threads_obey_a_cgroups_quota(membership, files, cores, tmp_
     for name, text in (files | {"cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(threads, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(threads, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "cgroup")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(threads, "_quota", threads._quota.__wrapped__)
     assert threads.available_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("membership", "path"),
+    [
+        ("0::/job/step", "job/memory.max"),
+        ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_a_memory_limit_on_a_parent_cgroup_counts(membership, path, tmp_path, monkeypatch):
+    (limit := tmp_path / path).with_name("step").mkdir(parents=True)
+    limit.write_text("50000000\n")
+    (limit.with_name("step") / limit.name).write_text("max\n")
+    (tmp_path / "cgroup").write_text(membership)
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(limits, "_system_limit", limits._system_limit.__wrapped__)
+    with pytest.raises(InputError, match=r"0.05 GB \(the container's"):
+        limits.require_bytes(6e7, "this")
+
+
+@pytest.mark.parametrize("by", ["sbatch", "srun"])
+def test_slurm_trains_on_all_ranks_with_or_without_srun(start, tmp_path, by):
+    command = [*COMMAND, "train", "solver=rlsa", "solver.sweeps=20", "problem.size=20", "steps=20"]
+    command += ["problem.seed=0", "trainer.devices=2", "output_dir=run"]
+    job = {"SLURM_NTASKS": 2, "SLURM_JOB_NAME": "job", "MASTER_PORT": free_port()}
+    if by == "sbatch":
+        processes = [start(command, **job, ENVIRONMENT="BATCH", SLURM_PROCID=0, SLURM_LOCALID=0)]
+    else:
+        processes = [start(command, **job, SLURM_PROCID=n, SLURM_LOCALID=n) for n in (0, 1)]
+    assert not any(each.wait(PATIENCE) for each in processes)
+    assert len(json.loads((tmp_path / "run/solution.json").read_text())["replica_energies"]) == 128
+
+
+def test_a_batch_script_that_leaves_tasks_or_nodes_unused_is_told(environment, tmp_path):
+    environment(SLURM_NTASKS=4, SLURM_PROCID=0, ENVIRONMENT="BATCH")
+    with pytest.raises(InputError, match="put srun before it"):
+        qubo_rl.train(None, "rlsa", steps=5, trainer={"num_nodes": 2}, output_dir=tmp_path)
+    with pytest.warns(UserWarning, match="has 4 tasks.*so 1 rank"):
+        qubo_rl.train(None, "rlsa", steps=5, sweeps=5, output_dir=tmp_path)
 
 
 def test_the_kernel_cache_notices_a_constant_of_another_module(tmp_path):

@@ -142,7 +142,7 @@ def test_a_signal_writes_the_best_so_far_and_restores_the_handler(solver, number
 @every_solver
 def test_a_signal_before_the_search_returns_the_warm_start(solver, monkeypatch):
     def compiling(_):
-        os.kill(os.getpid(), signal.SIGTERM)
+        os.kill(os.getpid(), signal.SIGINT)
         time.sleep(5)
         pytest.fail("the signal was kept waiting")
 

@@ -11,7 +11,7 @@ import pytest
 import qubo_rl
 from qubo_rl import cli as command_line
 from qubo_rl.problems.generators import FAMILIES
-from qubo_rl.search import Stop
+from qubo_rl.search import Incumbent, Stop
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -73,18 +73,26 @@ def test_the_tutorial_runs_in_a_short_form(tmp_path):
 @pages_with(commands)
 def test_the_commands_run_in_their_order(page, cli, monkeypatch):
     def soon(stop, should_stop=Stop.should_stop):
-        if stop.seconds > 0.05 and stop._work["steps"]:
+        if stop.seconds > 0.05 and stop._work["steps"] and not unsettled:
             stop.request("time")
         return should_stop(stop)
 
+    def take(best, x, energy, take=Incumbent._take):
+        """A solve is cut short only once it is feasible."""
+        take(best, x, energy)
+        if words[0] == "solve" and best._parent is None:
+            unsettled[:] = [x] * (not best.problem.decode(x).feasible)
+
+    unsettled, words = [], []
     monkeypatch.setattr(Stop, "should_stop", soon)
+    monkeypatch.setattr(Incumbent, "_take", take)
     Path("examples").symlink_to(ROOT / "examples")
     for name, family in FILES.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         qubo_rl.write(qubo_rl.generate(*family), name)
     for words in commands(page):
         if not NOT_RUN.search(" ".join(words)):
-            assert cli(*words)[0] in (0, 3), words  # so short a search may end infeasible
+            assert cli(*words)[0] == 0, words
         elif words[0] == "solve":
             assert command_line._parser().parse_args(words).file
         else:

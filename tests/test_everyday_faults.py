@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import qubo_rl
 from qubo_rl import InputError, MaxSat, generate, read
-from qubo_rl.formats import solutions
+from qubo_rl.formats import solutions, starts
 from qubo_rl.problems.modelling import as_model
 from tests.helpers import all_bits
 
@@ -41,7 +41,7 @@ def test_with_negative_weights_a_cost_of_0_proves_nothing_and_a_file_keeps_them(
     qubo_rl.write(problem, tmp_path / "f.wcnf")
     assert qubo_rl.solve(read(tmp_path / "f.wcnf"), steps=50).objective == -3
     result = qubo_rl.solve(problem, initial=np.ones(39), steps=1)
-    result = dataclasses.replace(result, objective=0, energy=0, stopped_by="steps")
+    result = dataclasses.replace(result, objective=0, energy=0, stopped_by="steps", details={})
     assert (result.objective, solutions.writer(problem, "-")(result).split("\n")[1]) == (
         0,
         "s SATISFIABLE",
@@ -169,7 +169,7 @@ def test_numpy_numbers_work_for_any_option(tmp_path):
 )
 def test_tours_are_read_as_others_save_them(saved, heading, ending):
     problem = generate("tsp", 4)
-    (bits,) = solutions.read(
+    (bits,) = starts.read(
         saved("t.tour", f"NAME : t/TYPE : TOUR/{heading}1 3/2 4{ending}"), problem
     )
     assert problem.decode(bits).tour == [1, 3, 2, 4]

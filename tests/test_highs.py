@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import dimod
@@ -107,14 +108,36 @@ def test_the_search_goes_on_where_highs_dies(children):
         children[0].kill() if children else None
         return bool(progress.objective)
 
-    result = qubo_rl.solve(HARD, time_limit=LONG, threads=1, callback=callback)
+    with pytest.warns(UserWarning, match="goes on without HiGHS: its process ended"):
+        result = qubo_rl.solve(HARD, time_limit=LONG, threads=1, callback=callback)
     assert result.objective > 0
     assert "proved" not in result.details
 
 
-def test_the_search_goes_on_where_no_process_can_start(monkeypatch):
-    monkeypatch.setattr("sys.executable", "/no/such/python")
-    assert qubo_rl.solve(HARD, time_limit=0.3, threads=1).details["ran"][-1] == "repair"
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"executable": "/no/such/python"}, "cannot start /no/such/python"),
+        ({"frozen": True}, "it needs Python"),
+        ({"executable": None, "exec_prefix": "/no/such"}, "sys.executable is None"),
+        ({"path": [os.path.dirname(os.__file__)]}, "No module named"),  # noqa: PTH120
+    ],
+)
+def test_the_search_goes_on_and_says_why_where_highs_cannot_start(monkeypatch, changes, cause):
+    qubo_rl.solve(HARD, steps=1)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match=cause):  # noqa: PT031
+        for name, value in changes.items():
+            patch.setattr(sys, name, value, raising=False)
+        result = qubo_rl.solve(
+            HARD, time_limit=3, threads=1, callback=lambda seen: seen.spent > 0.4
+        )
+    assert result.feasible
+    assert cause in result.details["highs_failed"]
+
+
+def test_a_program_that_embeds_python_finds_the_interpreter_beside_it(children, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/usr/bin/uwsgi")
+    assert qubo_rl.solve(WORKSHOP, time_limit=LONG).details["proved_by"] == "highs"
 
 
 def test_the_time_limit_ends_highs(children, monkeypatch):
@@ -142,7 +165,7 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
         helper.solve_parts()
         while helper.task:
             helper.poll(1)
-    assert (helper.proved, search.best.finder) == ("optimal", "highs")
+    assert (search.best.proof.claim, search.best.finder) == ("optimal", "highs")
     assert search.best.energy == qubo_rl.solve(model, time_limit=LONG).energy < model.energy(poor.x)
 
 

@@ -5,9 +5,11 @@ import io
 import itertools
 import json
 import lzma
+import math
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import dimod
@@ -67,6 +69,17 @@ SAMPLES = [
     ("g.gph", GRAPH, 2),
     ("g.clq", GRAPH + "|e 2 1", 3),
     ("g.gph", GRAPH + "|n 2 7", 8),
+    ("m.lp", LP.format("none: 0 <= 4|x + y <= 2"), 6),
+    ("m.lp", LP.format("none: -1 + 1 >= -2|- x - y >= -1|blank: <= 0"), 4),
+    ("m.lp", LP.format("c: x <= 1|Lazy Constraints 3|x + y <= 2"), 6),
+    ("m.lp", LP.format("c: x + y = 0.9999999999999999"), 4),
+    ("m.lp", LP.format("c: x + y + 1000000000.1 = 1000000001.1"), 4),
+    ("m.lp", LP.format("c: 1.3 <= x + y + 0.3 <= 1.3"), 4),
+    ("m.mps", MPS.format("", "RANGES| r cap 1000000000.1|", "").replace("cap 9", "cap 1000000009.1")
+     .replace("cost -3", "cost 3"), 11),
+    ("m.mps", MPS.format("$ a note|", "", " BV b idle $ unused|").replace("L cap", "L cap $x 9")
+     .replace("need 1", "need 1 $ cap 99").replace(" z ", " $z "), -7),
+    ("m.opb", "min: -2 x1 -1 x2;|+1 x1 +1 x2 +0.1 = 1.1;", -2),
 ]  # fmt: skip
 
 
@@ -121,9 +134,12 @@ def test_damage_gives_an_input_error_or_a_model(lines):
     for name, text, _ in SAMPLES:
         for at, mark in zip(range(0, len(text), 2), itertools.cycle([*"-[x|9 :;~", "1e999", ""])):
             try:
-                assert read(lines(name, text[:at] + mark + text[at + 1 :])).num_variables >= 0
+                model = read(lines(name, text[:at] + mark + text[at + 1 :]))
             except InputError as error:
                 assert name in str(error)  # noqa: PT017
+            else:
+                assert len(set(model.labels)) == len(model.start) == model.num_variables
+                assert math.isfinite(model.energy(model.start))
 
 
 @pytest.mark.parametrize(
@@ -158,6 +174,8 @@ def test_damage_gives_an_input_error_or_a_model(lines):
         ("m.mps", MPS.format("", "", "SOS| S1 SOS s1 1|"), "s1.* is an SOS"),
         ("m.mps", MPS.format("", "", "INDICATORS| IF cap x 1|"), "cap.* is an indicator"),
         ("m.mps", MPS.format("", "", "QCMATRIX cap| x x 1|"), "the row 'cap' is quadratic"),
+        ("m.mps", MPS.format("", "", " UP b y -3|"), "'y' has a negative upper bound"),
+        ("m.lp", "min|bin + a|gen|bin|bin|a|end", "m.lp:5: 'bin' may be a variable or a section"),
         ("m.opb", "min: 1 x1;|+1 x1 >= 1", "m.opb:2: .*truncated"),
         ("m.opb", "* #variable= 1 #constraint= 2|+1 x1 >= 1;", "after 1 of the 2 rows"),
         ("m.opb", "+18446744073709551617 x1 +1 x2 >= 1;", "exact"),
@@ -175,6 +193,42 @@ def test_damage_gives_an_input_error_or_a_model(lines):
 def test_what_is_unsupported_or_malformed_is_refused_by_name(lines, name, text, message):
     with pytest.raises(InputError, match=message):
         read(lines(name, text))
+
+
+@pytest.mark.parametrize("name", ["bound", "end", "bin", "gen", "max", "st", "free", "sos", "inf"])
+@pytest.mark.parametrize("objective", ["OBJ: {0}", "{0}", "obj:|{0}", "OBJ: {0} + 0 a"])
+def test_a_variable_may_be_named_like_a_keyword(lines, name, objective):
+    text = f"Maximize|{objective}|Subject To|c: {{0}} - 4 a <= 3|d: {{0}} >= 1|Bounds| {{0}} <= 9|"
+    text += "Generals|{0}|Binaries|a|End"
+    assert solve(read(lines("m.lp", text.format(name)))).sample == {name: 7, "a": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "broken"),
+    [
+        ("m.lp", LP.format("c: 0 >= 1"), "c"),
+        ("m.lp", LP.format("c: 2 <= x + y <= 1"), "c"),
+        ("m.lp", LP.format("Bounds|x >= 2"), "_bound(x)"),
+        ("m.lp", LP.format("Bounds|0.2 <= x <= 0.8"), "_bound(x)"),
+        ("m.mps", MPS.format("", "", " LO b y 5|"), "_bound(y)"),
+        ("m.qplib", QPLIB.format("QIL", "", "2|0|1|0|"), "_bound(x1)"),
+    ],
+)
+def test_sides_or_bounds_that_cross_are_an_infeasible_model(lines, cli, name, text, broken):
+    status, output, _ = cli("solve", lines(name, text), "--json")
+    result = json.loads(output)
+    assert (status, result["details"]["proved"]) == (3, "infeasible")
+    assert result["violations"][0]["name"].endswith(broken)
+
+
+def test_a_written_lp_keeps_other_scripts_and_says_which_names_changed(cli):
+    labels = ["x[1,2]", "größe", "数量", "x(1,2)"]
+    Path("a.lp").write_text(f"Max\n{' + '.join(labels)}\nBinary\n{' '.join(labels)}\nEnd", "utf-8")
+    with warnings.catch_warnings(action="always"):
+        errors = cli("convert", "a.lp", "-o", "b.lp")[2]
+    assert read("b.lp").labels == ["x(1,2)_0", *labels[1:]] == list(dimod.lp.load("b.lp").variables)
+    assert '"x[1,2]" is x(1,2)_0' in errors
+    assert Path("b.lp").read_text("utf-8").startswith('\\ x(1,2)_0 was "x[1,2]"\nMaximize')
 
 
 def test_a_graph_answers_the_question_that_is_asked(lines, cli):
@@ -240,7 +294,7 @@ def test_names_stay_text_in_every_file_that_is_written(cli):
     for name in "x.sol", "x.csv", "x.json":
         assert "\x1b" not in cli("solve", "m.cqm", "-o", name)[1]
     assert len(Path("x.sol").read_text().splitlines()) == 10
-    for name in "x.sol", "x.json":
+    for name in "x.sol", "x.csv", "x.json":
         status, text, _ = cli(
             "solve", "m.cqm", "--solver", "repair", "--initial", name, "--target", -44, "--json"
         )

@@ -22,7 +22,7 @@ def test_a_signal_cuts_an_endless_update_short(monkeypatch):
     def interrupting(*arguments):
         losses.append(loss(*arguments))
         assert len(losses) < 5
-        os.kill(os.getpid(), signal.SIGTERM)
+        os.kill(os.getpid(), signal.SIGINT)
         return losses[-1]
 
     monkeypatch.setattr(ppo, "loss", interrupting)

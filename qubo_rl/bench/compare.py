@@ -13,6 +13,7 @@ from qubo_rl.bench.runner import bench
 from qubo_rl.errors import InputError
 from qubo_rl.options import plain
 from qubo_rl.policies.trained import TrainedPolicy
+from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.training import instances
 from qubo_rl.training.keywords import config_of
 
@@ -31,6 +32,7 @@ class Comparison:
         return self.text
 
 
+@passing_on_sigterm()
 def compare(
     problems: Any, methods: Mapping[str, Any] | Sequence[str], *, count: int = 8, **config: Any
 ) -> Comparison:

@@ -21,6 +21,7 @@ from qubo_rl.result import Result
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import Answers
 from qubo_rl.solvers.highs import Process
+from qubo_rl.solvers.highs.scaling import Scaled
 
 Outcome = tuple[Any, bool, float]  # any values, whether it finished, and its seconds
 
@@ -42,7 +43,7 @@ def _highs(model: Model, limit: float, seed: int, _: int) -> Outcome:
         if next(process.messages(60), ("gone",))[0] != "ready":
             raise InputError("HiGHS did not start; is highspy installed?")
         began, values = time.perf_counter(), None
-        process.load(model)
+        process.load(Scaled(model.rows, model.low, model.high, model.sign * model.linear))
         process.ask(model.lower, model.upper, None, random_seed=seed)
         while (left := limit - (time.perf_counter() - began)) > 0:
             for kind, content in process.messages(left):

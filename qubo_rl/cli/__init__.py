@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import contextlib
+import errno
 import gc
 import os
 import sys
@@ -13,7 +14,7 @@ from typing import Any, NoReturn
 
 import qubo_rl
 from qubo_rl import limits
-from qubo_rl.errors import GuessWarning, InputError
+from qubo_rl.errors import InputError, SolveWarning
 
 _HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
 
@@ -51,17 +52,25 @@ def main(arguments: list[str] | None = None) -> int:
             gc.freeze()
             gc.enable()
             atexit.register(gc.freeze)
-        return _run(arguments)
+        try:
+            return _run(arguments)
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)
     except MemoryError:
         return _fail(str(limits.out_of_memory()), 2)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
-    except BrokenPipeError:
-        # Python flushes standard output again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise
+        with contextlib.suppress(OSError):  # Python flushes standard output again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            return 141
+        return _fail(f"{error.filename or 'the output'}: cannot write: {error.strerror}", 2)
 
 
 def _run(arguments: list[str]) -> int:
@@ -80,7 +89,7 @@ def _plain_warnings() -> Iterator[None]:
     usual = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *more: Any) -> None:
-        if category is GuessWarning:
+        if issubclass(category, SolveWarning):
             print(f"qubo-rl: warning: {message}", file=sys.stderr)
         else:
             usual(message, category, *more)
@@ -93,5 +102,6 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _fail(message: str, status: int) -> int:
-    print("qubo-rl: " + " ".join(line.strip() for line in message.splitlines()), file=sys.stderr)
+    with contextlib.suppress(OSError):
+        print("qubo-rl:", *(line.strip() for line in message.splitlines()), file=sys.stderr)
     return status

@@ -14,6 +14,11 @@ from qubo_rl.search import Search
 
 OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
 OBJECTIVES |= {"independent-set": "set", "clique": "clique", "vertex-cover": "cover"}
+_PROOFS = {
+    "exact": "by enumeration",
+    "bounds": "by the variables' bounds",
+    "highs": "by HiGHS, within its tolerances",
+}
 _MOST_BITS_SHOWN, _MOST_ITEMS_SHOWN = 100, 20
 
 
@@ -90,11 +95,13 @@ def _is_model(result: Result) -> bool:
 
 
 def _outcome(result: Result) -> object:
-    proved = result.details.get("proved")
+    notes = [_PROOFS[result.details["proved_by"]]] if "proved" in result.details else []
     if result.feasible:
-        return f"{result.objective} (proved optimal)" if proved else result.objective
-    if proved:
-        return "proved infeasible; this is the least broken state that was found"
+        notes = [f"proved optimal {each}" for each in notes]
+        notes += ["rounded: float64 cannot hold it exactly"] * ("rounded" in result.details)
+        return f"{result.objective} ({'; '.join(notes)})" if notes else result.objective
+    if notes:
+        return f"proved infeasible {notes[0]}; this is the least broken state that was found"
     if result.violations:
         return "none feasible was found; this is the least broken state"
     return "none feasible; raise the penalty or the budget"

@@ -11,7 +11,7 @@ from qubo_rl.cli.plot import Trace
 from qubo_rl.cli.reading import number
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.formats import solutions, streams
+from qubo_rl.formats import solutions, starts, streams
 from qubo_rl.policies.steering import Steering
 from qubo_rl.search import Budget, Search
 
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     writer = None if args.output is None else solutions.writer(problem, args.output)
     search = Search.of(problem, budget)
     if args.initial is not None:
-        search.best.warm_start(solutions.read(args.initial, problem))
+        search.best.warm_start(starts.read(args.initial, problem))
 
     if trace is not None:
         trace.watch(search)
@@ -90,4 +90,4 @@ def _save(text: str | None, path: Path) -> None:
     if text is None:
         print(f"qubo-rl: {path} is not written, as no solution is feasible", file=sys.stderr)
     else:
-        streams.write(path, text.encode())
+        streams.write(path, text.encode(errors="backslashreplace"))

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -77,17 +78,30 @@ def _key_on_constants(cache: Any, function: Any) -> None:
     )
 
 
-def _load_quickly(cache: Any) -> None:
-    """Before it loads a kernel, Numba imports its whole compiler, which takes half a second.
+def _guard(cache: Any) -> None:
+    """A damaged cache is a miss, and a full disk only leaves a kernel uncached.
 
+    Before it loads a kernel, Numba would also import its whole compiler, which takes half a second.
     Cached code needs only the runtime, and a miss imports the compiler anyway.
     """
+    save = cache.save_overload
 
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with contextlib.suppress(OSError):
+        try:
             return cache._load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise nearly any kind
+            index = Path(cache._cache_file._index_path)
+            for path in index.parent.glob(f"{index.stem}.*nb[ci]"):
+                with contextlib.suppress(OSError):
+                    path.unlink()
+            return None
 
+    def save_if_possible(signature: Any, code: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            save(signature, code)
+
+    cache.save_overload = save_if_possible
     if hasattr(cache, "_load_overload"):
         cache.load_overload = load
 
@@ -131,7 +145,7 @@ def kernel(function: Function) -> Function:
         finally:
             config.CACHE_DIR = previous
         _key_on_constants(compiled._cache, function)
-        _load_quickly(compiled._cache)
+        _guard(compiled._cache)
     result: Function = compiled
     return result
 

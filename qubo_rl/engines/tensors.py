@@ -90,13 +90,26 @@ class Fields:
     def __call__(self, signs: Tensor, start: int = 0, stop: int | None = None) -> Tensor:
         stop = len(signs) - 1 if stop is None else stop
         if self._dense is not None:
-            return self._dense[start:stop] @ signs
+            return _product(self._dense[start:stop], signs)
         first, last = self._starts[[start, stop]].tolist()
         if (offsets := self._offsets.get((start, stop))) is None:
             offsets = upload(self._starts[start:stop] - first, signs.device, torch.int64)
             self._offsets[start, stop] = offsets
         neighbours, weights = self._neighbours[first:last], self._weights[first:last]
         return embedding_bag(neighbours, signs, offsets, mode="sum", per_sample_weights=weights)
+
+
+def _product(matrix: Tensor, signs: Tensor) -> Tensor:
+    """Exact even where the user's program has let float32 products round, as TF32 does."""
+    kind = matrix.device.type
+    backend: Any = torch.backends.mkldnn if kind == "cpu" else torch.backends.cuda
+    if hasattr(getattr(backend, "matmul", None), "fp32_precision"):
+        rounds = backend.matmul.fp32_precision not in ("none", "ieee")
+    else:  # before torch 2.9
+        rounds = torch.get_float32_matmul_precision() != "highest"
+    if rounds or torch.is_autocast_enabled("cpu" if kind == "cpu" else "cuda"):
+        return (matrix.double() @ signs.double()).to(signs.dtype)
+    return matrix @ signs
 
 
 def signs_of(bits: Tensor, dtype: torch.dtype) -> Tensor:

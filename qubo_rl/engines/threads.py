@@ -10,29 +10,24 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
-from pathlib import Path
+
+from qubo_rl import cgroups
 
 Task = Callable[[int, int], None]
 # Waking a thread costs about as much as a kernel's pass over this many elements.
 _WORTH_A_THREAD = 400_000
-_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def available_cores() -> int:
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, math.ceil(min(visible or 1, _quota(_CGROUPS, _MEMBERSHIP))))
+    return max(1, math.ceil(min(visible or 1, _quota())))
 
 
 @functools.cache
-def _quota(root: Path, membership: Path) -> float:
+def _quota() -> float:
     """The cores' worth of time that a container allows. More threads would only be throttled."""
-    folders, quota = [root, root / "cpu"], math.inf
-    with contextlib.suppress(OSError, ValueError):
-        for _, names, group in (line.split(":", 2) for line in membership.read_text().splitlines()):
-            if not names or "cpu" in names.split(","):  # version 2, or version 1
-                own = Path(group.lstrip("/"))
-                folders += [root / names / each for each in (own, *own.parents)]
-    for folder in folders:
+    quota = math.inf
+    for folder in cgroups.folders("cpu"):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with contextlib.suppress(OSError, ValueError):  # no limit is "max", or -1
                 time, period = map(

@@ -1,15 +1,30 @@
 """A user's Gymnasium wrappers, between a policy and the episodes that it plays."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorObservationWrapper, VectorWrapper
+from gymnasium.wrappers.vector import NormalizeObservation
 
 from qubo_rl.envs.forms import VectorForm
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array
+
+
+def _adapt_normalisers(env: Any) -> None:
+    while isinstance(env, VectorWrapper):
+        if isinstance(env, NormalizeObservation):
+            if not isinstance(env.env.single_observation_space, gymnasium.spaces.Box):
+                raise InputError(
+                    "NormalizeObservation takes one array, and these observations are a dict; "
+                    "they are scaled already, and TransformObservation can change their parts"
+                )
+            # It refuses to reset some episodes alone, though that only counts the others twice.
+            env.reset = partial(VectorObservationWrapper.reset, env)  # type: ignore[method-assign]
+        env = env.env
 
 
 class Wrapped:
@@ -33,6 +48,7 @@ class Wrapped:
             if wrapped.single_action_space != plain.single_action_space:
                 raise InputError(f"{name} changes the action space, which a wrapper must keep")
             self._env = wrapped
+        _adapt_normalisers(self._env)
         self.ended, self.truncated = episodes.ended.copy(), episodes.truncated
 
     def __getattr__(self, name: str) -> Any:

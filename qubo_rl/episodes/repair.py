@@ -144,9 +144,11 @@ class RepairEpisodes(Episodes):
 
     def info(self) -> dict[str, Array]:
         """An energy is the model's: above every feasible one while a row is broken."""
-        found, step = {}, int(self.engine.model.span) + 1
+        model = self.engine.model
+        found, step = {}, int(model.span) + 1
         for prefix, lowest in ("", False), ("lowest_", True):
             violation, cost = self.engine.standings(lowest).T
+            cost = cost + model.sign * model.offset
             found[f"{prefix}energy"] = cost + step * np.maximum(violation, 1) * (violation > 0)
             found[f"{prefix}violation"] = violation
         return found

@@ -11,7 +11,10 @@ from scipy import sparse
 from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats.source import Source
-from qubo_rl.problems.model import EXACT, Model
+from qubo_rl.problems import feasibility
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.model import Model
+from qubo_rl.problems.rounding import EXACT
 
 INFINITE = 1e20  # a side or a bound from which solvers' files mean that there is none
 _BYTES_PER_CHARACTER = 30  # at the peak of reading a file of short terms
@@ -84,22 +87,41 @@ class Draft:
             upper[self.bits].clip(None, 1),
         )
         # Modelling tools write a constant as a continuous variable that is fixed.
-        is_whole = (lower == upper) & (lower == np.rint(lower))
+        is_whole = ((lower == upper) & (lower == np.rint(lower))) | (lower > upper)
         is_whole[list(self.integers)] = True
         for at in np.flatnonzero(~is_whole)[:1]:
             raise unsupported(f"the variable {labels[at]!r} is continuous")
         if abs(self.offset) >= EXACT:
             raise InputError("the objective's constant must be below 2^53 for exact arithmetic")
+        rows = self.entries.matrix(len(self.row_names), size)
+        sides = np.asarray(self.low), np.asarray(self.high)
         return Model(
             self.quadratic.matrix(size, size),
-            self.entries.matrix(len(self.row_names), size),
-            np.asarray(self.low),
-            np.asarray(self.high),
             linear=self.linear.matrix(1, size).toarray()[0],
             offset=self.offset,
-            lower=lower,
-            upper=upper,
             sense=self.sense,
-            labels=labels,
-            row_names=self.row_names,
+            **uncrossed(rows, *sides, lower, upper, labels, self.row_names),
         )
+
+
+def uncrossed(
+    rows: Any, low: Array, high: Array, lower: Array, upper: Array, labels: Any, names: list[str]
+) -> dict[str, Any]:
+    """Keywords for `Model`, which refuses sides and bounds that cross.
+
+    In a file they are no mistake of syntax, but an infeasible model. So they become two rows.
+    """
+    first, last = feasibility.whole_bounds(lower, upper)
+    crossed, empty = np.flatnonzero(low > high), np.flatnonzero(first > last)
+    if len(crossed) or len(empty):
+        own = sparse.eye_array(len(lower), format="csr")[empty]
+        rows = sparse.vstack([rows, sparse.csr_array(rows)[crossed], own, own])
+        unlimited = np.full(len(empty), np.inf)
+        tops, high = high[crossed], np.where(low > high, np.inf, high)
+        high = np.concatenate([high, tops, unlimited, upper[empty]])
+        low = np.concatenate([low, np.full(len(crossed), -np.inf), lower[empty], -unlimited])
+        names = [*names, *(names[at] for at in crossed)]
+        names += [f"{end}_bound({labels[at]})" for end in ("lower", "upper") for at in empty]
+        lower, upper = np.minimum(first, last), np.maximum(first, last)
+    bounds = {"lower": lower, "upper": upper, "labels": labels}
+    return {"rows": rows, "low": low, "high": high, "row_names": names} | bounds

@@ -13,13 +13,15 @@ import numpy as np
 from qubo_rl.formats.draft import Draft, Entries, side, unsupported
 from qubo_rl.formats.source import LocatedError, Source
 from qubo_rl.problems import Model
+from qubo_rl.problems.rounding import decimal_sum
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NAME = r"[^\s\d+\-*/^<>=:\[\].](?:[^\s+\-*^<>=:\[\]]+|\[[^\s\[\]]*\])*+"
 _SECTIONS = {
     "min": r"minimi[sz]e|minimum|min",
     "max": r"maximi[sz]e|maximum|max",
-    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|user\s+cuts",
+    "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?",
+    "lazy": r"(?:lazy\s+constraints|user\s+cuts)(?:[ \t]+-?\d+(?=[ \t]*\n))?",  # Gurobi's level
     "special": r"general\s+constraints?|gen(?:eral)?\s*cons|sos[12]?|pwl(?:obj)?",
     "bounds": r"bounds?",
     "integers": r"generals?|gen|integers?",
@@ -41,6 +43,8 @@ _LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION +
 _VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
 _OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
 _ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
+_LAST_NUMBER = re.compile(rf"{_VALUE}[ \t]*(?:\n|$|(?<=\s)[^\s:]+\s*:)")
+_OWN_LINE = re.compile(r"\s*\S+[ \t]*\n")
 _MIRROR = str.maketrans("<>", "><")
 
 # Nearly all of a large file is of the forms below, which are read in bulk for speed alone.
@@ -76,6 +80,7 @@ class _Reader:
         self._objective()
         statements: dict[str, Callable[[], object]] = {
             "rows": self._row,
+            "lazy": self._row,
             "bounds": self._bound,
             "integers": self._integers,
             "bits": lambda: draft.bits.extend(self._integers()),
@@ -117,15 +122,15 @@ class _Reader:
         """The section that begins here. A variable may have a keyword for its name."""
         if not (found := _KEYWORD.match(self._text, self._at)):
             return None
-        if within in ("rows", "bounds") and _OPERATOR.match(self._text, found.end()):
+        if within in ("rows", "lazy", "bounds") and _OPERATOR.match(self._text, found.end()):
             return None
         column = self._draft.columns.get(found[0].strip())
-        if (
-            within in ("integers", "bits")
-            and column is not None
-            and column not in self._draft.integers
-        ):
-            return None
+        if within in ("integers", "bits") and column is not None:
+            is_last = not self._text[found.end() :].strip()
+            if column not in self._draft.integers and not (is_last and found["end"]):
+                return None
+            if not (found["end"] or is_last) and _OWN_LINE.match(self._text, self._at):
+                raise self._error(f"{found[0].strip()!r} may be a variable or a section; rename it")
         self._at = found.end()
         return found.lastgroup
 
@@ -161,7 +166,7 @@ class _Reader:
                 self._products(value)
                 continue
             elif number:
-                constant += value
+                constant = decimal_sum(constant, value)
             elif signs:
                 self._at = end
                 raise self._expected("a number or a name")
@@ -179,9 +184,18 @@ class _Reader:
         entries.extend(rows.tolist(), columns, values[is_term].tolist())
 
     def _ends_objective(self, term: re.Match[str]) -> bool:
-        begins_line = not term[2] or "\n" in self._text[term.end(2) : term.start(3)]
-        keyword = _KEYWORD.match(self._text, term.start(3))
-        return keyword is not None and (begins_line or len(keyword[0].split()) > 1)
+        """Whether this term's name is the next section's keyword."""
+        text = self._text
+        if not (keyword := _KEYWORD.match(text, term.start(3))):
+            return False
+        if len(keyword[0].split()) > 1:
+            return True
+        if term[2]:
+            return "\n" in text[term.end(2) : term.start(3)]
+        # A variable is followed by a sign or by the real section, and is named again later.
+        is_term = _OPERATOR.match(text, keyword.end()) or _KEYWORD.match(text, keyword.end())
+        again = re.compile(rf"(?<![^\s+*-]){re.escape(term[3])}(?![^\s+*^<>=-])")
+        return not (is_term and again.search(text, keyword.end()))
 
     def _products(self, factor: float) -> None:
         """What stands between brackets, and any divisor after them."""
@@ -204,7 +218,10 @@ class _Reader:
 
     def _left_side(self) -> tuple[str, float] | None:
         """The relation as it reads from the variables' side, and its number."""
-        left = self._take(_LEFT_SIDE)
+        left = _LEFT_SIDE.match(self._text, self._at)
+        if left and _LAST_NUMBER.match(self._text, left.end()):  # `0 <= 4`, or a variable `inf`
+            return None
+        self._take(_LEFT_SIDE)
         return left and (left[3].translate(_MIRROR), side(float(left[1] + left[2])))
 
     def _right_side(self) -> tuple[str, float] | None:
@@ -249,7 +266,7 @@ class _Reader:
         for relation, value in filter(None, (left, right)):
             low = low if "<" in relation else max(low, value)
             high = high if ">" in relation else min(high, value)
-        draft.add_row(name, low - constant, high - constant)
+        draft.add_row(name, decimal_sum(low, -constant), decimal_sum(high, -constant))
 
     def _bound(self) -> None:
         left, column, draft = self._left_side(), self._column(), self._draft

@@ -5,6 +5,7 @@ HiGHS's reader passes over an unknown row with a warning, and reads a damaged nu
 
 import functools
 import math
+import re
 from collections.abc import Callable
 
 from qubo_rl.errors import InputError
@@ -12,6 +13,7 @@ from qubo_rl.formats import numbers
 from qubo_rl.formats.draft import Draft, side, unsupported
 from qubo_rl.formats.source import LocatedError, Source
 from qubo_rl.problems import Model
+from qubo_rl.problems.rounding import decimal_sum
 
 _FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)  # of the fixed form
 _UNSUPPORTED = {
@@ -77,8 +79,8 @@ class _Reader:
             **dict.fromkeys(_UNSUPPORTED, self._refuse),
         }
         headings = {*records, "NAME", "QCMATRIX", "ENDATA"}
-        for line, text in enumerate(self._source.text.split("\n"), start=1):
-            self.line = line
+        for line, whole in enumerate(self._source.text.split("\n"), start=1):
+            self.line, text = line, self._uncommented(whole) if "$" in whole else whole
             if not (words := text.split()) or text[0] == "*":
                 self._note(text)
                 continue
@@ -95,6 +97,18 @@ class _Reader:
             except InputError as error:
                 raise self._source.error(self.line, str(error)) from None
         raise self._source.ended("before ENDATA, so it is truncated")
+
+    def _uncommented(self, text: str) -> str:
+        """A word that starts with $ begins a comment, unless it is a name or one is due there."""
+        words = list(re.finditer(r"\S+", text))
+        is_record = text[0].isspace() or words[0][0].upper() != self._section
+        due = {"ROWS": 1, "COLUMNS": 0, "RHS": 0, "RANGES": 0, "BOUNDS": 2}.get(self._section, -1)
+        for at, word in enumerate(words):
+            is_known = word[0] in self._rows or word[0] in self._draft.columns
+            is_name = is_known or (is_record and at <= due and len(word[0]) > 1)
+            if word[0].startswith("$") and not is_name:
+                return text[: word.start()]
+        return text
 
     def _is_heading(self, text: str, words: list[str], headings: set[str]) -> bool:
         """In the free form a record may begin its line, and its set may be named RHS."""
@@ -183,7 +197,8 @@ class _Reader:
     def _bound(self, fields: list[str]) -> None:
         draft, (kind, *rest) = self._draft, fields
         is_bare = (kind := kind.upper()) in _BARE_BOUNDS
-        if is_bare and (len(rest) == 3 or (len(rest) == 2 and rest[1] not in draft.columns)):
+        is_pair = len(rest) == 2 and rest[1] not in draft.columns and numbers.is_number(rest[1])
+        if is_bare and (len(rest) == 3 or (is_pair and rest[0] != self._sets.get("BOUNDS"))):
             _number(rest.pop())
         value = 0.0 if is_bare or not rest or kind in ("SC", "SI") else side(_number(rest.pop()))
         if kind in ("SC", "SI") and rest:
@@ -191,8 +206,8 @@ class _Reader:
             raise unsupported(f"the variable {name!r} is semi-continuous")
         if len(rest) not in (1, 2) or not (is_bare or kind in ("LO", "UP", "FX", "LI", "UI")):
             raise _Malformed("expected a kind of bound such as UP, a set, a variable and a number")
-        column = self._known(rest[-1])
         self._in_set("".join(rest[:-1]))
+        column = draft.columns[rest[-1]]  # OR-Tools lists an unused variable only here
         if kind in ("LI", "UI", "BV"):
             draft.integers.add(column)
         if kind in ("LO", "LI", "FX", "BV", "FR", "MI"):
@@ -216,8 +231,16 @@ class _Reader:
         for row, kind in enumerate(self._kinds):
             value, width = right.get(row, 0), ranges.get(row, 0 if kind == "E" else math.inf)
             is_below = kind == "L" or (kind == "E" and width < 0)
-            far = math.inf if math.isinf(width) else abs(width) + (-value if is_below else value)
+            far = (
+                math.inf
+                if math.isinf(width)
+                else decimal_sum(abs(width), value * (1 - 2 * is_below))
+            )
             draft.low[row], draft.high[row] = (-far, value) if is_below else (value, far)
         for column in draft.integers - draft.lower.keys() - draft.upper.keys():
             draft.upper[column] = 1  # as CPLEX, Gurobi, HiGHS and SCIP read one with no bound
+        for column in draft.upper.keys() - draft.lower.keys():
+            if draft.upper[column] < 0:  # some solvers keep the 0, and others drop it
+                name = list(draft.columns)[column]
+                raise InputError(f"{name!r} has a negative upper bound; give it a lower one too")
         return draft.model()

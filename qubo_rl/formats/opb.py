@@ -9,6 +9,7 @@ from qubo_rl.formats.source import LocatedError, Source
 from qubo_rl.problems import Problem
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.products import WithProducts
+from qubo_rl.problems.rounding import decimal_sum
 
 _NUMBER = r"([-+]?)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 _LITERAL = r"~?[A-Za-z_][^\s;*<>=+~]*+"
@@ -68,7 +69,7 @@ class _Reader:
         else:
             constant = self._sum(draft.entries, row)
             relation, sign, digits = self._take(_RIGHT_SIDE, "a term, or >= and a number").groups()
-            value = float(sign + digits) - constant
+            value = decimal_sum(float(sign + digits), -constant)
             self._take(_END, ";")
         low = -math.inf if relation == "<=" else value
         draft.add_row(f"R{row + 1}", low, math.inf if relation == ">=" else value)
@@ -115,9 +116,9 @@ class _Reader:
             elif literals:
                 literal = literals.pop()
                 entries.add(row, abs(literal) - 1, value if literal > 0 else -value)
-                constant += value * (literal < 0)
+                constant = decimal_sum(constant, value * (literal < 0))
             else:
-                constant += value
+                constant = decimal_sum(constant, value)
         return constant
 
     def _pair(self, value: float, one: int, other: int) -> float:

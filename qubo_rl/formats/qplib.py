@@ -9,7 +9,7 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
-from qubo_rl.formats.draft import INFINITE, unsupported
+from qubo_rl.formats.draft import INFINITE, uncrossed, unsupported
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import Maximized, Model, Problem, Qubo, arrays
 from qubo_rl.problems.arrays import Array
@@ -78,7 +78,9 @@ def _constraints(lines: Lines, code: str, size: int, count: int) -> dict[str, An
     if (ends >= [count, size]).any():
         raise InputError(f"a term lies outside the {count} rows and {size} variables")
     infinity = _real(lines.source, *_value(lines, "the value of infinity"))
-    low, high = (_vector(lines, count, "side", infinity) if has_rows else None for _ in range(2))
+    low, high = (
+        _vector(lines, count, "side", infinity) if has_rows else np.zeros(0) for _ in range(2)
+    )
     lower, upper, kinds = np.zeros(size), np.ones(size), np.full(size, int(code[1] != "C"))
     if code[1] != "B":
         lower, upper = (_vector(lines, size, "bound", infinity) for _ in range(2))
@@ -95,15 +97,10 @@ def _constraints(lines: Lines, code: str, size: int, count: int) -> dict[str, An
     for row in squares[:1]:
         known = {str(at + 1): name for at, name in enumerate(names)}
         raise unsupported(f"the row {known.get(row, row)!r} is quadratic")
-    return {
-        "rows": sparse.coo_array((values, tuple(ends.T)), shape=(count, size)),
-        "low": low,
-        "high": high,
-        "lower": np.where(kinds == _BINARY, lower.clip(0), lower),
-        "upper": np.where(kinds == _BINARY, upper.clip(None, 1), upper),
-        "labels": labels,
-        "row_names": names,
-    }
+    rows = sparse.coo_array((values, tuple(ends.T)), shape=(count, size))
+    lower = np.where(kinds == _BINARY, lower.clip(0), lower)
+    upper = np.where(kinds == _BINARY, upper.clip(None, 1), upper)
+    return uncrossed(rows, low, high, lower, upper, labels, names)
 
 
 def _real(source: Source, line: int, token: str) -> float:

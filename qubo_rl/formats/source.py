@@ -23,6 +23,12 @@ _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff"
 _BLOCK = 1 << 18  # characters that are parsed at once
 
 
+def normalised(text: str) -> str:
+    for lookalike, meant in _LOOKALIKES.items():
+        text = text.replace(lookalike, meant)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 class LocatedError(InputError):
     """An InputError whose message already names the file."""
 
@@ -63,9 +69,7 @@ class Source:
         text = self._decode()
         if "\0" in text:
             raise self.error(text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")
-        for lookalike, meant in _LOOKALIKES.items():
-            text = text.replace(lookalike, meant)
-        return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        return normalised(text).rstrip("\x1a")
 
     def _decode(self) -> str:
         encoding = next((name for mark, name in _MARKS.items() if self.data.startswith(mark)), None)

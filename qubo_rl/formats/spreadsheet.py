@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 def text_of(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_as_text, row) for row in rows)
+    csv.writer(text).writerows(map(as_text, row) for row in rows)
     return text.getvalue()
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
     if value is None or isinstance(value, numbers.Real):
         return value

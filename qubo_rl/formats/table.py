@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import dropwhile
 
 from qubo_rl import limits
@@ -14,6 +14,7 @@ Row = tuple[int, list[str]]
 
 # A comment, but not a spreadsheet's #DIV/0! or #N/A; and Excel's hint of the delimiter.
 _SKIPPED = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$)")
+_RECORD = re.compile(r'((?:(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])|[^\n])*+)\n?')
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # The mark between thousands, any further groups, and any fraction.
@@ -44,12 +45,18 @@ def _is_numeric(cell: str) -> bool:
     return numbers.is_number(cell) or _DECIMAL_COMMA.fullmatch(cell) is not None
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A line break within a quoted cell ends none."""
+    line = 1
+    for record in _RECORD.findall(text) if '"' in text else text.split("\n"):
+        yield line, record
+        line += 1 + record.count("\n")
+
+
 def _rows(source: Source) -> tuple[list[Row], str]:
     """Cells by line, without blank rows, comment lines and blank columns at either side."""
     lines = [
-        (line, text)
-        for line, text in enumerate(source.text.split("\n"), start=1)
-        if text.strip() and not _SKIPPED.match(text)
+        each for each in _records(source.text) if each[1].strip() and not _SKIPPED.match(each[1])
     ]
     # The last line is data, where a title may hold any punctuation.
     sample = re.sub(r'"[^"]*"', "", lines[-1][1].strip(" ")) if lines else ""

@@ -75,6 +75,11 @@ class Problem(ABC):
         return None
 
     @property
+    def is_rounded(self) -> bool:
+        """Whether float64 may give the same objective to a better state and a worse."""
+        return False
+
+    @property
     def start(self) -> NDArray[Any]:
         """The state that a search knows before it begins."""
         return np.zeros(self.num_variables, dtype=np.int8)

@@ -1,13 +1,58 @@
 """dimod's ConstrainedQuadraticModel as a Model."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems.arrays import Matrix
+from qubo_rl.problems import rounding
+from qubo_rl.problems.arrays import Array, Matrix
+from qubo_rl.problems.base import Decoded, Violation
 from qubo_rl.problems.model import Model
+
+_ATOL, _RTOL = 1e-8, 1e-6  # dimod's `check_feasible` lets a row miss by these
+_CENT = 0.01  # the least amount that is taken to matter in a row with decimals
+
+
+class _Cqm(Model):
+    """Its rows hold where dimod says that they do, within `allowed`.
+
+    The search takes that as its tolerance, except where it is so large that an answer could
+    overspend with it. There the search keeps to the side, and only the final check is lenient.
+    """
+
+    def __init__(self, allowed: Array, *arguments: Any, **keywords: Any) -> None:
+        self._allowed = allowed
+        super().__init__(*arguments, **keywords)
+        self.is_lenient = bool((self.hard & ~self._is_fine).any())
+
+    def _side(self, given: Array) -> Array:
+        near = rounding.snapped(given, self._allowed)
+        return np.where(self.is_whole & self._is_fine, near, super()._side(given))
+
+    @cached_property
+    def _is_fine(self) -> Array:
+        """Whether what dimod allows each row is negligible."""
+        unit = np.where(self.is_whole, 1, _CENT)
+        np.minimum.at(unit, sparse.coo_array(self.rows).row, abs(self.rows.data))
+        return np.asarray(self._allowed < unit / 2)
+
+    @cached_property
+    def tolerance(self) -> Array:
+        usual = np.minimum(super().tolerance, self._allowed)
+        return np.where(self._is_fine & ~self.is_whole, self._allowed, usual)
+
+    def violations(self, x: ArrayLike) -> list[Violation]:
+        broken = np.flatnonzero(self.hard & ((excess := self._score(x).excess) > 0))
+        pairs = zip(broken, super().violations(x), strict=True)
+        return [each for at, each in pairs if excess[at] > self._allowed[at]]
+
+    def decode(self, x: ArrayLike) -> Decoded:
+        score = self._score(x)
+        return Decoded(None if self.violations(x) else self.sign * score.cost + 0)
 
 
 def model_of(cqm: Any) -> Model:
@@ -27,9 +72,11 @@ def model_of(cqm: Any) -> Model:
     quadratic = _matrix(terms, size, size)
     linear = _linear([cqm.objective], index).toarray()[0]
     matrix = _linear([row.lhs for row in rows], index)
-    sides = np.array([row.rhs - row.lhs.offset for row in rows], dtype=float) - matrix @ shift
+    sides = np.array([rounding.decimal_sum(row.rhs, -row.lhs.offset) for row in rows], dtype=float)
+    sides -= matrix @ shift
     senses = np.array([row.sense.value for row in rows], dtype=str)
-    model = Model(
+    model = _Cqm(
+        _ATOL + _RTOL * np.abs([row.rhs for row in rows]),
         scale @ quadratic @ scale,
         matrix @ scale,
         np.where(senses == "<=", -np.inf, sides),

@@ -12,16 +12,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays, penalties
+from qubo_rl.problems import arrays, feasibility, penalties, rounding
 from qubo_rl.problems import model_arguments as given
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Decoded, Number, Problem, Violation
 from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.rounding import EXACT
 from qubo_rl.problems.view import View
-
-EXACT = 2.0**53  # below this, float64 holds every whole number
-# A row with decimals may miss by the first, or by the second times its largest possible sum.
-_TOLERANCE, _ROUNDING = 1e-9, 1e-13
 
 
 class Constrained(Problem):
@@ -34,6 +31,10 @@ class Constrained(Problem):
     @abstractmethod
     def view(self) -> "View[Model]":
         """As a Model."""
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.view.problem.is_rounded
 
     @cached_property
     def penalised(self) -> View[Qubo]:
@@ -69,6 +70,8 @@ class Model(Constrained):
     excess, or of the square of its excess where `squared` is set.
     """
 
+    is_lenient = False  # whether `decode` may accept a state that the search counts as broken
+
     def __init__(
         self,
         objective: Any,
@@ -97,8 +100,8 @@ class Model(Constrained):
         if self.labels is not None and len(set(self.labels)) < size:
             raise InputError("no two variables may have the same label")
         self._row_names = given.names(row_names, count, "row names")
-        self.low = given.each(low, count, "low", -np.inf)
-        self.high = given.each(high, count, "high", np.inf)
+        self.low = self._side(given.each(low, count, "low", -np.inf))
+        self.high = self._side(given.each(high, count, "high", np.inf))
         self.soft = given.each(soft, count, "soft", np.inf)
         self.squared = given.each(squared, count, "squared", 0) != 0
         self._set_bounds(
@@ -107,8 +110,11 @@ class Model(Constrained):
         self._check()
         self._last: _Score | None = None
 
+    def _side(self, given: Array) -> Array:
+        return np.where(self.is_whole, feasibility.nearly_whole(given), given)
+
     def _set_bounds(self, lower: Array, upper: Array) -> None:
-        lower, upper = np.ceil(lower - _TOLERANCE), np.floor(upper + _TOLERANCE)
+        lower, upper = feasibility.whole_bounds(lower, upper)
         for at in np.flatnonzero(np.maximum(abs(lower), abs(upper)) >= EXACT - 1)[:1]:
             raise InputError(
                 f"the integer {self.name(at)} is unbounded, which is not supported; "
@@ -124,22 +130,29 @@ class Model(Constrained):
     def _check(self) -> None:
         for wrong, cause in [
             ((self.low == np.inf) | (self.high == -np.inf), "must reach infinity"),
-            (self.low > self.high, "has a lower side that is above its upper side"),
+            (
+                self.low > self.high + self.tolerance,
+                "has a lower side that is above its upper side",
+            ),
             (self.soft < 0, "has a negative price"),
             (
-                self.is_whole & (self._reach >= EXACT),
+                self.is_whole & (self.reach >= EXACT),
                 "can sum to 2^53 or more, which is too large for exact arithmetic",
             ),
         ]:
             for at in np.flatnonzero(wrong)[:1]:
                 raise InputError(f"the row {self.row_name(at)!r} {cause}")
         terms = np.append(self.linear, self.quadratic.data)
-        if _whole(terms).all() and arrays.magnitude(terms) >= EXACT:
+        if rounding.is_whole(terms).all() and arrays.magnitude(terms) >= EXACT:
             raise InputError("the objective must sum to less than 2^53 for exact arithmetic")
 
     def name(self, variable: Any) -> str:
         """For a message."""
         return f"x[{variable}]" if self.labels is None else repr(self.labels[variable])
+
+    @property
+    def has_row_names(self) -> bool:
+        return self._row_names is not None
 
     def row_name(self, row: Any) -> str:
         return f"row {row}" if self._row_names is None else str(self._row_names[row])
@@ -173,23 +186,25 @@ class Model(Constrained):
     def is_whole(self) -> Array:
         """For each row, whether all its coefficients are."""
         marks = sparse.csr_array(self.rows, copy=True)
-        marks.data = 1.0 * ~_whole(marks.data)
+        marks.data = 1.0 * ~rounding.is_whole(marks.data)
         return np.asarray(arrays.row_sums(marks) == 0)
 
     @property
     def has_whole_excess(self) -> Array:
         """For each row, whether its sides are whole too."""
-        return np.asarray(self.is_whole & _whole(self.low) & _whole(self.high))
+        return np.asarray(
+            self.is_whole & rounding.is_whole(self.low) & rounding.is_whole(self.high)
+        )
 
     @cached_property
-    def _reach(self) -> Array:
+    def reach(self) -> Array:
+        """The most that each row's terms can sum to, in magnitude."""
         return np.asarray(abs(self.rows) @ np.maximum(abs(self.lower), abs(self.upper)))
 
     @cached_property
     def tolerance(self) -> Array:
         """By how much each row may miss a side and still hold."""
-        unit = np.minimum(arrays.row_sums(abs(self.rows)), 1)
-        return np.where(self.is_whole, 0, np.maximum(_TOLERANCE * unit, _ROUNDING * self._reach))
+        return feasibility.tolerance(self.rows, self.is_whole, self.reach)
 
     def load_range(self) -> tuple[Array, Array]:
         """The least and the most that each row can sum to."""
@@ -210,11 +225,35 @@ class Model(Constrained):
     @cached_property
     def is_integer(self) -> bool:
         """Whether every objective is a whole number, and exact."""
-        soft, most = ~self.hard, np.maximum(abs(self.lower), abs(self.upper))
-        parts = self.linear, self.quadratic.data, self.soft[soft]
-        whole = all(_whole(part).all() for part in parts) and self.has_whole_excess[soft].all()
-        largest = self.span + abs(self.linear) @ most + abs(self.offset)
-        return bool(whole and isinstance(self.offset, int) and largest < EXACT)
+        whole = rounding.is_whole(self._costs).all() and self.has_whole_excess[~self.hard].all()
+        return bool(whole and isinstance(self.offset, int) and not self.noise)
+
+    @cached_property
+    def noise(self) -> float:
+        """What rounding may add to an objective."""
+        terms = np.append(self._costs, self.offset)
+        return rounding.error(terms, self._largest + abs(self.offset))
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        return self.noise > 0 and self.noise >= rounding.resolution(self._costs)
+
+    @cached_property
+    def can_rank(self) -> bool:
+        """Whether the costs of `assess` tell a better state from a worse, as a proof needs."""
+        return rounding.error(self._costs, self._largest) < rounding.resolution(self._costs)
+
+    @property
+    def _costs(self) -> Array:
+        return np.concatenate([self.linear, self.quadratic.data, self.soft[~self.hard]])
+
+    @cached_property
+    def _largest(self) -> float:
+        """No sum on the way to a cost is larger."""
+        most = np.maximum(abs(self.lower), abs(self.upper)).astype(np.float64)
+        worst = np.maximum(*map(self._excess, self.load_range()))
+        terms = most @ (abs(self.linear) + abs(self.quadratic) @ most)
+        return float(terms + self._price(worst))
 
     @cached_property
     def floor(self) -> Number | None:
@@ -230,7 +269,9 @@ class Model(Constrained):
         values = arrays.weights(x, "a state")
         if values.shape != self.linear.shape:
             raise InputError(f"expected {self.num_variables} values, but got shape {values.shape}")
-        for at in np.flatnonzero((values < self.lower) | (values > self.upper) | ~_whole(values)):
+        for at in np.flatnonzero(
+            (values < self.lower) | (values > self.upper) | ~rounding.is_whole(values)
+        ):
             raise InputError(
                 f"{self.name(at)} must be a whole number from {self.lower[at]} to "
                 f"{self.upper[at]}, not {values[at]}"
@@ -246,18 +287,21 @@ class Model(Constrained):
         return excess[..., soft] ** (1 + self.squared[soft]) @ self.soft[soft]
 
     def assess(self, states: Array) -> tuple[Array, Array]:
-        """The minimised costs and the rows' excesses, of one state or of rows of them."""
+        """The minimised costs and the rows' excesses, of one state or of rows of them.
+
+        The costs leave out the offset, which could round their differences away.
+        """
         values = states.astype(np.float64)
         excess = self._excess((self.rows @ values.T).T)
         objective = (values * (self.linear + (self.quadratic @ values.T).T)).sum(axis=-1)
-        return self.sign * (objective + self.offset) + self._price(excess), excess
+        return self.sign * objective + self._price(excess), excess
 
     def _score(self, x: ArrayLike) -> _Score:
         """A search asks several things about each new best state, so the last is kept."""
         if (last := self._last) is not None and np.array_equal(last.x, x):
             return last
         costs, excess = self.assess(state := self.state(x))
-        cost = float(costs)
+        cost = float(costs + self.sign * self.offset)
         total = _plain(excess[self.hard].sum())
         self._last = last = _Score(state, int(cost) if self.is_integer else cost, excess, total)
         return last
@@ -321,7 +365,7 @@ class Model(Constrained):
 
     def with_bounds(self, lower: Array, upper: Array) -> Self:
         """A copy within narrower bounds, which scores a state just as this does."""
-        _ = self.tolerance, self.span, self.is_integer  # as they follow the bounds, fix them first
+        _ = self.tolerance, self.span, self._largest  # as they follow the bounds, fix them first
         other = copy.copy(self)
         for name in "fingerprint", "penalised":
             vars(other).pop(name, None)
@@ -339,10 +383,6 @@ class Model(Constrained):
 
     def __repr__(self) -> str:
         return f"<Model of {self.num_variables} variables and {len(self.low)} rows>"
-
-
-def _whole(values: Array) -> Array:
-    return np.asarray(values == np.rint(values))
 
 
 def _plain(value: Any) -> Number:

@@ -9,7 +9,8 @@ from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import FactorGraph, Ragged, simplest
 from qubo_rl.problems.maxsat import MaxSat
-from qubo_rl.problems.model import EXACT, Constrained, Model
+from qubo_rl.problems.model import Constrained, Model
+from qubo_rl.problems.rounding import EXACT
 from qubo_rl.problems.view import View
 
 _TERMS = 4  # that a clause of two literals can add to an objective

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl.problems.model import Model
+from qubo_rl.problems.rounding import ULPS
 
 _MOST_WORK = 5_000_000  # entries, over all rounds
 _MOST_ROUNDS = 50
@@ -13,10 +14,11 @@ _SAFETY = 1e-6  # of a unit, so that rounding never cuts off a value
 def tightened(model: Model) -> Model | None:
     """With the same feasible states, or None where it is plain that there are none."""
     entries = sparse.coo_array(model.rows)
+    slack = np.maximum(model.tolerance, ULPS * model.reach)  # for the rounding of our own sums
     for _ in range(min(_MOST_ROUNDS, 1 + _MOST_WORK // max(entries.nnz, 1))):
         least, most = model.load_range()
         above, below = (
-            np.where(model.hard, room + model.tolerance, np.inf)
+            np.where(model.hard, room + slack, np.inf)
             for room in (model.high - least, most - model.low)
         )
         if (np.minimum(above, below) < 0).any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.rounding import EXACT
 from qubo_rl.problems.view import View
 from qubo_rl.result import Result, scored
 from qubo_rl.search.incumbent import Incumbent
@@ -82,5 +83,15 @@ class Search:
             seconds=self.stop.seconds,
             stopped_by=self.stop.reason,
             work={name: self.work[name] for name in ("flips", "updates", "policy_calls")},
-            details=self.details,
+            details=self.details | self._claims(),
+        )
+
+    def _claims(self) -> dict[str, Any]:
+        energy, proof = self.best.energy, self.best.proof
+        is_huge = isinstance(energy, float) and abs(energy) >= EXACT
+        is_rounded = self.problem.is_rounded or (
+            is_huge and not self.problem.violation(self.best.x)
+        )
+        return ({} if proof is None else proof.details()) | (
+            {"rounded": True} if is_rounded else {}
         )

@@ -6,6 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+_terminated: list[int] = []  # a SIGTERM that has stopped a search, and not yet the process
+
+
+@contextlib.contextmanager
+def passing_on_sigterm() -> Iterator[None]:
+    """Around each call of the library. The signal is the program's, which gets it afterwards."""
+    if is_main := threading.current_thread() is threading.main_thread():
+        _terminated.clear()
+    try:
+        yield
+    finally:
+        if _terminated and is_main:
+            signal.raise_signal(_terminated.pop())
+
 
 class _Aborted(BaseException):
     """Not a KeyboardInterrupt, which Lightning would turn into an exit."""
@@ -50,6 +64,8 @@ class Clock:
             again = number == signal.SIGINT and number in received
             received.append(number)
             self._signalled = True
+            if number == signal.SIGTERM:
+                _terminated[:] = [number]
             self._interrupt()
             if self._abortable and (again or self._started is None):
                 raise _Aborted

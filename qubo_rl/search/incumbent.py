@@ -9,6 +9,7 @@ from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Number, Problem
 from qubo_rl.problems.view import View
 from qubo_rl.result import scored
+from qubo_rl.search.proof import Proof, Prover
 from qubo_rl.search.replicas import Lifted, Replicas, best_states
 from qubo_rl.search.stop import Stop
 
@@ -27,6 +28,7 @@ class Incumbent:
         self._leading: tuple[float, Number] = math.inf, math.inf
         self._violation: Callable[[Array], Number] = problem.violation
         self._reports_costs = False
+        self._proof: Proof | None = None
         self._parent: tuple[Incumbent, View[Problem]] | None = None
         self._take(start := problem.start, problem.energy(start))
 
@@ -54,6 +56,11 @@ class Incumbent:
     @property
     def replicas(self) -> Replicas | None:
         return self._replicas
+
+    @property
+    def proof(self) -> Proof | None:
+        """It is withdrawn as soon as a state refutes it."""
+        return self._proof
 
     def credit(self, finder: str) -> None:
         self._finder = finder
@@ -112,9 +119,21 @@ class Incumbent:
             return usual
         return np.resize(states, (count or len(states), states.shape[1]))
 
-    def conclude(self, x: Array) -> None:
-        """These bits are proved to be the answer."""
-        self._take(x, self.problem.energy(x))
+    def accept(self, proof: Proof) -> None:
+        """Keep it, unless the best state refutes it."""
+        is_refuted = self._energy < proof.bound and self.problem.decode(self._x).feasible
+        self._proof = None if is_refuted else proof
+
+    def conclude(self, x: Array, by: Prover | None, noise: Number = 0) -> None:
+        """End the search with this state. If it is `by` a prover, no better one exists.
+
+        `noise` is what rounding may add to an energy.
+        """
+        energy = self.problem.energy(x)
+        if self.is_beaten_by(x, energy - noise) or energy == self._energy:
+            self._take(x, energy)
+        if by is not None:
+            self.accept(Proof(by, energy - noise))
         self._stop.request("target" if self._is_on_target() else "finished", overrule=True)
 
     def replica_energies(self) -> list[Number]:
@@ -130,10 +149,12 @@ class Incumbent:
 
     def _take(self, x: Array, energy: Number) -> None:
         self._x, self._energy, self._least_violation = x, energy, self._violation(x)
+        if self._proof is not None:
+            self.accept(self._proof)
         self._pass_up()
         if self._is_on_target():
             self._stop.request("target")
-        if self._floor is not None and energy <= self._floor:
+        if self._floor is not None and energy <= self._floor and not self._least_violation:
             self._stop.request("finished")
 
     def _is_on_target(self) -> bool:

@@ -15,6 +15,7 @@ from qubo_rl.problems import states
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers import team, together
 from qubo_rl.solvers.alternatives import best_distinct
 from qubo_rl.solvers.job import LEARNED, Job, module_of
@@ -33,6 +34,7 @@ class _Counts(Options):
     solutions: int | None = option(None, "", low=1)
 
 
+@passing_on_sigterm()
 def solve(
     problem: Any,
     solver: str = "auto",

@@ -73,8 +73,7 @@ def run(job: Job) -> None:
         if reduced.problem.num_variables < job.problem.num_variables:
             search.details["variables_searched"] = reduced.problem.num_variables
         if (lowest := exact.lowest(reduced.problem, 1)) is not None:
-            search.best.credit("exact")
-            search.best.conclude(reduced.lift(lowest[0]))
+            exact.conclude(search, reduced.lift(lowest[0]))
         else:
             _search(job, reduced, shared)
 

@@ -12,6 +12,7 @@ from qubo_rl.problems.modelling import as_model
 from qubo_rl.problems.propagation import tightened
 from qubo_rl.problems.view import View
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.proof import Proof, Prover
 from qubo_rl.solvers import exact, highs
 from qubo_rl.solvers.highs.turns import LEAST_BROKEN
 from qubo_rl.solvers.job import Job
@@ -34,16 +35,25 @@ def run(job: Job, options: Mapping[str, Any]) -> None:
             return
         portfolio, entrants = Portfolio(job, view), _entrants(job, view, options)
         limit = search.stop.race_seconds
-        if tightened(model) is None:
-            search.details.update(proved="infeasible", proved_by="bounds")
+        if tightened(model) is None and not model.is_lenient:
+            search.best.accept(Proof("bounds"))
         if limit is None:  # it must repeat, so nothing may depend on the clock
             portfolio.attempt(entrants[0], search.stop.budget)
-        elif "proved" not in search.details:
+        else:
             _race(job, portfolio, entrants, view)
-        if limit and search.details.get("proved") == "infeasible" and not search.stop.should_stop():
-            portfolio.attempt(entrants[0], Budget(min(LEAST_BROKEN, _left(search))))
-            search.stop.request("finished")
+            _least_broken(search, portfolio, entrants[0])
         search.stop.should_stop()
+
+
+def _least_broken(search: Search, portfolio: Portfolio, entrant: Entrant) -> None:
+    """A short search where no state is feasible. If it refutes that, it gets the rest too."""
+    if search.best.proof is None or search.stop.should_stop():
+        return
+    portfolio.attempt(entrant, Budget(min(LEAST_BROKEN, _left(search))))
+    if search.best.proof is not None:
+        search.stop.request("finished")
+    elif not search.stop.should_stop():
+        portfolio.attempt(entrant, Budget(_left(search)))
 
 
 def _entrants(job: Job, view: View[Model], options: Mapping[str, Any]) -> list[Entrant]:
@@ -65,17 +75,20 @@ def _schedule(packed: Qubo) -> dict[str, Any]:
 
 
 def _enumerated(search: Search, view: View[Model]) -> bool:
-    if (lowest := exact.lowest(view.problem, 1)) is not None:
-        x = view.lift(lowest[0])
-    else:  # a formula can be enumerated further, though by its penalised energy
-        is_formula = isinstance(search.problem, MaxSat)
-        lowest = exact.lowest(search.problem, 1) if is_formula else None
-        if lowest is None or not search.problem.decode(x := lowest[0]).feasible:
-            return False
-    search.best.credit("exact")
-    search.best.conclude(x)
-    outcome = "optimal" if search.problem.decode(x).feasible else "infeasible"
-    search.details.update(proved=outcome, proved_by="exact")
+    model = view.problem
+    if (lowest := exact.lowest(model, 1)) is not None:
+        is_feasible = not model.violation(lowest[0])
+        search.best.credit("exact")
+        prover: Prover | None = "exact" if is_feasible and model.can_rank else None
+        search.best.conclude(view.lift(lowest[0]), prover, model.noise)
+        if not (is_feasible or model.is_lenient):
+            search.best.accept(Proof("exact"))
+        return True
+    # A formula can be enumerated further, though by its penalised energy.
+    lowest = exact.lowest(search.problem, 1) if isinstance(search.problem, MaxSat) else None
+    if lowest is None or not search.problem.decode(lowest[0]).feasible:
+        return False
+    exact.conclude(search, lowest[0])
     return True
 
 
@@ -87,9 +100,11 @@ def _race(job: Job, portfolio: Portfolio, entrants: list[Entrant], view: View[Mo
     search, limit = job.search, job.search.stop.race_seconds or 0
 
     def search_for(share: float) -> None:
-        if not (search.stop.should_stop() or "proved" in search.details):
+        if not (search.stop.should_stop() or search.best.proof):
             portfolio.attempt(winner, Budget(share * _left(search)))
 
+    if search.best.proof is not None:
+        return
     if not highs.can_help(view.problem, limit):
         winner = entrants[0]
         if len(entrants) > 1:

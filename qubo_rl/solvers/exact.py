@@ -8,6 +8,7 @@ import numpy as np
 from qubo_rl.problems import Model, Problem, Qap, Tsp
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import as_graph
+from qubo_rl.search import Search
 
 _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
 _MOST_ITEMS = 8
@@ -40,6 +41,13 @@ def lowest(problem: Problem, count: int) -> Array | None:
             else weight * (false == 0)
         )
     return (_least(energies, count)[:, None] >> np.arange(size) & 1).astype(np.int8)
+
+
+def conclude(search: Search, x: Array) -> None:
+    """End the search with the lowest state. Sums of real weights prove nothing."""
+    is_proved = isinstance(search.problem.energy(x), int) and search.problem.decode(x).feasible
+    search.best.credit("exact")
+    search.best.conclude(x, "exact" if is_proved else None)
 
 
 def _best_values(model: Model, count: int) -> Array | None:

@@ -46,7 +46,6 @@ class Portfolio:
             run_solver(entrant.solver, replace(own, options=entrant.options))
         ran = part.details.pop("ran", None) or [part.best.finder if is_nested else entrant.name]
         if whole.best.replicas is not leaders or leaders is None:
-            # What is proved of a guessed model need not hold of the problem.
             keys = part.details.keys() & {"moves"} if is_nested else part.details
             whole.details.update({key: part.details[key] for key in keys})
         whole.details.setdefault("ran", []).extend(ran)

@@ -10,6 +10,7 @@ from qubo_rl.problems import Problem
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.result import Result, scored
 from qubo_rl.search import Search
+from qubo_rl.search.proof import Proof
 from qubo_rl.solvers.team import Team
 
 _PAUSE = 0.05  # seconds between looks at whether another rank has stopped
@@ -46,6 +47,7 @@ def solve(team: Team, search: Search, run: Callable[[int], Result]) -> Result:
         team.tell("stop", own.stopped_by)
     report = own.to_dict() | {
         "x": own.x.tolist(),
+        "proof": search.best.proof,
         "others": [each.x.tolist() for each in own.solutions or ()],
     }
     return _merged(own, team.gather(report), search, team)
@@ -64,9 +66,10 @@ def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Resu
             : max(len(each["others"]) for each in reports)
         ]
     search.best.start_from(states)
-    proofs = {
-        key: value for each in reports for key, value in each["details"].items() if "proved" in key
-    }
+    for proof in filter(None, (each["proof"] for each in reports)):
+        search.best.accept(Proof(*proof))
+    details = {key: each for key, each in reports[best]["details"].items() if "proved" not in key}
+    details |= {} if search.best.proof is None else search.best.proof.details()
     return replace(
         own,
         **vars(found[best]),
@@ -74,5 +77,5 @@ def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Resu
         solutions=solutions,
         replica_energies=[energy for each in reports for energy in each["replica_energies"]],
         work={key: sum(each["work"][key] for each in reports) for key in own.work},
-        details=reports[best]["details"] | proofs | {"rank": team.rank, "ranks": team.count},
+        details=details | {"rank": team.rank, "ranks": team.count},
     )

@@ -10,7 +10,7 @@ from qubo_rl import files, limits
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
-from qubo_rl.launcher import launch, sharing_cores
+from qubo_rl.launcher import sharing_cores
 from qubo_rl.policies import checkpoint, stored
 from qubo_rl.policies.actor import weights_of
 from qubo_rl.policies.agent import Agent
@@ -25,7 +25,7 @@ from qubo_rl.training.callbacks import CHECKPOINT, Metrics, Saving
 from qubo_rl.training.config import TrainConfig, TrainerConfig
 from qubo_rl.training.fit import fit
 from qubo_rl.training.keywords import yaml_of
-from qubo_rl.training.launch import is_first_rank, own_ranks
+from qubo_rl.training.launch import environment, is_first_rank, own_ranks, require_ranks
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.practice import Practice, stream
 from qubo_rl.training.slurm import Requeue
@@ -44,7 +44,7 @@ class Training:
         network: Any = None,
         wrappers: Any = None,
     ) -> None:
-        _require_ranks(config.trainer)
+        require_ranks(config.trainer)
         self._requeue = Requeue(config)
         if (own_checkpoint := self._requeue.checkpoint()) is not None:
             config.init, config.resume = None, str(own_checkpoint)
@@ -104,6 +104,7 @@ class Training:
             module,
             [*[validation] * bool(self._held_out), Metrics(self.metrics), saving],
             logger=logger,
+            plugins=[environment()],
             accelerator=trainer.accelerator,
             devices=trainer.devices,
             num_nodes=trainer.num_nodes,
@@ -123,22 +124,6 @@ def _first_model(
         shipped = learner.shipped if config.init == "shipped" else None
         start = stored.read(shipped or Path(config.init), type(learner))
     return stored.model_of(start, learner, network)
-
-
-def _require_ranks(trainer: TrainerConfig) -> None:
-    """Ranks that disagree on their number would wait for each other for ever."""
-    if (found := launch()) is None:
-        return
-    if found.ranks != trainer.devices * trainer.num_nodes or found.local_ranks not in (
-        None,
-        trainer.devices,
-    ):
-        here = "" if found.local_ranks is None else f", {found.local_ranks} on this machine"
-        raise InputError(
-            f"{found.name} started {found.ranks} rank(s){here}, but trainer.devices is "
-            f"{trainer.devices} and trainer.num_nodes is {trainer.num_nodes}; set devices to the "
-            "ranks on each machine, and num_nodes to the machines"
-        )
 
 
 def _hardware(trainer: TrainerConfig) -> Hardware:

@@ -52,8 +52,8 @@ def prepare(hardware: Hardware) -> None:
 class RowsEngine:
     """It searches the problem as a model, and gives states and energies in the problem's terms.
 
-    A standing is a total violation and then a cost. Each replica also keeps its `pooled` best
-    distinct feasible states.
+    A standing is a total violation and then a cost, without the offset. Each replica also keeps
+    its `pooled` best distinct feasible states.
     """
 
     def __init__(

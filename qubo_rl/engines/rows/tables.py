@@ -49,7 +49,6 @@ class Tables(NamedTuple):
     partner: Array
     coupling: Array
     table: Array  # the same in full, or empty
-    offset: float
     least_cost: float  # a small |linear| coefficient, which stands in for 0 as a divisor
 
 
@@ -120,7 +119,6 @@ def tables_of(model: Model) -> Tables:
         partner=pairs.indices.astype(np.uint32),
         coupling=pairs.data,
         table=pairs.toarray() if tabled else np.zeros((0, 0)),
-        offset=float(model.sign * model.offset),
         least_cost=float(np.abs(model.linear[model.linear != 0]).min(initial=2)) / 2,
     )
 

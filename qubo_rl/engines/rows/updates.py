@@ -137,7 +137,7 @@ def _list_members(tables: Tables, state: State, part: int) -> None:
 @kernel
 def rebuild(tables: Tables, state: State) -> None:
     """Everything that follows from `x`. It also clears what rounding has added to running sums."""
-    x, cost = state.x, tables.offset
+    x, cost = state.x, 0.0
     for row in range(len(state.gap)):
         state.gap[row], state.split[row] = -tables.limit[row], tables.row_at[row]
     for variable in range(len(x)):

@@ -1,21 +1,25 @@
 """What HiGHS is asked to do. All that it finds is checked against the model."""
 
 import math
-from typing import Any
+import warnings
+from typing import Any, Final
 
 import numpy as np
 
+from qubo_rl.errors import SolveWarning
 from qubo_rl.problems import Model
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.view import View
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.proof import Proof
 from qubo_rl.search.replicas import Answers
 from qubo_rl.solvers.highs.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.highs.process import Process
+from qubo_rl.solvers.highs.scaling import scaled
 
-NAME = "highs"
+NAME: Final = "highs"
 _ENTRIES = 30_000  # for each second of the limit, beyond which it does not get past the root
-_LEAST, _MOST = 1e-5, 1e9  # coefficients, outside which its tolerances make its proofs unsafe
+_LARGEST_VALUE = 1e9  # of a variable, beyond which its tolerance cannot tell whole numbers
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
 # What pays on a whole model costs a small part of one more than it gains.
@@ -25,15 +29,11 @@ _BRISK = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_pscost_minreliable": 0,
 }
-_CLOSE = 1e-9  # relative: a bound this near to an objective proves it
 
 
 def can_help(model: Model, seconds: float) -> bool:
-    soft = ~model.hard
-    sizes = np.abs(np.concatenate([model.rows.data, model.linear, model.soft[soft]]))
-    largest = max(sizes.max(initial=0), np.abs([model.lower, model.upper]).max(initial=0))
-    is_tame = sizes[sizes > 0].min(initial=1) >= _LEAST and largest <= _MOST
-    has_slacks = model.has_whole_excess[soft].all()
+    is_tame = np.abs([model.lower, model.upper]).max(initial=0) <= _LARGEST_VALUE
+    has_slacks = model.has_whole_excess[~model.hard].all()
     return bool(model.is_linear and model.rows.nnz <= _ENTRIES * seconds and is_tame and has_slacks)
 
 
@@ -51,12 +51,15 @@ class Helper:
         self._neighbourhoods: Neighbourhoods | None = None
         self._slice = max(_SLICE * (search.stop.race_seconds or 0), _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True
-        self.task = self.proved = ""
+        self._scaled, self._is_lenient = scaled(self._model), view.problem.is_lenient
+        self._found: list[Array] = []  # its latest feasible state
+        self._is_done = False  # with all that it can do
+        self.task = ""
         self.gains = 0  # how often it has improved on the search's best
 
     def solve_whole(self) -> None:
         self._search.details.setdefault("ran", []).append(NAME)
-        self._process.load(self._model)
+        self._process.load(self._scaled)
         self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
 
     @property
@@ -67,9 +70,9 @@ class Helper:
     def solve_parts(self) -> None:
         """One after another, until `rest`. They need a feasible state and a bound."""
         self.rest()
-        if self.proved or self._gap() == math.inf:
+        if self._is_done or self._gap() == math.inf:
             return
-        self._process.load(self._model)
+        self._process.load(self._scaled)
         if self._neighbourhoods is None:
             self._process.ask(self._model.lower, self._model.upper, None, relaxed=True)
             self.task = "relaxation"
@@ -86,24 +89,36 @@ class Helper:
             if kind == "found":
                 self._offer(content)
             elif kind == "bound" and self._frees_all:
-                self._bound = max(self._bound, content)
+                self._bound = max(self._bound, self._scaled.unit * content)
             elif kind == "relaxed":
                 self._neighbourhoods = Neighbourhoods(
-                    self._model, content[0], content[1], self._rng
+                    self._model, content[0], self._scaled.unit * content[1], self._rng
                 )
-            elif kind in ("done", "gone"):
+            elif kind == "done":
                 self._conclude(content)
+            elif kind == "gone":
+                self.task, self._is_done = "", True
+                self._search.details["highs_failed"] = content
+                warnings.warn(f"the search goes on without HiGHS: {content}", SolveWarning, 1)
 
-    def _conclude(self, status: str | None) -> None:
+    def _conclude(self, status: str) -> None:
         task, self.task = self.task, ""
-        if status == "kOptimal" and task != "relaxation" and abs(self._gap()) <= _CLOSE:
-            self.proved = "optimal"
-        elif status == "kInfeasible" and task == "whole" and self._best() is None:
-            self.proved = "infeasible"
-        elif status is not None and self._neighbourhoods is not None:
+        if task != "relaxation" and self._frees_all and status in ("kOptimal", "kInfeasible"):
+            self._is_done = True
+            if self._scaled.is_trusted:
+                self._prove(status == "kOptimal")
+        elif self._neighbourhoods is not None:
             if task == "part":
                 self._neighbourhoods.learn(finished=status == "kOptimal")
             self._next_part()
+
+    def _prove(self, is_feasible: bool) -> None:
+        """Its bound must meet the cost of a state that has passed our own check."""
+        best, x = self._search.best, self._best()
+        if not (is_feasible or self._is_lenient):
+            best.accept(Proof(NAME))
+        elif x is not None and abs(self._cost(x) - self._bound) <= self._scaled.slack:
+            best.conclude(self._view.lift(x), NAME, self._model.noise)
 
     def _next_part(self) -> None:
         if self._neighbourhoods is not None and (x := self._best()) is not None:
@@ -118,19 +133,24 @@ class Helper:
         self.task, self._frees_all = task, bool(free.all())
 
     def _best(self) -> Array | None:
+        """A large offset can hide from the search that the state of HiGHS is the better."""
         x = self._view.project(self._search.best.x)
-        return None if self._model.violation(x) else x
+        feasible = self._found if self._model.violation(x) else [x, *self._found]
+        return min(feasible, key=self._cost, default=None)
+
+    def _cost(self, x: Array) -> float:
+        return float(self._model.sign * self._model.linear @ x)
 
     def _gap(self) -> float:
-        """Between the best feasible objective and the bound, over the objective."""
+        """Between the best feasible cost and the bound, over the cost."""
         if (x := self._best()) is None:
             return math.inf
-        energy = self._model.energy(x)
-        return (energy - self._bound) / max(abs(energy), 1)
+        return (self._cost(x) - self._bound) / max(abs(self._cost(x)), self._scaled.unit)
 
     def _offer(self, values: Array) -> None:
         model, before = self._model, self._search.best.x
         x = np.clip(np.rint(values), model.lower, model.upper).astype(np.int64)
+        self._found = self._found if model.violation(x) else [x]
         self._part.best.follow(Answers(model, x[None]))
         self._part.best.offer(x, model.energy(x))
         self.gains += self._search.best.x is not before

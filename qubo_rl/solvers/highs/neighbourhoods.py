@@ -22,7 +22,7 @@ class Neighbourhoods:
         self, model: Model, relaxed: Array, reduced: Array, rng: np.random.Generator
     ) -> None:
         self._model, self._relaxed, self._reduced, self._rng = model, relaxed, abs(reduced), rng
-        self._bound = model.sign * (model.linear @ relaxed + model.offset)
+        self._bound = model.sign * model.linear @ relaxed
         self._sizes, self._kind = [_FIRST_CORE, _FIRST_SHARE], 0
         self._is_first = True
 
@@ -35,7 +35,7 @@ class Neighbourhoods:
         if self._kind == 0:
             doubt = (self._reduced + _SAME) * self._rng.lognormal(0, _JITTER, len(x)) * ~differs
             return np.isin(np.arange(len(x)), np.lexsort((draws[0], doubt))[: int(size)])
-        promising = self._reduced < _PROMISING * (self._model.energy(x) - self._bound)
+        promising = self._reduced < _PROMISING * (self._model.assess(x)[0] - self._bound)
         free = np.where(x != self._model.start, draws[0] < size, promising | differs)
         return np.asarray(free | (differs & (draws[1] < 2 * size)))
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from qubo_rl.search import Search
-from qubo_rl.solvers.highs.helper import NAME, Helper
+from qubo_rl.solvers.highs.helper import Helper
 
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
@@ -26,8 +26,8 @@ class Turns:
         """HiGHS has a thread of its own."""
 
         def watch() -> None:
-            self._poll(0)
-            if self._helper.proved and self._stop.seconds > self._began + LEAST_BROKEN:
+            self._helper.poll()
+            if self._search.best.proof and self._stop.seconds > self._began + LEAST_BROKEN:
                 self._stop.request("finished")
             elif self._helper.task == "whole" and self._has_had_whole(2) and self._is_feasible():
                 self._helper.solve_parts()
@@ -75,13 +75,6 @@ class Turns:
 
     def _wait(self, is_over: Callable[[], bool]) -> None:
         while self._helper.task and not (self._stop.should_stop() or is_over()):
-            self._poll(_PATIENCE)
+            self._helper.poll(_PATIENCE)
             for hook in self._search.hooks.progress:
                 hook()
-
-    def _poll(self, patience: float) -> None:
-        self._helper.poll(patience)
-        if proved := self._helper.proved:
-            self._search.details.update(proved=proved, proved_by=NAME)
-        if proved == "optimal":
-            self._search.best.conclude(self._search.best.x)

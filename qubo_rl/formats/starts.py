@@ -1,0 +1,225 @@
+"""Reading a solution as a warm start: one of ours, another solver's, or a bare list."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile, takewhile
+from typing import Any, NamedTuple
+
+from qubo_rl.errors import InputError
+from qubo_rl.formats import lp_writer, numbers, spreadsheet
+from qubo_rl.formats.source import Source, normalised
+from qubo_rl.problems import Problem, states
+from qubo_rl.problems.arrays import Array
+from qubo_rl.problems.base import Number
+from qubo_rl.problems.model import Constrained
+
+Line = tuple[int, str]
+
+_SOL_NOTE = re.compile(r"#|=obj=|(solution status|objective value):", re.I)
+_SOL_ENTRY = re.compile(r'("(?:[^"\\]|\\.)*"|\S+)\s+(\S+)(?:\s+\(obj:.*\))?')
+_CBC_HEADING = re.compile(r"\w[^#]* - objective value\s+\S+$", re.I)
+_TOUR_SECTION = re.compile(r"TOUR_SECTION\s*:?", re.I)
+_WHOLE = 1e-5  # other solvers' integers may be off by this
+
+
+class _Entry(NamedTuple):
+    line: int
+    name: str
+    value: str
+
+
+def read(path: str | os.PathLike[str], problem: Problem) -> Array:
+    """Rows of bits, or of a model's values."""
+    source = Source(path)
+    with source.naming():
+        return states.as_bits(problem, _values(source, problem))
+
+
+def _values(source: Source, problem: Problem) -> Any:
+    if source.text.lstrip().startswith(("{", "[")):
+        try:
+            content = json.loads(source.text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        is_result = isinstance(content, dict) and isinstance(content.get("x"), list)
+        return content["x"] if is_result else content
+    if source.suffix == ".csv":
+        return _table(source, problem)
+    if isinstance(problem, Constrained):
+        places, lines = _places(problem), list(source.lines(""))
+        for layout in _highs, _cbc, _literals, _pairs:
+            if (entries := layout(source, lines, places)) is not None:
+                given = _by_name(source, entries, places)
+                return [given.get(at, 0) for at in range(problem.num_variables)]
+    return _unnamed(source, problem)
+
+
+def _unnamed(source: Source, problem: Problem) -> list[Number]:
+    lines = list(source.lines("#"))
+    for nth, (at, text) in enumerate(lines):
+        if heading := _TOUR_SECTION.match(text):
+            return _first_tour(source, [(at, text[heading.end() :]), *lines[nth + 1 :]])
+    lines = [(at, text[1:].strip()) for at, text in lines if text[0] in "vV"] or lines
+    if len(lines) == 1 and re.fullmatch("[01]*", lines[0][1]):
+        return list(map(int, lines[0][1]))
+    values = numbers.flat(source, [(at, re.sub(r"x(?=\d)", "", text)) for at, text in lines])
+    if problem.kind == "maxsat":  # literals, as SAT solvers and older MaxSAT solvers give them
+        literals = sorted(filter(None, values), key=abs)
+        if list(map(abs, literals)) == list(range(1, problem.num_variables + 1)):
+            return [int(each > 0) for each in literals]
+    is_sln = problem.kind == "qap" and values and values[0] == len(values) - 2
+    return values[2:] if is_sln and source.suffix in (".sln", ".sol") else values
+
+
+def _first_tour(source: Source, lines: list[Line]) -> list[Number]:
+    """A -1 ends each tour, and another may end the section."""
+    cities = numbers.flat(source, [(at, re.sub(r"(?i)\bEOF\b", "", text)) for at, text in lines])
+    return cities[: cities.index(-1)] if -1 in cities else cities
+
+
+def _places(problem: Problem) -> dict[str, int]:
+    """Each variable's index, by every spelling of its label that we write. The plainest wins."""
+    labels = problem.labels or range(problem.num_variables)
+    texts = [normalised(str(label)) for label in labels]
+    spellings: list[Iterable[str]] = [
+        lp_writer.variable_names(problem) if isinstance(problem, Constrained) else (),
+        (str(spreadsheet.as_text(text)).strip() for text in texts),
+        (json.dumps(str(label)) for label in labels),
+        map(str.strip, texts),
+        (str(spreadsheet.as_text(text)) for text in texts),
+        texts,
+    ]
+    return {name: at for names in spellings for at, name in enumerate(names)}
+
+
+def _by_name(source: Source, entries: list[_Entry], places: dict[str, int]) -> dict[int, Number]:
+    values: dict[int, Number] = {}
+    for line, name, text in entries:
+        if (at := places.get(name, places.get(name.strip()))) is None:
+            cause = f"expected a variable of the model and its value, not {name[:40]!r}"
+            raise source.error(line, cause)
+        if at in values:
+            raise source.error(line, f"{name[:40]!r} is given twice")
+        value = numbers.number(source, line, text)
+        values[at] = round(value) if abs(value - round(value)) < _WHOLE else value
+    return values
+
+
+def _entries(source: Source, lines: Iterable[Line], name: int, value: int) -> list[_Entry]:
+    """From the words at these places."""
+    entries = []
+    for line, text in lines:
+        if len(words := text.split()) < 2 + (max(name, value) > 1):
+            raise source.error(line, f"expected a variable and its value, not {text[:40]!r}")
+        entries.append(_Entry(line, words[name], words[value]))
+    return entries
+
+
+def _highs(source: Source, lines: list[Line], _: object) -> list[_Entry] | None:
+    """Its raw, sparse or pretty style."""
+    texts = [text.lower() for _, text in lines[:2]]
+    if texts[:1] == ["columns"] and texts[-1].startswith("index"):
+        columns = takewhile(lambda line: line[1].lower() != "rows", lines[2:])
+        # Status and Dual may be blank, so the value is found from the left, after the two bounds.
+        bare = ((at, re.sub(r"^\d+\s+([A-Z]{2}\s)?", "", text)) for at, text in columns)
+        return _entries(source, bare, -1, 2)
+    if texts[:1] != ["model status"]:
+        return None
+    primal = takewhile(lambda line: not line[1].lower().startswith("# dual"), lines)
+    rest = list(dropwhile(lambda line: not line[1].lower().startswith("# columns"), primal))
+    if not rest:
+        raise InputError("HiGHS wrote no solution in this file")
+    count = abs(numbers.number(source, rest[0][0], [*rest[0][1].split(), ""][2]))
+    if len(rest) <= count:
+        raise source.ended(f"before all of its {count} columns")
+    return _entries(source, rest[1 : 1 + int(count)], 0, 1)
+
+
+def _cbc(source: Source, lines: list[Line], _: object) -> list[_Entry] | None:
+    """An index, a name, a value and a cost; ** marks a broken bound. Rows may come first."""
+    if not _CBC_HEADING.match(lines[0][1]):
+        return None
+    rest = [(at, text.lstrip("* ")) for at, text in lines[1:]]
+    indices = [numbers.number(source, at, [*text.split(), ""][0]) for at, text in rest]
+    restarts = [at for at in range(1, len(rest)) if indices[at] <= indices[at - 1]]
+    return _entries(source, rest[max(restarts, default=0) :], 1, 2)
+
+
+def _literals(_: Source, lines: list[Line], places: dict[str, int]) -> list[_Entry] | None:
+    """The `v` lines of a pseudo-Boolean solver."""
+    split = [(at, text.split()) for at, text in lines]
+    entries = [
+        _Entry(at, word.lstrip("-~"), str(int(word[0] not in "-~")))
+        for at, (kind, *words) in split
+        for word in words * (kind.lower() == "v")
+    ]
+    are_names = any(each.name in places and not each.name.isdigit() for each in entries)
+    return entries if are_names else None
+
+
+def _pairs(source: Source, lines: list[Line], places: dict[str, int]) -> list[_Entry] | None:
+    """A name and a value on each line, as we, SCIP and Gurobi write them."""
+    found = ((at, text, _SOL_ENTRY.fullmatch(text)) for at, text in lines)
+    entries = [
+        _Entry(at, *match.groups()) if match else _Entry(at, text, "")
+        for at, text, match in found
+        if not _SOL_NOTE.match(text)
+    ]
+    fits = all(each.value for each in entries) and any(each.name in places for each in entries)
+    return entries if fits or source.suffix == ".sol" else None
+
+
+def _table(source: Source, problem: Problem) -> list[Number]:
+    """The last column holds the values. Rows are taken in their order only if none names them."""
+    rows = list(dropwhile(lambda row: not _number_in(row[1][-1]), _rows(source)))
+    size, places = problem.num_variables, _places(problem)
+    if not rows:
+        raise source.ended("with no rows of values")
+    choices = [places]
+    if problem.labels is None and len(rows) == size:  # others may count from 1, or put x in front
+        choices += [
+            {f"{x}{at + one}": at for at in range(size)} for x in ("", "x") for one in (0, 1)
+        ]
+    columns = [
+        [_Entry(at, cells[column], _number_in(cells[-1]) or cells[-1]) for at, cells in rows]
+        for column in reversed(range(min(len(cells) for _, cells in rows) - 1))
+    ]
+    fits = [
+        (sum(each.name.strip() in names for each in entries) - len(rows), entries, names)
+        for entries in columns
+        for names in choices
+    ]
+    misses, entries, names = max(fits, key=lambda each: each[0], default=(-1, [], places))
+    if not entries or (problem.labels is None and (misses or len(rows) != size)):
+        return numbers.flat(source, [(at, _number_in(row[-1]) or row[-1]) for at, row in rows])
+    values = _by_name(source, entries, names)
+    for at in set(range(size)) - values.keys():
+        raise InputError(f"it has no row for {(problem.labels or range(size))[at]!r}")
+    return [values[at] for at in range(size)]
+
+
+def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """Those that are not blank, less any blank cells at their end."""
+    last = re.sub(r'"[^"]*"', "", source.text).strip().rpartition("\n")[2]
+    delimiter = next(
+        (mark for mark in ";\t|" if re.search(rf"\{mark}[-+.,\s\d{mark}]*$", last)), ","
+    )
+    reader = csv.reader(io.StringIO(source.text), delimiter=delimiter)
+    try:
+        for cells in reader:
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise source.error(reader.line_num, str(error)) from None
+
+
+def _number_in(cell: str) -> str | None:
+    """A decimal comma is taken only before zeros that cannot be thousands."""
+    text = re.sub(r",(0{1,2}|0{4,})$", "", cell.strip().strip('"'))
+    return text if numbers.is_number(text) else None

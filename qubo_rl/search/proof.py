@@ -1,0 +1,22 @@
+"""What has been proved of a problem, by whom, and what would refute it."""
+
+import math
+from typing import Literal, NamedTuple
+
+from qubo_rl.problems.base import Number
+
+Prover = Literal["exact", "bounds", "highs"]
+
+
+class Proof(NamedTuple):
+    """That no feasible state has an energy below `bound`, which is infinite if there is none."""
+
+    by: Prover
+    bound: Number = math.inf
+
+    @property
+    def claim(self) -> str:
+        return "infeasible" if self.bound == math.inf else "optimal"
+
+    def details(self) -> dict[str, str]:
+        return {"proved": self.claim, "proved_by": self.by}
