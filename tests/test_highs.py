@@ -202,7 +202,7 @@ def test_the_cqm_sampler_agrees_with_dimods_exact_one(solver):
 
 def test_a_cqm_is_solved_from_its_file_and_from_a_sample(saved):
     result = qubo_rl.solve(cqm := mixed_cqm())
-    assert result.sample[("s", 1)] in (-1, 1)
+    assert result.objective == dimod.SampleSet.from_samples_cqm(result.sample, cqm).first.energy
     assert qubo_rl.solve(qubo_rl.read(saved("m", cqm.to_file().read()))).sample == result.sample
     assert (
         qubo_rl.solve(cqm, "repair", steps=1, initial=result.sample).objective == result.objective
