@@ -16,7 +16,7 @@ import torch
 
 import qubo_rl
 from qubo_rl.policies import checkpoint
-from qubo_rl.policies.agent import sample
+from qubo_rl.policies.distributions import Bernoulli
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.solvers.rlnmc import Rlnmc, focus
@@ -52,7 +52,9 @@ class Misled:
         self._rng = env.rng
 
     def __call__(self, observations: dict[str, Array]) -> Array:
-        return np.asarray(sample(self._actor.evaluate(observations, np.zeros(0))[0], self._rng))
+        return np.asarray(
+            Bernoulli().sample(self._actor.evaluate(observations, np.zeros(0))[0], self._rng)
+        )
 
 
 def without_graph(folder: Path, steps: int) -> Path:

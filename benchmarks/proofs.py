@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl import InputError, Model, solve
-from qubo_rl.problems.propagation import tightened
+from qubo_rl.presolve.propagation import tightened
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers import highs
+from qubo_rl.solvers.auto import highs
 
 
 class Case(NamedTuple):

@@ -1,55 +1,64 @@
-"""This checkout's speed beside another's, interleaved so that they share the machine's noise.
+"""This checkout's speed and answers beside another's, in turns so that they share the noise.
 
     git worktree add ../before COMMIT
-    .venv/bin/python benchmarks/regression.py ../before GRAPH
+    .venv/bin/python benchmarks/regression.py ../before FILE...
 
-Each figure is a median of new processes on one thread. The ratio is this checkout over the other.
+Every solve is a new process on one thread. A ratio is this checkout over the other.
 """
 
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
-
-ROUNDS = 10
-# Each is timed by what a user would wait for: start-up, or the work that a second gives.
-SOLVES = {
-    "auto": "--time-limit 1",
-    "sa": "--solver sa --set sweeps=1000",
-    "rlsa": "--solver rlsa --time-limit 1",
-    "maxmin": "--solver maxmin --time-limit 1",
-}
+from statistics import median
+from typing import NamedTuple
 
 
-def measure(checkout: Path, graph: Path, flags: str) -> tuple[float, float]:
-    """Seconds outside the search, and updates a second inside it."""
-    command = [sys.executable, "-m", "qubo_rl", "solve", str(graph), "--json", "--threads", "1"]
+class Measured(NamedTuple):
+    start: float  # seconds outside the search
+    rate: float  # updates a second inside it
+    energy: float
+
+
+def measure(checkout: Path, file: Path, flags: list[str]) -> Measured:
+    command = [sys.executable, "-m", "qubo_rl", "solve", str(file), "--json", "--threads", "1"]
     environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
-    output = subprocess.check_output([*command, *flags.split()], cwd=checkout, env=environment)
-    whole, result = time.perf_counter() - began, json.loads(output)
-    return whole - result["seconds"], result["work"]["updates"] / result["seconds"]
+    done = subprocess.run([*command, *flags], cwd=checkout, env=environment, stdout=subprocess.PIPE)
+    whole, result = time.perf_counter() - began, json.loads(done.stdout)
+    rate = result["work"]["updates"] / result["seconds"]
+    return Measured(whole - result["seconds"], rate, result["energy"])
+
+
+def compare(checkouts: tuple[Path, Path], file: Path, flags: list[str], seeds: int) -> str:
+    pairs = []
+    for seed in range(seeds):
+        order = -1 if seed % 2 else 1  # each goes first in half of the rounds
+        pair = [measure(each, file, [*flags, "--seed", str(seed)]) for each in checkouts[::order]]
+        pairs.append(pair[::order])
+    rate = median(ours.rate / theirs.rate for ours, theirs in pairs)
+    starts = [f"{median(each[at].start for each in pairs):.2f}" for at in (0, 1)]
+    energies = [" ".join(f"{each[at].energy:.8g}" for each in pairs) for at in (0, 1)]
+    return f"rate {rate:.3f}; start {' against '.join(starts)}; {' against '.join(energies)}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
-    parser.add_argument("graph", type=Path)
+    parser.add_argument("files", type=Path, nargs="+")
+    parser.add_argument("--seconds", nargs="+", default=["0.25", "10"])
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--solver", default="auto")
     args = parser.parse_args()
     checkouts = Path(__file__).resolve().parents[1], args.other.resolve()
-    for name, flags in SOLVES.items():
-        rounds = []
-        for turn in range(1 + ROUNDS):
-            order = -1 if turn % 2 else 1  # each goes first in half of the rounds
-            pair = [measure(each, args.graph.resolve(), flags) for each in checkouts[::order]]
-            rounds.append(pair[::order])
-        del rounds[0]  # it may have compiled
-        starts = [statistics.median(each[at][0] for each in rounds) for at in (0, 1)]
-        rate = statistics.median(ours[1] / theirs[1] for ours, theirs in rounds)
-        print(f"{name}: starts in {starts[0]:.3f} s, against {starts[1]:.3f}; rate {rate:.3f}")
+    for file in args.files:
+        flags = ["--solver", args.solver, "--time-limit"]
+        compare(checkouts, file.resolve(), [*flags, "0.25"], 1)  # it may compile
+        for seconds in args.seconds:
+            found = compare(checkouts, file.resolve(), [*flags, seconds], args.seeds)
+            print(f"{file.name}, {seconds} s: {found}", flush=True)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def energy(instance: str, seed: int, budget: str, options: dict[str, Any]) -> fl
         {"time_limit": float(budget[:-1])} if "s" in budget else {"steps": int(budget)}
     )
     if options.pop("untrained", False):
-        options["network"] = repair.LEARNER().network(seed=0)
+        options["network"] = repair.learner.Repair().network(seed=0)
     result = qubo_rl.solve(
         problem, "repair", moves="chains", threads=1, replicas=1, seed=seed, **options
     )

@@ -17,16 +17,16 @@ except ModuleNotFoundError as error:
 from qubo_rl import solvers
 from qubo_rl.engines.chains import LANES, Graph, Rules
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps import structure_of
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
-from qubo_rl.problems.arrays import Array
+from qubo_rl.presolve.structure import structure_of
+from qubo_rl.problems import Array
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.clock import passing_on_sigterm
-from qubo_rl.solvers import sampling
-from qubo_rl.solvers.sampling_options import SHAPES, USUAL_SWEEPS, Settings
+from qubo_rl.solvers.annealing import sampling
+from qubo_rl.solvers.annealing.sampling_options import SHAPES, USUAL_SWEEPS, Settings
 
 __all__ = ["QuboRLCQMSampler", "QuboRLSampler"]
 

@@ -12,7 +12,7 @@ from qubo_rl.policies.learner import Learner
 from qubo_rl.policies.trained import TrainedPolicy
 from qubo_rl.result import Result
 from qubo_rl.search.clock import passing_on_sigterm
-from qubo_rl.solvers.job import LEARNED, learner_of
+from qubo_rl.solvers.registry import LEARNERS
 from qubo_rl.training.config import TrainConfig
 from qubo_rl.training.keywords import config_of
 
@@ -50,8 +50,8 @@ def train(
         if not isinstance(options, Mapping):
             raise TypeError("train() got the learner's name twice")
         config |= {f"solver.{key}": value for key, value in options.items()} | {"solver": learner}
-    if isinstance(name := config.get("solver"), str) and name not in LEARNED:
-        raise unknown("learner", name, LEARNED)
+    if isinstance(name := config.get("solver"), str) and name not in LEARNERS:
+        raise unknown("learner", name, LEARNERS)
     register_learners()
     settings = config_of("train", TrainConfig, config)
     training = Training(learner_for(settings), settings, problems, network, wrappers or None)
@@ -61,9 +61,9 @@ def train(
 
 def register_learners() -> None:
     """As the choices of Hydra's group `solver`."""
-    for name in LEARNED:
-        ConfigStore.instance().store(group="solver", name=name, node=learner_of(name).OPTIONS)
+    for name, learner in LEARNERS.items():
+        ConfigStore.instance().store(group="solver", name=name, node=learner.OPTIONS)
 
 
 def learner_for(config: TrainConfig) -> type[Learner]:
-    return next(each for each in map(learner_of, LEARNED) if each.OPTIONS is type(config.solver))
+    return next(each for each in LEARNERS.values() if each.OPTIONS is type(config.solver))

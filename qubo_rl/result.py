@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number, Problem, Violation
+from qubo_rl.problems import Array, Number, Problem
+from qubo_rl.problems.base import Violation
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,5 @@
 import csv
+import functools
 import itertools
 import sys
 from fractions import Fraction
@@ -40,9 +41,17 @@ def metrics(folder):
 
 def load_checkpoint(path, name="rla"):
     from qubo_rl.policies import checkpoint
-    from qubo_rl.solvers.job import learner_of
+    from qubo_rl.solvers.registry import LEARNERS
 
-    return checkpoint.load(Path(path), learner_of(name))
+    return checkpoint.load(Path(path), LEARNERS[name])
+
+
+def skip_the_opening(monkeypatch):
+    """So that HiGHS is the first to find anything."""
+    from qubo_rl.solvers.auto.planning import Tuning, plan
+
+    brief = functools.partial(plan, tuning=Tuning(longest_opening=1e-9))
+    monkeypatch.setattr("qubo_rl.solvers.auto.plan", brief)
 
 
 def shuffled(problem):

@@ -14,7 +14,7 @@ from gymnasium.wrappers.vector import NormalizeObservation
 import qubo_rl
 from qubo_rl.engines.tensors import Fields, signs_of
 from tests.helpers import COMMAND, ROOT
-from tests.test_ddp import PATIENCE, wait_until
+from tests.training.test_ddp import PATIENCE, wait_until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc or /dev/full")
 
@@ -50,7 +50,7 @@ def test_sigterm_stops_a_solve_and_then_reaches_the_programs_handler():
 def test_highs_ends_with_a_parent_whose_fork_lives_on():
     script = """if True:
         import os, sys
-        from qubo_rl.solvers.highs import Process
+        from qubo_rl.solvers.auto.highs import Process
         with Process() as process:
             assert next(process.messages(600))[0] == "ready"
             if os.fork():

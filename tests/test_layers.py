@@ -17,9 +17,7 @@ FILES = {
 
 
 def imported(node):
-    """The package's modules that this code imports, inside functions too."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return  # never run
+    """The package's modules that this code imports, inside functions and for types too."""
     if isinstance(node, ast.Import):
         yield from (each.name for each in node.names if each.name in FILES)
     elif isinstance(node, ast.ImportFrom):
@@ -35,7 +33,7 @@ IMPORTS = {name: set(imported(ast.parse(path.read_text()))) for name, path in FI
 
 
 def test_imports_inside_functions_are_seen():
-    assert "qubo_rl.engines.sweeps.torch_engine" in IMPORTS["qubo_rl.engines.sweeps"]
+    assert "qubo_rl.engines.sweeps.torch_engine" in IMPORTS["qubo_rl.engines.sweeps.choose"]
 
 
 def test_there_is_no_import_cycle():

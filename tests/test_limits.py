@@ -6,6 +6,7 @@ import lzma
 import os
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -98,3 +99,15 @@ def test_a_cap_on_the_process_is_the_limit_and_ends_an_endless_pipe(saved):
     for name, cause in ((saved("g", "90000000 0"), "2.05 GB (ulimit -v"), ("-", "input limit")):
         done = subprocess.run([*capped, name], capture_output=True, text=True, env=environment)
         assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
+
+
+def test_a_long_path_takes_linear_memory(saved):
+    size = 100_000
+    path = saved("g", f"{size} {size - 1}/" + "".join(f"{i} {i + 1} 1/" for i in range(1, size)))
+    tracemalloc.start()
+    try:
+        assert solve(problem := read(path), steps=10).objective == size - 1
+        assert tracemalloc.get_traced_memory()[1] < size**2 / 10  # no square was allocated
+    finally:
+        tracemalloc.stop()
+    assert sparse.issparse(problem.qubo.couplings)

@@ -1,10 +1,11 @@
-"""A program against release 2ec55db keeps working, and the files that it stored still open.
+"""A program against any release keeps working, and the files that it stored still open.
 
-tests/data/2ec55db/README.md says how that commit wrote them.
+Each folder of tests/data has a README that says how its commit wrote them.
 """
 
 import json
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import gymnasium
@@ -19,39 +20,39 @@ from tests.helpers import ROOT, load_checkpoint
 
 STORED = ROOT / "tests" / "data" / "2ec55db"
 GRAPH = qubo_rl.read(STORED / "graph.mc")
-SOLVERS = list(json.loads((STORED / "names.json").read_text())["options"])
-LEARNERS = "rla", "rlnmc", "rlsa"
+RELEASES = STORED, LATER = STORED, STORED.with_name("62b20b8")
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
 
 
-def stored(name):
-    return json.loads((STORED / name).read_text())
+def stored(name, release=STORED):
+    return json.loads((release / name).read_text())
 
 
-def test_its_names_are_all_there():
-    names = stored("names.json")
-    assert set(names["qubo_rl"]) <= set(qubo_rl.__all__)
-    assert set(names["qubo_rl.envs"]) <= set(qubo_rl.envs.__all__)
-    assert all(getattr(qubo_rl, name) for name in names["qubo_rl"])
-
-
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_each_solver_takes_its_options_and_gives_its_keys(solver, cli):
-    settings = [f"{key}={value}" for key, value in stored("names.json")["options"][solver].items()]
-    status, out, err = cli(
-        "solve",
-        STORED / "graph.mc",
-        "--solver",
-        solver,
-        "--steps",
-        60,
-        "--json",
-        "--set",
-        *settings,
+def each_file(pattern):
+    found = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    return pytest.mark.parametrize(
+        "path", found, ids=lambda path: f"{path.parent.name}-{path.stem}"
     )
-    assert status == 0, err
-    before, after = stored("result.json"), json.loads(out)
-    assert set(before) <= set(after)
-    assert set(before["work"]) <= set(after["work"])
+
+
+@every_release
+def test_its_names_are_all_there(release):
+    for module, names in stored("names.json", release).items():
+        if module != "options":
+            assert set(names) <= set(import_module(module).__all__)
+            assert all(getattr(import_module(module), name) for name in names)
+
+
+@every_release
+def test_each_solver_takes_its_options_and_gives_its_keys(release, cli):
+    before = stored("result.json", release)
+    for solver, options in stored("names.json", release)["options"].items():
+        settings = "--set", *(f"{key}={value}" for key, value in options.items())
+        flags = "--solver", solver, "--steps", 60, "--json"
+        status, out, err = cli("solve", release / "graph.mc", *flags, *settings)
+        assert status == 0, err
+        assert set(before) <= set(after := json.loads(out))
+        assert set(before["work"]) <= set(after["work"])
 
 
 @pytest.mark.parametrize(
@@ -69,10 +70,11 @@ def test_the_environments_keep_their_defaults(name, shape):
     assert GRAPH.energy(envs.best_solution()) <= info["lowest_energy"].min()
 
 
-def test_its_problem_and_result_files_open():
-    before = stored("result.json")
+@every_release
+def test_its_problem_and_result_files_open(release):
+    before = stored("result.json", release)
     for name in ("graph.mc", "graph.npz"):
-        assert qubo_rl.read(STORED / name).energy(before["x"]) == before["energy"]
+        assert qubo_rl.read(release / name).energy(before["x"]) == before["energy"]
 
 
 def test_its_result_is_a_warm_start(cli):
@@ -81,27 +83,36 @@ def test_its_result_is_a_warm_start(cli):
     assert after["energy"] <= stored("result.json")["energy"]
 
 
-@pytest.mark.parametrize("name", ["rlnmc", "rlsa"])
-def test_a_checkpoint_holds_the_weights_of_its_json_and_both_solve_alike(name):
+@pytest.mark.parametrize("kind", ["sol", "csv", "json"])
+def test_a_models_solution_is_a_warm_start(kind, cli):
+    before = stored("model.json", LATER)
+    start = "--initial", LATER / f"model.{kind}", "--target", before["objective"]
+    after = json.loads(cli("solve", LATER / "model.lp", "--solver", "repair", *start, "--json")[1])
+    assert (after["x"], after["labels"]) == (before["x"], before["labels"])
+
+
+@each_file("r*[acr].json")
+def test_a_checkpoint_holds_the_weights_of_its_json_and_both_solve_alike(path):
+    name = path.stem
     results = [
-        qubo_rl.solve(GRAPH, checkpoint=STORED / f"{name}.{kind}", steps=600, seed=0)
+        qubo_rl.solve(GRAPH, checkpoint=path.with_suffix(f".{kind}"), steps=600, seed=0)
         for kind in ("ckpt", "json")
     ]
     assert [each.solver for each in results] == [name, name]
     assert results[0].work == results[1].work
 
 
-@pytest.mark.parametrize("name", LEARNERS)
-def test_a_checkpoint_opens_whole_and_resumes_under_its_own_config(name, cli):
-    path = STORED / f"{name}.ckpt"
+@each_file("*.ckpt")
+def test_a_checkpoint_opens_whole_and_resumes_under_its_own_config(path, cli):
+    name = path.stem
     raw, saved = torch.load(path, weights_only=True), load_checkpoint(path, name)
     torch.testing.assert_close(saved.policy, raw["policy"])
     torch.testing.assert_close(saved.progress.optimizer, raw["progress"]["optimizer"])
     assert raw["options"].items() <= vars(saved.options).items()
     kept = {*saved.progress.returns, "score", *(f"chosen.{key}" for key in saved.progress.chosen)}
-    assert set(raw["progress"]["learner"]) <= kept
+    assert set(raw["progress"].get("learner", ())) <= kept
 
-    config, overrides = yaml.safe_load((STORED / f"{name}.yaml").read_text()), []
+    config, overrides = yaml.safe_load(path.with_suffix(".yaml").read_text()), []
     config |= {"steps": 2 * config["steps"], "output_dir": "run", "resume": f"'{path}'"}
     for key, value in config.items():
         group = value if isinstance(value, dict) else {"": value}

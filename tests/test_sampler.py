@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from qubo_rl import InputError
 from qubo_rl.dimod import QuboRLSampler
 from qubo_rl.engines.chains import Chains
-from qubo_rl.solvers import sampling
+from qubo_rl.solvers.annealing import sampling
 
 SAMPLER = QuboRLSampler()
 GLASS = dimod.generators.ran_r(1, 60, seed=0)

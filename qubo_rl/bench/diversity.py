@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial.distance import cdist
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 def diversity(solutions: Array, radii: Array, time_limit: float) -> tuple[float, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 PERCENTILES = (0.5, 0.8)
 _RESAMPLES = 2000

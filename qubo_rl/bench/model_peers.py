@@ -14,14 +14,13 @@ from scipy import sparse
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options
-from qubo_rl.problems import Model
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, Model
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.result import Result
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import Answers
-from qubo_rl.solvers.highs import Process
-from qubo_rl.solvers.highs.scaling import Scaled
+from qubo_rl.solvers.auto.highs import Process
+from qubo_rl.solvers.auto.highs.scaling import Scaled
 
 Outcome = tuple[Any, bool, float]  # any values, whether it finished, and its seconds
 
@@ -131,7 +130,8 @@ def run(
 ) -> Result:
     """A peer with no answer is scored on the state that every search starts from."""
     Options.require_known(options)
-    if (limit := search.stop.race_seconds) is None:
+    limit = search.stop.timed_limit
+    if not search.stop.is_timed:
         raise InputError(f"{name} takes a time limit, and no steps")
     view = as_model(search.problem)
     view = view.then(view.problem.hardened())

@@ -19,9 +19,7 @@ from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.problems import Qubo
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.model import Constrained
+from qubo_rl.problems import Array, Constrained, Qubo
 from qubo_rl.result import Result
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import Answers

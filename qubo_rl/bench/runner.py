@@ -11,8 +11,8 @@ from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
 from qubo_rl.bench.stored import Batch, OnRun
 from qubo_rl.bench.summary import Done, summarise
+from qubo_rl.cluster.team import Team, has_others, meeting
 from qubo_rl.search import Budget
-from qubo_rl.solvers.team import Team, has_others, meeting
 from qubo_rl.training.keywords import yaml_of
 from qubo_rl.training.wandb_run import wandb_run
 

@@ -14,13 +14,11 @@ from qubo_rl.bench import functions, model_peers, peers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
-from qubo_rl.problems import Problem
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Array, Number, Problem
 from qubo_rl.problems.modelling import has_rows
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.job import LEARNED, learner_of
+from qubo_rl.solvers.registry import LEARNERS
 
 Loaded = TypeVar("Loaded")
 
@@ -78,7 +76,7 @@ class Case:
             settings = {"solver": None, "label": self.method}
         usual = "repair" if has_rows(self.problem) else "rlsa"
         name = usual if settings["solver"] == "auto" else settings["solver"]
-        shipped = learner_of(name).shipped if name in LEARNED else None
+        shipped = LEARNERS[name].shipped if name in LEARNERS else None
         if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
             settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}

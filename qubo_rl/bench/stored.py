@@ -7,7 +7,7 @@ from typing import Any
 
 from qubo_rl import files
 from qubo_rl.bench.runs import Case
-from qubo_rl.solvers.team import Team
+from qubo_rl.cluster.team import Team
 
 OnRun = Callable[[int, int], None]
 

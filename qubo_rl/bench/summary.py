@@ -11,7 +11,7 @@ from qubo_rl.bench.config import DiversityConfig
 from qubo_rl.bench.diversity import diversity
 from qubo_rl.bench.metrics import Estimate
 from qubo_rl.bench.runs import POINTS, Case, Run
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 Done = list[tuple[Case, Run]]
 

@@ -9,7 +9,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from importlib import import_module
 from typing import Any, NoReturn
 
 import qubo_rl
@@ -25,12 +24,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
+    from qubo_rl.cli import convert, generate, solve
+
     # An abbreviation that works today would stop working when a flag is added.
     parser = _Parser(prog="qubo-rl", description="Solve binary problems.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=qubo_rl.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name in ("solve", "convert", "generate"):
-        module = import_module(f"{__name__}.{name}")
+    for name, module in {"solve": solve, "convert": convert, "generate": generate}.items():
         command = commands.add_parser(
             name, help=module.__doc__, allow_abbrev=False, conflict_handler="resolve"
         )
@@ -48,7 +48,7 @@ def main(arguments: list[str] | None = None) -> int:
             arguments = sys.argv[1:]
             # Collecting among the imported modules, now or at exit, would cost half a second.
             gc.disable()
-            import_module(f"{__name__}.solve")
+            _parser()
             gc.freeze()
             gc.enable()
             atexit.register(gc.freeze)
@@ -78,9 +78,18 @@ def _run(arguments: list[str]) -> int:
 
     with compile_notice(), _plain_warnings():
         if arguments and arguments[0] in _HYDRA_COMMANDS:
-            return int(import_module(f"{__name__}.{arguments[0]}").run(arguments[1:]))
+            return _run_hydra(*arguments)
         parsed = _parser().parse_args(arguments)
         return int(parsed.run(parsed))
+
+
+def _run_hydra(command: str, *arguments: str) -> int:
+    """Each is slow to import."""
+    if command == "train":
+        from qubo_rl.cli.train import run
+    else:
+        from qubo_rl.cli.bench import run
+    return run(list(arguments))
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tqdm import tqdm
@@ -86,8 +86,12 @@ def summary(result: Result) -> str:
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
     if result.details:
-        rows["details"] = "; ".join(f"{key} {_brief(each)}" for key, each in result.details.items())
-    return "\n".join(f"{name:<12} {value}" for name, value in rows.items())
+        rows["details"] = "; ".join(f"{key} {brief(each)}" for key, each in result.details.items())
+    return table(rows.items())
+
+
+def table(rows: Iterable[tuple[str, object]]) -> str:
+    return "\n".join(f"{name:<12} {value}" for name, value in rows)
 
 
 def _is_model(result: Result) -> bool:
@@ -127,7 +131,7 @@ def _state(solution: Solution, result: Result) -> str:
     return "".join(map(str, solution.x)) if len(solution.x) <= _MOST_BITS_SHOWN else ""
 
 
-def _brief(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(value)
+def brief(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(brief, value))
     return f"{value:.3g}" if isinstance(value, float) else str(value)

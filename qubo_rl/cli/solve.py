@@ -7,6 +7,7 @@ from pathlib import Path
 from qubo_rl import solvers
 from qubo_rl.cli import reading, solver_help
 from qubo_rl.cli.display import progress_bar, summary
+from qubo_rl.cli.explain import Explanation
 from qubo_rl.cli.plot import Trace
 from qubo_rl.cli.reading import number
 from qubo_rl.engines.hardware import Hardware
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", default="cpu", help="cpu, cuda or cuda:N; CUDA has not been run on a GPU")
     add("--backend", metavar="NAME", help="numba (on a CPU) or torch")
     add("--set", metavar="KEY=VALUE", action="extend", nargs="+", default=[], help="solver options")
+    add("--explain", action="store_true", help="print auto's plan, and what each entrant reached")
     add("--json", action="store_true", help="print one JSON object")
     forms = "*.csv; the field's form as *.sol, *.tour, *.sln or - (standard output); else JSON"
     add("-o", "--output", metavar="FILE", help=f"save the answer: {forms}")
@@ -60,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
     if args.initial is not None:
         search.best.warm_start(starts.read(args.initial, problem))
 
+    explanation = Explanation(sys.stderr if args.json or printed else sys.stdout)
+    search.hooks.explaining = explanation if args.explain else None
     if trace is not None:
         trace.watch(search)
     with progress_bar(search):
@@ -74,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if result.details.get("rank"):  # the ranks of a job share one answer, which the first reports
         return 0
+    if args.explain:
+        explanation.finish()
     text = writer and writer(result)
     try:
         if writer is not None and not printed:

@@ -7,14 +7,11 @@ import textwrap
 from typing import Any
 
 from qubo_rl.solvers import SOLVERS
-from qubo_rl.solvers.job import module_of
 
 _INDENT = 28
 
 
 class Help(argparse.Action):
-    """It imports every solver, so the text is made only when it is asked for."""
-
     def __call__(self, parser: argparse.ArgumentParser, namespace: Any, *_: Any, **__: Any) -> None:
         names = [namespace.solver] if namespace.solver in SOLVERS else SOLVERS
         heading = "options of each solver, for --set, with their defaults:"
@@ -23,9 +20,8 @@ class Help(argparse.Action):
 
 
 def _section(name: str) -> str:
-    module = module_of(name)
-    about = module.__doc__.partition("\n")[0]
-    lines = map(_line, dataclasses.fields(module.OPTIONS))
+    about = (SOLVERS[name].about or "").partition("\n")[0]
+    lines = map(_line, dataclasses.fields(SOLVERS[name].options))
     return "\n".join(["", _wrapped(f"{name}: {about}", 2), *lines])
 
 

@@ -14,10 +14,7 @@ from torch.nn.functional import normalize
 from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.engines.tensors import Fields, download, seeded, signs_of, upload
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems import Array, Number, Qubo, arrays
 
 _CPU_ELEMENTS_PER_CALL = 1_000_000_000
 _MOST_STEPS_PER_CALL = 200

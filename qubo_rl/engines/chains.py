@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines import noise
+from qubo_rl.engines import noise, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.sweeps.base import IDLE
 from qubo_rl.engines.threads import share
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 LANES = noise.BATCH
 _WIDTH = v.width(LANES)
@@ -110,7 +110,7 @@ class Chains:
 def _spread(fields: Array, graph: Graph, i: Any, change: Any) -> None:
     for entry in range(graph.starts[i], graph.starts[i + np.uint64(1)]):
         at = graph.neighbours[entry]
-        v.store(fields, at, v.load(fields, at, change) + change * graph.weights[entry])
+        simd.store(fields, at, v.load(fields, at, change) + change * graph.weights[entry])
 
 
 @kernel
@@ -124,7 +124,7 @@ def _begin(state: _State, graph: Graph, seed: Any, first: int, is_random: bool) 
         for word in range(noise.GENERATOR_WORDS):
             state.generator[block, word] = noise.random_word(stream) >> np.uint64(32)
         for i in range(len(graph.linear)):
-            v.store(fields, i * LANES, v.spread(graph.linear[i], fields, none))
+            simd.store(fields, i * LANES, v.spread(graph.linear[i], fields, none))
             coins = noise.random_word(stream)
             for lane in range(LANES * is_random):
                 values[i * LANES + lane] = (
@@ -183,7 +183,7 @@ def _run(
                     accepted = (delta * beta <= v.convert(draw, fields)) & moves & is_used
                 if v.any_lane(accepted):
                     change = v.masked(accepted, change)
-                    v.store(values, at, v.load(values, at, none) + change)
+                    simd.store(values, at, v.load(values, at, none) + change)
                     above = above + v.masked(accepted, delta)
                     _spread(fields, graph, i, change)
             is_lower = above < 0
@@ -191,5 +191,5 @@ def _run(
                 above = v.masked(is_lower ^ -1, above)
                 for cell in range(0, len(values), LANES):
                     now, kept = v.load(values, cell, none), v.load(lowest, cell, none)
-                    v.store(lowest, cell, v.where(is_lower, now, kept))
-        v.store(state.above_lowest[block], 0, above)
+                    simd.store(lowest, cell, v.where(is_lower, now, kept))
+        simd.store(state.above_lowest[block], 0, above)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 SPAN = 2**16  # `uniform` draws below this
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qubo_rl.engines.jit import inline
 from qubo_rl.engines.noise import below
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 _NONE = -1
 _OPEN, _HELD, _GONE = 0, 1, 2

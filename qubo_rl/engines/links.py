@@ -7,8 +7,7 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function
+from qubo_rl.problems import Array, FactorGraph, Function
 
 
 class Factors(NamedTuple):

@@ -7,7 +7,8 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline
-from qubo_rl.problems.arrays import VECTOR_BYTES, Array
+from qubo_rl.problems import Array
+from qubo_rl.problems.arrays import VECTOR_BYTES
 
 BATCH = VECTOR_BYTES // 4  # exponential draws made at once
 GENERATOR_WORDS = 4 * BATCH
@@ -49,6 +50,12 @@ def shuffle(order: Array, stream: Array) -> None:
     for last in range(len(order) - 1, 0, -1):
         other = np.uint64(below(last + 1, stream))
         order[last], order[other] = order[other], order[last]
+
+
+@inline
+def length(draws: int) -> int:
+    """The next multiple of BATCH."""
+    return -(-draws // BATCH) * BATCH
 
 
 @inline

@@ -41,7 +41,7 @@ def address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, la
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
-def _load(context: Any, builder: Any, array_type: Any, array: Any, at: Any, lanes: int) -> Any:
+def loaded(context: Any, builder: Any, array_type: Any, array: Any, at: Any, lanes: int) -> Any:
     place = address(context, builder, array_type, array, at, lanes)
     element = context.get_data_type(array_type.dtype)
     return builder.load(place, align=1, typ=ir.VectorType(element, lanes))
@@ -77,7 +77,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return _load(context, builder, array, args[0], args[1], vector.lanes)
+        return loaded(context, builder, array, args[0], args[1], vector.lanes)
 
     return vector(array, types.intp), emit
 
@@ -88,7 +88,7 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
         place = address(context, builder, array, args[0], args[1], vector.lanes)
         builder.store(args[2], place, align=1)
 
-    return types.void(array, types.intp, Vector(array.dtype)), emit
+    return types.void(array, types.intp, Vector(array.dtype, vector.lanes)), emit
 
 
 @intrinsic
@@ -111,8 +111,8 @@ def signed(_: Any, vector: Any, values: Any, signs: Any, at: Any, sign: Any) -> 
     """
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        terms = _load(context, builder, values, args[1], args[3], vector.lanes)
-        mask = _load(context, builder, signs, args[2], args[3], vector.lanes)
+        terms = loaded(context, builder, values, args[1], args[3], vector.lanes)
+        mask = loaded(context, builder, signs, args[2], args[3], vector.lanes)
         flip = context.cast(builder, args[4], sign, signs.dtype)
         mask = builder.xor(mask, broadcast(builder, flip, vector.lanes))
         if vector.is_float:
@@ -213,7 +213,7 @@ def store_eight(_: Any, target: Any, at: Any, source: Any, start: Any, shift: An
     """target[at : at + 8] = source[start : start + 8] + shift, for integers."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        values = _load(context, builder, source, args[2], args[3], 8)
+        values = loaded(context, builder, source, args[2], args[3], 8)
         added = broadcast(builder, context.cast(builder, args[4], shift, source.dtype), 8)
         place = address(context, builder, target, args[0], args[1], 8)
         builder.store(builder.add(values, added), place, align=1)

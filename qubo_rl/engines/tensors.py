@@ -12,10 +12,7 @@ from scipy import sparse
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems import Array, FactorGraph, Qubo, arrays
 
 _EXACT_SINGLE, _EXACT_DOUBLE = 2**22, 2**51  # each type holds every half of a whole number below
 _DENSE_SHARE = 0.1  # of the couplings, from which a matrix product beats summing neighbours

@@ -17,8 +17,8 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from qubo_rl.engines.jit import inline
-from qubo_rl.engines.simd import Vector, address, broadcast, compare, maximum, minimum
-from qubo_rl.problems.arrays import Array
+from qubo_rl.engines.simd import Vector, broadcast, compare, loaded, maximum, minimum
+from qubo_rl.problems import Array
 
 _LOG2_E = math.log2(math.e)
 
@@ -40,19 +40,9 @@ def load(_: Any, array: Any, at: Any, like: Any) -> Any:
     vector = Vector(array.dtype, like.lanes)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        place = address(context, builder, array, args[0], args[1], like.lanes)
-        return builder.load(place, align=1, typ=context.get_value_type(vector))
+        return loaded(context, builder, array, args[0], args[1], like.lanes)
 
     return vector(array, types.intp, like), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        place = address(context, builder, array, args[0], args[1], vector.lanes)
-        builder.store(args[2], place, align=1)
-
-    return types.void(array, types.intp, Vector(array.dtype, vector.lanes)), emit
 
 
 @intrinsic

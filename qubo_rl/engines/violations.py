@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems import Array, FactorGraph
 
 _GROUP = 64  # states in the bits of a word
 _EVEN_BITS = 0x5555555555555555  # those that hold a state in the sweeps engine's packed rows

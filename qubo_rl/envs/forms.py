@@ -12,8 +12,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import Episodes, each_part
 from qubo_rl.errors import InputError
 from qubo_rl.options import unknown
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Problem
+from qubo_rl.problems import Array, Problem
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.search import Search
 
@@ -24,9 +23,9 @@ Dynamics = TypeVar("Dynamics", bound=Episodes)
 def _spaces(episodes: Episodes) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
     """One episode's observations and actions."""
     boxes = each_part(lambda ends: spaces.Box(*ends, dtype=ends[0].dtype), episodes.bounds())
-    size = episodes.action_size
-    actions = spaces.MultiBinary(size) if episodes.binary else spaces.Box(0.0, 1.0, (size,))
-    return spaces.Dict(**boxes) if isinstance(boxes, dict) else boxes, actions
+    return spaces.Dict(**boxes) if isinstance(boxes, dict) else boxes, episodes.actions.space(
+        spaces
+    )
 
 
 def _row(observations: Any, index: int) -> Any:

@@ -11,17 +11,12 @@ from gymnasium.wrappers.vector import NormalizeObservation
 from qubo_rl.envs.forms import VectorForm
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
-def _adapt_normalisers(env: Any) -> None:
+def _allow_partial_resets(env: Any) -> None:
     while isinstance(env, VectorWrapper):
         if isinstance(env, NormalizeObservation):
-            if not isinstance(env.env.single_observation_space, gymnasium.spaces.Box):
-                raise InputError(
-                    "NormalizeObservation takes one array, and these observations are a dict; "
-                    "they are scaled already, and TransformObservation can change their parts"
-                )
             # It refuses to reset some episodes alone, though that only counts the others twice.
             env.reset = partial(VectorObservationWrapper.reset, env)  # type: ignore[method-assign]
         env = env.env
@@ -39,6 +34,12 @@ class Wrapped:
         self._episodes, self._env = episodes, plain
         for wrapper in wrappers:
             name = getattr(wrapper, "__name__", repr(wrapper))
+            is_dict = isinstance(self._env.single_observation_space, gymnasium.spaces.Dict)
+            if is_dict and getattr(wrapper, "func", wrapper) is NormalizeObservation:
+                raise InputError(
+                    "NormalizeObservation takes one array, and these observations are a dict; "
+                    "they are scaled already, and TransformObservation can change their parts"
+                )
             single = isinstance(wrapper, type) and issubclass(wrapper, gymnasium.Wrapper)
             if single or not isinstance(wrapped := wrapper(self._env), VectorEnv):
                 raise InputError(
@@ -48,7 +49,7 @@ class Wrapped:
             if wrapped.single_action_space != plain.single_action_space:
                 raise InputError(f"{name} changes the action space, which a wrapper must keep")
             self._env = wrapped
-        _adapt_normalisers(self._env)
+        _allow_partial_resets(self._env)
         self.ended, self.truncated = episodes.ended.copy(), episodes.truncated
 
     def __getattr__(self, name: str) -> Any:

@@ -7,20 +7,20 @@ from typing import Any, Self
 import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps import Structure, SwapsEngine, make_swaps, structure_of
-from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Watch, drive, make_sweeps
+from qubo_rl.engines.swaps import Structure, SwapsEngine, make_swaps
+from qubo_rl.engines.sweeps import Sweep, SweepsEngine, Use, Watch, drive, make_sweeps
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Scales, Schedule, shares
-from qubo_rl.episodes.base import Bounds, Episodes
+from qubo_rl.episodes.actions import Shares
+from qubo_rl.episodes.staged import StagedEpisodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
-from qubo_rl.problems import Problem
-from qubo_rl.problems.arrays import Array
-from qubo_rl.search import Search
+from qubo_rl.presolve.structure import structure_of
+from qubo_rl.problems import Array, Problem
+from qubo_rl.search import INSTANT, Search
+from qubo_rl.search.runs import Run
 
 STAGES = 20  # enough to bend a schedule, and few enough that a policy's calls cost nothing
-# A feature is gain * measure + shift. These bring each to about ±1 on the family `mix`, as a
-# tanh network needs, and stored policies depend on them.
-FEATURES = {
+FEATURES = {  # scaled on the family `mix`
     "progress": (2, -1),
     "length": (0.5, 0),
     "acceptance": (0.5, 1.5),
@@ -32,8 +32,6 @@ FEATURES = {
     "swaps": (1, 0),
     "order": (1, 0),
 }
-_GAINS, _SHIFTS = np.array(list(FEATURES.values())).T
-_MOST_FEATURE = 3.0  # beyond which tanh is flat anyway
 # A policy sees sweeps and sizes beyond these, which it was not trained on, as these.
 _LENGTHS, _SIZES = (30, 10_000), (50, 2500)
 _TYPICAL = 1000  # the length and the size that are observed as 0
@@ -45,7 +43,6 @@ _WARM_SKIP = 0.5  # of the schedule, whose heat would melt a warm start
 _WATCHED, _LATE = 1.3, 0.9
 _SMALL = 500  # moves in a sweep, up to which even a hot state may be
 _UNWATCHED = 300  # sweeps at most, so that a hot run still shows its progress
-INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 
 
 @dataclass
@@ -68,14 +65,14 @@ class AnnealEnvOptions(MovesOptions):
     pooled: bool = option(False, "every episode sees the mean observation of the batch")
 
 
-class AnnealEpisodes(Episodes):
+class AnnealEpisodes(StagedEpisodes):
     """An episode is one replica's run, on the sweeps or the swaps engine.
 
-    An action multiplies the schedule's temperature by ¼ to 4. The only reward comes at the end.
+    An action multiplies the schedule's temperature by ¼ to 4.
     """
 
     OPTIONS, can_stay_on_device = AnnealEnvOptions, True
-    action_size, length = 1, STAGES
+    FEATURES, actions, length = FEATURES, Shares(1), STAGES
     engine: SweepsEngine
 
     def __init__(
@@ -102,11 +99,11 @@ class AnnealEpisodes(Episodes):
             higher,
         ]
         # A solver pools, so that its replicas share a temperature.
-        self._pooled = not isinstance(options, AnnealEnvOptions) or options.pooled
-        self._rate = self._started = self._skipped = 0.0  # the rate is in sweeps a second, of late
+        self.pooled = not isinstance(options, AnnealEnvOptions) or options.pooled
+        self._rate = self._skipped = 0.0  # the rate is in sweeps a second, of late
         self._unwatched = 0
         self._acceptance = np.zeros(engine.replicas)
-        self.plan(options.sweeps or 1)
+        self.plan(Run(options.sweeps or 1))
 
     @classmethod
     def build(cls, search: Search, hardware: Hardware, count: int, options: MovesOptions) -> Self:
@@ -114,41 +111,32 @@ class AnnealEpisodes(Episodes):
         if problem.num_variables == 0:
             raise InputError("a problem with no variables has nothing to anneal")
         if (structure := options.structure(problem)) is None:
-            engine = make_sweeps(problem.function, count, hardware, plain=True)
+            engine = make_sweeps(problem.function, count, hardware, Use.PLAIN)
             return cls(search, hardware, engine, options)
         return cls(search, hardware, make_swaps(problem, structure, count, hardware), options)
 
-    def plan(
-        self,
-        sweeps: int,
-        seconds: float | None = None,
-        warm: Array | None = None,
-        heat: float = 1.0,
-        selection: float = 0.0,
-    ) -> None:
-        """The next runs, from random or `warm` states. With `seconds`, `sweeps` is only a guess.
+    def plan(self, run: Run, warm: Any = None, heat: float = 1.0, selection: float = 0.0) -> None:
+        """`heat` multiplies a first temperature that the user did not set.
 
-        `heat` multiplies a first temperature that the user did not set. With a `selection`, each
-        stage begins by copying good replicas over poor ones.
+        With a `selection`, each stage begins by copying good replicas over poor ones.
         """
-        self._sweeps, self._seconds, self._warm, self._selection = sweeps, seconds, warm, selection
-        needs_stages = self._is_steered or seconds or selection or self.engine.attempts <= _SMALL
+        self.run, self.warm, self._selection = run, warm, selection
+        needs_stages = (
+            self._is_steered or run.seconds or selection or self.engine.attempts <= _SMALL
+        )
         self.length = STAGES if needs_stages else 1
         scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
         self._schedule = Schedule.of(self.options, scales)
 
-    def observe(self) -> Any:
-        """[replicas, FEATURES]. None depends on the scale of the weights."""
-        length = math.log(min(max(self._sweeps, _LENGTHS[0]), _LENGTHS[1]) / _TYPICAL)
+    def _measured(self) -> Array:
+        length = math.log(min(max(self.run.steps, _LENGTHS[0]), _LENGTHS[1]) / _TYPICAL)
         table = np.tile([0, length, 0, *self._fixed], (self.num_envs, 1))
         table[:, 0] = self.elapsed / STAGES
         table[:, 2] = np.log(self._acceptance + _LEAST_ACCEPTANCE)
-        own = np.array((_GAINS * table + _SHIFTS).clip(-_MOST_FEATURE, _MOST_FEATURE), np.float32)
-        return self.placed(np.tile(own.mean(axis=0), (len(own), 1)) if self._pooled else own)
+        return table
 
-    def bounds(self) -> Bounds:
-        most = np.full(len(FEATURES), _MOST_FEATURE, dtype=np.float32)
-        return -most, most
+    def metrics(self) -> dict[str, float]:
+        return {"search/sweeps": self.run.steps}
 
     def info(self) -> dict[str, Array]:
         return {"energy": self.engine.energies(), "lowest_energy": self.engine.lowest_energies()}
@@ -157,8 +145,7 @@ class AnnealEpisodes(Episodes):
         return {"temperature factor": float(np.mean(_MOST_FACTOR ** (2 * actions - 1)))}
 
     def _reset(self, which: Array) -> None:
-        engine, warm = self.engine, self._warm
-        self._started, self._skipped = self.search.stop.seconds, 0.0
+        engine, warm, self._skipped = self.engine, self.warm, 0.0
         self._acceptance[which] = self._scales.free + _FIRST_ACCEPTANCE
         bits = engine.random_bits(engine.replicas, self.rng)
         if warm is not None and (admitted := engine.admits(warm)).any():
@@ -213,11 +200,10 @@ class AnnealEpisodes(Episodes):
 
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""
-        most, sweeps = self.engine.sweeps_per_call, self._sweeps
-        if self._seconds is None:
-            first = stage * sweeps // self.length + made
-            return shares(first, min(first + most, (stage + 1) * sweeps // self.length), sweeps)
-        now = (self.search.stop.seconds - self._started) / self._seconds
-        whole = self._seconds * self._rate
+        most, sweeps = self.engine.sweeps_per_call, self.run.steps
+        if (seconds := self.run.seconds) is None:
+            start, stop = self._steps_of(stage)
+            return shares(start + made, min(start + made + most, stop), sweeps)
+        now, whole = (self.search.stop.seconds - self._started) / seconds, seconds * self._rate
         count = min(most, math.ceil(((stage + 1) / self.length - now) * whole))
         return np.minimum(now + np.arange(1, count + 1) / whole, 1)

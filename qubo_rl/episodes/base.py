@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.actions import Bits, Shares
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems import Array, as_graph
 from qubo_rl.search import Search
 
 Bounds = tuple[Array, Array]  # the least and the greatest of each entry
@@ -29,9 +29,8 @@ class Episodes(ABC):
     """One episode in each replica. An observation is an array, or a dict of them, a row each."""
 
     OPTIONS: ClassVar[type[Options]]
-    binary: ClassVar[bool] = False  # an action is bits; otherwise, numbers from 0 to 1
     can_stay_on_device: ClassVar[bool] = False
-    action_size: int
+    actions: Shares | Bits
     length: int  # the actions of an episode that runs to its end
 
     def __init__(self, search: Search, hardware: Hardware, engine: Any) -> None:
@@ -43,6 +42,10 @@ class Episodes(ABC):
         self.returns = np.zeros(count)  # the sum of its rewards
         self.ended = np.ones(count, dtype=bool)
         self.truncated = np.zeros(count, dtype=bool)  # only a wrapper cuts an episode short
+
+    @property
+    def action_size(self) -> int:
+        return self.actions.size
 
     @classmethod
     @abstractmethod
@@ -74,24 +77,16 @@ class Episodes(ABC):
 
     def step(self, actions: Array) -> Array:
         """Returns the rewards, and sets `ended`. Numbers are clipped to [0, 1]."""
-        shape = self.num_envs, self.action_size
-        rewards, self.ended = self._step(
-            (actions if self.on_device else self._checked(actions)).reshape(shape)
-        )
+        if not self.on_device:
+            if np.size(actions) != self.num_envs * self.action_size:
+                raise InputError(
+                    f"each action must be {self.action_size} number(s), {self.actions.words}"
+                )
+            actions = self.actions.taken(np.asarray(actions))
+        rewards, self.ended = self._step(actions.reshape(self.num_envs, self.action_size))
         self.elapsed += 1
         self.returns += rewards
         return rewards
-
-    def _checked(self, actions: Array) -> Array:
-        actions = np.asarray(actions)
-        fits = actions.size == self.num_envs * self.action_size
-        if self.binary:
-            if not (fits and (actions.dtype == bool or ((actions == 0) | (actions == 1)).all())):
-                raise InputError(f"each action must be {self.action_size} zeros and ones")
-            return actions.astype(bool, copy=False)
-        if not fits or np.isnan(actions := actions.astype(np.float64).clip(0, 1)).any():
-            raise InputError(f"each action must be {self.action_size} number(s), not NaN")
-        return actions
 
     @cached_property
     def graph(self) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems import FactorGraph
 
 with warnings.catch_warnings(action="ignore"):  # it uses torch.jit.script, which is deprecated
     from torch_geometric.data import HeteroData

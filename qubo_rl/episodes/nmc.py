@@ -10,12 +10,11 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import SweepsEngine, make_sweeps
 from qubo_rl.engines.sweeps.jumps import JumpOptions, Jumps
 from qubo_rl.engines.violations import Violations
+from qubo_rl.episodes.actions import Bits
 from qubo_rl.episodes.base import LARGEST, Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems import Array, arrays, as_graph
 from qubo_rl.search import Search
 
 _ENERGY_SCALE = 50  # the paper divides the best energy by N / 50
@@ -40,14 +39,14 @@ class NmcEpisodes(Episodes):
     """An episode starts from an annealed state. One batch of annealing supplies many starts."""
 
     OPTIONS = NmcEnvOptions
-    binary = can_stay_on_device = True
+    can_stay_on_device = True
     engine: SweepsEngine
 
     def __init__(
         self, search: Search, hardware: Hardware, engine: SweepsEngine, options: ObservedOptions
     ) -> None:
         super().__init__(search, hardware, engine)
-        self.jumps, self.action_size = Jumps(search, engine, options), engine.size
+        self.jumps, self.actions = Jumps(search, engine, options), Bits(engine.size)
         self.length = self.jumps.plan.jumps
         self.violations = None
         if options.factors:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.episodes.base import Episodes
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, arrays
 
 
 class Policy(ABC):
@@ -26,6 +25,16 @@ class Policy(ABC):
 
     @abstractmethod
     def __call__(self, observations: Any) -> Array: ...
+
+
+class Constant(Policy):
+    is_rule = is_blind = True
+
+    def __init__(self, action: list[float]) -> None:
+        self._action = action
+
+    def __call__(self, _: None) -> Array:
+        return np.tile(self._action, (self.env.num_envs, 1))
 
 
 def begin(policy: Policy, which: Array) -> None:

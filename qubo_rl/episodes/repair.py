@@ -4,18 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from qubo_rl.engines import rows
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine, tables
-from qubo_rl.episodes.base import Bounds, Episodes
+from qubo_rl.episodes.actions import Shares
+from qubo_rl.episodes.staged import StagedEpisodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.problems.arrays import Array
-from qubo_rl.search import Search
+from qubo_rl.presolve.propagation import tight_model
+from qubo_rl.problems import Array, Model
+from qubo_rl.search import INSTANT, Search
+from qubo_rl.search.runs import Run
 
 STAGES = 24
 HEAT = 0.5  # the first temperature, in typical changes of the cost
@@ -23,8 +26,7 @@ COOLING = 0.08  # of the first temperature, at the end of a run whose actions ar
 DEPTHS, BREADTHS = (2, 32), (1, 256)  # at actions of 0 and of 1
 _MOST_FACTOR = 3.0  # on the temperature, up or down, in one stage
 _HEATS = 1e-7, 1e3  # the least and the most
-# A feature is gain * measure + shift. These bring each to about ±1 on the family `model-mix`, and
-# stored policies depend on them. All but the first and the last four measures are logarithms.
+# Scaled on the family `model-mix`. All but the first and the last four measures are logarithms.
 FEATURES = {
     "progress": (2, -1),
     "passes": (0.5, -3),
@@ -42,8 +44,7 @@ FEATURES = {
     "quadratic": (2, -1),
     "equalities": (2, -1),
 }
-_GAINS, _SHIFTS = np.array(list(FEATURES.values())).T
-_MOST_FEATURE = 3.0
+_UNSEEN = [-shift / gain for gain, shift in FEATURES.values()][6:-2]  # measures observed as 0
 _SIZES, _PASSES = (30, 2000), (10, 20_000)  # a policy sees what it was not trained on as these
 _LEAST_RATE, _LEAST_BROKEN = 1e-5, 0.05  # keep the logarithms finite
 _USUAL_RATE = 5000  # steps a second, until it is measured
@@ -72,15 +73,15 @@ def action_for(depth: int, breadth: int) -> list[float]:
     return [0.5, *(math.log(value / low, high / low) for (low, high), value in pairs)]
 
 
-class RepairEpisodes(Episodes):
+class RepairEpisodes(StagedEpisodes):
     """An episode is one replica's annealing run on the rows engine.
 
     The first part of an action multiplies the temperature by ⅓ to 3, for the rest of the run. The
-    others set the depth and the breadth of the chains. The only reward comes at the end.
+    others set the depth and the breadth of the chains.
     """
 
     OPTIONS = RepairEnvOptions
-    action_size, length = 3, STAGES
+    FEATURES, actions, length = FEATURES, Shares(3), STAGES
     engine: RowsEngine
 
     def __init__(
@@ -98,8 +99,8 @@ class RepairEpisodes(Episodes):
         self._kind = [not model.is_linear, equal]
         self._heat, self._measures = np.ones(count), np.zeros((count, 7))
         self._first_cost = np.zeros(count)
-        self.rate, self._started = float(_USUAL_RATE), 0.0
-        self.plan(options.steps, heat=options.heat)
+        self.rate, self.pooled = float(_USUAL_RATE), options.pooled
+        self.plan(Run(options.steps), heat=options.heat)
 
     @classmethod
     def build(
@@ -109,38 +110,28 @@ class RepairEpisodes(Episodes):
             raise InputError("a problem with no variables has nothing to anneal")
         with search.stop.paused():
             rows.prepare(hardware)
-            engine = RowsEngine(search.problem, count, hardware)
-        if (view := engine.view).problem is not search.problem and engine.model.hard.any():
+            engine = RowsEngine(search.problem, tight_model(search.problem), count, hardware)
+        view = engine.view
+        if not isinstance(search.problem, Model) and engine.model.hard.any():
             search.best.put_feasible_first(lambda x: view.problem.violation(view.project(x)))
         return cls(search, hardware, engine, options)
 
-    def plan(
-        self,
-        steps: int,
-        seconds: float | None = None,
-        heat: float = HEAT,
-        warm: Array | None = None,
-    ) -> None:
-        """The next runs, from scratch or from `warm` states. With `seconds`, `steps` is a guess."""
-        self._steps, self._seconds, self._first_heat, self._warm = steps, seconds, heat, warm
+    def plan(self, run: Run, warm: Any = None, heat: float = HEAT) -> None:
+        self.run, self.warm, self._first_heat = run, warm, heat
 
     @property
     def heat(self) -> float:
         """The replicas' median temperature, in typical changes of the cost."""
         return float(np.median(self._heat))
 
-    def observe(self) -> Array:
-        """[replicas, FEATURES]. None depends on the scale of the objective or of a row."""
-        passes = math.log(np.clip(self._steps / self.engine.steps_per_pass, *_PASSES))
+    def _measured(self) -> Array:
+        passes = math.log(np.clip(self.run.steps / self.engine.steps_per_pass, *_PASSES))
         same = np.ones((self.num_envs, 1))
         parts = self.elapsed / STAGES, same * [passes, *self._fixed], np.log(self._heat)
-        table = np.column_stack([*parts, self._measures, same * self._kind])
-        own = np.array((_GAINS * table + _SHIFTS).clip(-_MOST_FEATURE, _MOST_FEATURE), np.float32)
-        return np.tile(own.mean(axis=0), (len(own), 1)) if self.options.pooled else own
+        return np.column_stack([*parts, self._measures, same * self._kind])
 
-    def bounds(self) -> Bounds:
-        most = np.full(len(FEATURES), _MOST_FEATURE, dtype=np.float32)
-        return -most, most
+    def metrics(self) -> dict[str, float]:
+        return {"search/length": self.run.steps, "search/heat": self.heat}
 
     def info(self) -> dict[str, Array]:
         """An energy is the model's: above every feasible one while a row is broken."""
@@ -159,9 +150,9 @@ class RepairEpisodes(Episodes):
 
     def _reset(self, which: Array) -> None:
         engine = self.engine
-        self._started, self._heat[which] = self.search.stop.seconds, self._first_heat
-        self._measures[which] = (-_SHIFTS / _GAINS)[6:-2]  # observed as 0
-        engine.restart(which, self._warm, self._first_heat * engine.typical)
+        self._heat[which] = self._first_heat
+        self._measures[which] = _UNSEEN
+        engine.restart(which, self.warm, self._first_heat * engine.typical)
         self._first_cost[which] = engine.standings(lowest=False)[which, 1]
 
     def _step(self, actions: Array) -> tuple[Array, Array]:
@@ -173,9 +164,9 @@ class RepairEpisodes(Episodes):
         temperatures = self._heat * engine.typical
         call = partial(engine.anneal, temperatures=temperatures, depths=depths, breadths=breadths)
         if stage < STAGES:
-            steps = (stage + 1) * self._steps // STAGES - stage * self._steps // STAGES
+            (start, stop), seconds = self._steps_of(stage), self.run.seconds
             self.drive(
-                call, steps, self._seconds and self._started + self._seconds * (stage + 1) / STAGES
+                call, stop - start, seconds and self._started + seconds * (stage + 1) / STAGES
             )
         self._measure(engine.counts() - before)
         violation, cost = engine.standings(lowest=True).T
@@ -191,7 +182,7 @@ class RepairEpisodes(Episodes):
             if (due := steps if until is None else math.ceil((until - began) * self.rate)) <= 0:
                 return
             made = self.engine.drive(self.search, due, call)
-            steps, self.rate = steps - made, made / max(stop.seconds - began, 1e-6)
+            steps, self.rate = steps - made, made / max(stop.seconds - began, INSTANT)
 
     def _measure(self, counts: Array) -> None:
         """A replica that made no chain keeps its last measures."""

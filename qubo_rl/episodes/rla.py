@@ -8,11 +8,11 @@ import numpy as np
 from qubo_rl.engines.flips import STATISTICS, FlipsEngine, Move, Rule, make_flips
 from qubo_rl.engines.flips.drive import advance
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.actions import Shares
 from qubo_rl.episodes.base import LARGEST, Bounds, Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, arrays
 from qubo_rl.search import Search
 
 _RULES = {"maxmin": Rule.MAX_MIN, "posmin": Rule.POSITIVE_MIN}
@@ -68,7 +68,7 @@ class RlaEpisodes(Episodes):
     ) -> None:
         qubo = search.problem.function.qubo
         super().__init__(search, hardware, make_flips(qubo, count, hardware))
-        self.options, self.hold, self.action_size = options, options.hold, options.action_size
+        self.options, self.hold, self.actions = options, options.hold, Shares(options.action_size)
         self.engine.prepare(Move(Rule.GREEDY))
         self.engine.statistics()
         self._energy = self.engine.status().energy

@@ -27,9 +27,8 @@ from qubo_rl.formats import (
 from qubo_rl.formats.detect import SUFFIXES, by_content, detect
 from qubo_rl.formats.source import Source
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
+from qubo_rl.problems import Constrained, Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
 from qubo_rl.problems.inputs import as_problem
-from qubo_rl.problems.model import Constrained
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.problems.polynomials import Polynomial
 

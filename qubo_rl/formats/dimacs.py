@@ -13,9 +13,7 @@ from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Lines, Source
-from qubo_rl.problems import MaxSat, PSpin, Pubo, arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Array, MaxSat, Number, PSpin, Pubo, arrays
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.polynomials import Polynomial
 

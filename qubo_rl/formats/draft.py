@@ -11,9 +11,7 @@ from scipy import sparse
 from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats.source import Source
-from qubo_rl.problems import feasibility
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.model import Model
+from qubo_rl.problems import Array, Model, feasibility
 from qubo_rl.problems.rounding import EXACT
 
 INFINITE = 1e20  # a side or a bound from which solvers' files mean that there is none

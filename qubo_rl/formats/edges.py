@@ -12,9 +12,7 @@ import numpy as np
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Lines, Source
-from qubo_rl.problems import MaxCut, Maximized, Qubo, arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Array, MaxCut, Maximized, Number, Qubo, arrays
 
 COMMENTS = "#%"
 OFFSET = re.compile(r"^[ \t]*#[ \t]*ObjectiveOffset\b[ \t:=]*(.*)", re.MULTILINE | re.IGNORECASE)

@@ -6,9 +6,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.options import unknown
-from qubo_rl.problems import MaxCut, Problem, arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Array, MaxCut, Number, Problem, arrays
 from qubo_rl.problems.node_sets import KINDS, NodeSet
 
 PROBLEMS = "maxcut", *KINDS

@@ -10,8 +10,9 @@ from itertools import compress
 
 import numpy as np
 
-from qubo_rl.formats.draft import Draft, Entries, side, unsupported
-from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.formats.draft import Entries, side, unsupported
+from qubo_rl.formats.scanner import Scanner
+from qubo_rl.formats.source import Source
 from qubo_rl.problems import Model
 from qubo_rl.problems.rounding import decimal_sum
 
@@ -42,7 +43,7 @@ _VALUE = rf"\s*([-+]?)\s*({_NUMBER}|(?i:inf(?:inity)?)(?![^\s<>=]))"
 _LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION + _VALUE)
 _VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
 _OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
-_ARROW, _SPACE = re.compile(r"\s*<?->"), re.compile(r"\s*")
+_ARROW = re.compile(r"\s*<?->")
 _LAST_NUMBER = re.compile(rf"{_VALUE}[ \t]*(?:\n|$|(?<=\s)[^\s:]+\s*:)")
 _OWN_LINE = re.compile(r"\s*\S+[ \t]*\n")
 _MIRROR = str.maketrans("<>", "><")
@@ -62,14 +63,10 @@ _PLAIN_ROW = re.compile(
 
 
 def read(source: Source) -> Model:
-    return _Reader(source).read()
+    return _Reader(source, r"\\.*", "End").read()
 
 
-class _Reader:
-    def __init__(self, source: Source) -> None:
-        self._source, self._draft, self._at = source, Draft(source), 0
-        self._text = re.sub(r"\\.*", "", source.text)
-
+class _Reader(Scanner):
     def read(self) -> Model:
         section, draft = self._section(), self._draft
         if section not in ("min", "max"):
@@ -99,23 +96,8 @@ class _Reader:
             raise self._expected("nothing after End")
         return draft.model()
 
-    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if found := pattern.match(self._text, self._at):
-            self._at = found.end()
-        return found
-
-    def _error(self, cause: str) -> LocatedError:
-        self._take(_SPACE)
-        return self._source.error(self._text.count("\n", 0, self._at) + 1, cause)
-
-    def _expected(self, what: str) -> LocatedError:
-        if not (rest := self._text[self._at :].split(None, 1)):
-            return self._source.ended("before End, so it is truncated")
-        return self._error(f"expected {what}, but found {rest[0][:40]!r}")
-
     def _refuse(self, what: str) -> None:
-        if not (name := self._take(_LABEL) or self._take(_VARIABLE)):
-            raise self._expected("a name")
+        name = self._take(_LABEL) or self._need(_VARIABLE, "a name")
         raise self._error(str(unsupported(f"{name[1]!r} {what}")))
 
     def _section(self, within: str = "") -> str | None:
@@ -295,6 +277,4 @@ class _Reader:
         return found
 
     def _column(self) -> int:
-        if not (found := self._take(_VARIABLE)):
-            raise self._expected("a variable")
-        return self._draft.columns[found[1]]
+        return self._draft.columns[self._need(_VARIABLE, "a variable")[1]]

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from qubo_rl.errors import SolveWarning
 from qubo_rl.problems import Model, Problem
+from qubo_rl.problems.model import Kind
 
 _UNSAFE = re.compile(r"[^\w!#$%&(),.?@{}~]")
 _BRACKETS = str.maketrans("[]", "()")  # which HiGHS, SCIP and dimod do not read in a name
@@ -44,7 +45,7 @@ def text_of(model: Model) -> str:
                 f"{_number(2 * value, '+')} {names[i]} " + ("^ 2" if i == j else f"* {names[j]}")
             )
         terms.append("] / 2")
-    is_bit = (model.lower == 0) & (model.upper == 1)
+    is_bit = model.kinds == Kind.BIT
     bits, integers = ([names[at] for at in np.flatnonzero(kind)] for kind in (is_bit, ~is_bit))
     bounds = zip(model.lower[~is_bit], integers, model.upper[~is_bit], strict=True)
     lines = _changes(pairs)

@@ -4,8 +4,7 @@ import numpy as np
 
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Matrix
+from qubo_rl.problems import Matrix, arrays
 
 _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 

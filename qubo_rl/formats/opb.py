@@ -4,8 +4,9 @@ import math
 import re
 
 from qubo_rl.formats import numbers
-from qubo_rl.formats.draft import Draft, Entries, unsupported
-from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.formats.draft import Entries, unsupported
+from qubo_rl.formats.scanner import Scanner
+from qubo_rl.formats.source import Source
 from qubo_rl.problems import Problem
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.products import WithProducts
@@ -17,7 +18,7 @@ _TERM = re.compile(rf"\s*(?:{_NUMBER}|([-+]))((?:\s*\*?\s*{_LITERAL})*)", re.A)
 _PLAIN_ROW = re.compile(r"((?:\s*[-+]?\d+ x\d+ )++\s*(?:>=|=) [-+]?\d+)\s*;", re.A)
 _GOAL = re.compile(r"\s*(min|max)\s*:", re.I)
 _RIGHT_SIDE = re.compile(rf"\s*(>=|<=|=)\s*{_NUMBER}", re.A)
-_END, _SPACE, _SOFT = re.compile(r"\s*;"), re.compile(r"\s*"), re.compile(r"\s*(soft\s*:|\[)")
+_END, _SOFT = re.compile(r"\s*;"), re.compile(r"\s*(soft\s*:|\[)")
 _LITERALS = re.compile(_LITERAL)
 _WORDS = re.compile(rf"({_LITERAL})|\d[eE][-+]?\d", re.A)  # an exponent begins no name
 _COUNTS = re.compile(r"\s*\*\s*#variable=\s*(\d+)\s+#constraint=\s*(\d+)")
@@ -30,10 +31,9 @@ def read(source: Source) -> Problem:
     return _Reader(source).read()
 
 
-class _Reader:
+class _Reader(Scanner):
     def __init__(self, source: Source) -> None:
-        self._source, self._draft, self._at = source, Draft(source), 0
-        self._text = re.sub(r"(?m)^[ \t]*\*.*", "", source.text)
+        super().__init__(source, r"(?m)^[ \t]*\*.*", "the last ;")
         self._products: dict[frozenset[int], int] = {}  # the column of each, by its literals
 
     def read(self) -> Problem:
@@ -45,7 +45,7 @@ class _Reader:
         if goal := _GOAL.match(text):
             self._at, draft.sense = goal.end(), "min" if goal[1].lower() == "min" else "max"
             draft.offset = self._sum(draft.linear, 0)
-            self._take(_END, "a term or ;")
+            self._need(_END, "a term or ;")
         end = len(text.rstrip())
         while self._at < end:
             self._row()
@@ -68,9 +68,9 @@ class _Reader:
             raise self._error(str(unsupported("this is a soft row of the WBO format")))
         else:
             constant = self._sum(draft.entries, row)
-            relation, sign, digits = self._take(_RIGHT_SIDE, "a term, or >= and a number").groups()
+            relation, sign, digits = self._need(_RIGHT_SIDE, "a term, or >= and a number").groups()
             value = decimal_sum(float(sign + digits), -constant)
-            self._take(_END, ";")
+            self._need(_END, ";")
         low = -math.inf if relation == "<=" else value
         draft.add_row(f"R{row + 1}", low, math.inf if relation == ">=" else value)
 
@@ -83,18 +83,6 @@ class _Reader:
         if len(numbered) == len(names):
             names = dict.fromkeys(f"x{at}" for at in sorted(numbered.union(range(1, count + 1))))
         self._draft.columns.update(zip(names, range(len(names)), strict=True))
-
-    def _error(self, cause: str) -> LocatedError:
-        self._take(_SPACE, "")
-        return self._source.error(self._text.count("\n", 0, self._at) + 1, cause)
-
-    def _take(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
-        if found := pattern.match(self._text, self._at):
-            self._at = found.end()
-            return found
-        if not (rest := self._text[self._at :].split(None, 1)):
-            raise self._source.ended("before the last ; so it is truncated")
-        raise self._error(f"expected {what}, but found {rest[0][:40]!r}")
 
     def _sum(self, entries: Entries, row: int) -> float:
         """Adds the terms, and returns the constant that negations leave."""

@@ -2,8 +2,7 @@
 
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
-from qubo_rl.problems import Qap, arrays
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Number, Qap, arrays
 
 
 def read(source: Source, penalty: Number | None = None) -> Qap:

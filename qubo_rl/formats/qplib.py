@@ -11,8 +11,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.draft import INFINITE, uncrossed, unsupported
 from qubo_rl.formats.source import Lines, Source
-from qubo_rl.problems import Maximized, Model, Problem, Qubo, arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, Maximized, Model, Problem, Qubo, arrays
 
 COMMENTS = "#!%"
 TYPE = re.compile(r"[LDCQ][CBMIG][NBLDCQ]", re.I)  # of the objective, variables and constraints

@@ -8,9 +8,7 @@ from pathlib import Path
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats import lp_writer, spreadsheet, streams
-from qubo_rl.problems import Problem
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.model import Constrained
+from qubo_rl.problems import Constrained, Number, Problem
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.result import Result
 

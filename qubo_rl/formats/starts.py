@@ -12,10 +12,7 @@ from typing import Any, NamedTuple
 from qubo_rl.errors import InputError
 from qubo_rl.formats import lp_writer, numbers, spreadsheet
 from qubo_rl.formats.source import Source, normalised
-from qubo_rl.problems import Problem, states
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.model import Constrained
+from qubo_rl.problems import Array, Constrained, Number, Problem, states
 
 Line = tuple[int, str]
 
@@ -174,8 +171,8 @@ def _pairs(source: Source, lines: list[Line], places: dict[str, int]) -> list[_E
 
 
 def _table(source: Source, problem: Problem) -> list[Number]:
-    """The last column holds the values. Rows are taken in their order only if none names them."""
-    rows = list(dropwhile(lambda row: not _number_in(row[1][-1]), _rows(source)))
+    """Rows are taken in their order only if no column names them."""
+    rows = list(dropwhile(lambda row: not _number_in(row[1][-1]), _values_last(source)))
     size, places = problem.num_variables, _places(problem)
     if not rows:
         raise source.ended("with no rows of values")
@@ -200,6 +197,20 @@ def _table(source: Source, problem: Problem) -> list[Number]:
     for at in set(range(size)) - values.keys():
         raise InputError(f"it has no row for {(problem.labels or range(size))[at]!r}")
     return [values[at] for at in range(size)]
+
+
+def _values_last(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The values are in the column headed `value`, or else in the last."""
+    column = None
+    for line, cells in _rows(source):
+        if column is not None and column < len(cells):
+            yield line, [*cells[:column], *cells[column + 1 :], cells[column]]
+        elif "value" in (headings := [cell.strip().lower() for cell in cells]) and not _number_in(
+            cells[-1]
+        ):
+            column = headings.index("value")
+        else:
+            yield line, cells
 
 
 def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:

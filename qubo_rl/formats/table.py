@@ -8,7 +8,7 @@ from itertools import dropwhile
 from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Number
 
 Row = tuple[int, list[str]]
 

@@ -9,9 +9,7 @@ from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.formats.tsplib_distances import LAYOUTS, METRICS, entries_in, unpack
-from qubo_rl.problems import Tsp, arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Array, Number, Tsp, arrays
 
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]*)\s*:?\s*(.*)")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 def _apart(points: Array, metric: Any) -> Array:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 Weights = dict[str, Array]  # a torch module's state, under its names and in its shapes
 Memory = tuple[Array, ...]  # each with a row for each episode

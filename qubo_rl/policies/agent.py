@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines import draws
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import Policy
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Weights, weights_of
 from qubo_rl.policies.learner import Exploration, Learner
 from qubo_rl.policies.plugged import Wrappers, wrapped
-from qubo_rl.problems.arrays import Array, library_of
+from qubo_rl.problems import Array
 
 
 class Decision(NamedTuple):
@@ -61,6 +60,7 @@ class Agent(Policy):
             env.stay_on_device()
         self._plain, self.env = env, wrapped(env, self.wrappers)
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
+        self.distribution = self.learner.distribution(env)
         fast = self._fast_actor(env, trains)
         if fast is None:
             from qubo_rl.policies.network import TorchActor
@@ -76,7 +76,7 @@ class Agent(Policy):
         if self.own or self.wrappers or env.on_device:
             return None
         # A device pays in training, and for an output a variable. Other networks are tiny.
-        if env.hardware.device != "cpu" and (trains or env.binary):
+        if env.hardware.device != "cpu" and (trains or env.actions.per_variable):
             return None
         return self.learner.fast_actor(self._current_weights(), env)
 
@@ -89,12 +89,7 @@ class Agent(Policy):
         if self._is_fast:
             self.actor.load(self._current_weights())
         self._exploration = self.learner.exploration(self._plain)
-        if not self.env.binary:
-            log_std = getattr(self.network, "log_std", None)
-            fixed = math.exp(self.learner.log_std)
-            self._std = fixed if log_std is None else log_std.detach().exp()
-            if log_std is not None and not self._plain.on_device:
-                self._std = self._std.cpu().numpy()
+        self._std = self.distribution.deviation(self.network, self._plain.on_device)
 
     def reset(self, which: Array) -> None:
         self._fresh = self._fresh | which
@@ -109,17 +104,10 @@ class Agent(Policy):
         if self._exploration is not None:
             plain = self._plain.observe() if self.wrappers else observations
             raw = raw + self._std * self.placed(self._exploration(plain))
-        if self.env.binary:
-            raw = sample(raw, self.env.rng)
+        raw = self.distribution.sample(raw, self.env.rng)
         self.last = Decision(observations, self._fresh, outputs, raw, values)
         self._fresh = np.zeros_like(self._fresh)
-        return raw if self.env.binary else self.squash(raw)
-
-    def squash(self, raw: Any) -> Any:
-        if self.learner.clips_actions:
-            return raw.clip(0, 1)
-        # The sigmoid, in a form that cannot overflow.
-        return (library_of(raw).tanh(raw / 2) + 1) / 2
+        return self.distribution.actions(raw)
 
     def peek(self) -> Array:
         """The values of the current states. The memory stays as it is."""
@@ -136,17 +124,3 @@ def require_numbers(outputs: Any) -> Any:
     if math.isnan(outputs.min()):
         raise InputError("the network's outputs are NaN; if it trains, lower its learning rate")
     return outputs
-
-
-def sample(logits: Any, rng: np.random.Generator) -> Any:
-    """Bernoulli draws: u < sigmoid(logit), in place, as a cheap policy spends most time here."""
-    if not isinstance(logits, np.ndarray):
-        from qubo_rl.engines.tensors import seeded
-
-        generator = seeded(logits.device, int(rng.integers(2**63)))
-        return logits.sigmoid().bernoulli(generator=generator).bool()
-    with np.errstate(over="ignore"):
-        odds_against = np.exp(-logits)
-        odds_against += 1
-        odds_against *= draws.uniform(logits.shape, rng)
-    return np.asarray(odds_against < draws.SPAN)

@@ -9,12 +9,13 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.episodes.actions import Bits
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, redefault
 from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Problem
+from qubo_rl.policies.distributions import Bernoulli, Gaussian
+from qubo_rl.problems import Array, Problem
 from qubo_rl.search import Search
 
 # For the observations of each step in turn, what to add to the network's outputs.
@@ -77,17 +78,14 @@ class Learner(ABC):
     OPTIONS: ClassVar[type[PpoOptions]]
     shipped: Path | None = None
     json: Any = None  # an object with `read(path)` and `text_of(weights)`
-    log_std: ClassVar[float] = 0.0  # of Gaussian actions, where the network has no `log_std`
     explores_in_solves: ClassVar[bool] = False
     in_validation: ClassVar[Mapping[str, Any]] = {}  # options that differ from training's
 
     def __init__(self, options: Any = None) -> None:
         self.options = self.OPTIONS() if options is None else options
 
-    @property
-    def clips_actions(self) -> bool:
-        """Whether a Gaussian's sample reaches [0, 1] by clipping, and not by a sigmoid."""
-        return False
+    def distribution(self, env: Episodes) -> Gaussian | Bernoulli:
+        return Bernoulli() if isinstance(env.actions, Bits) else Gaussian()
 
     def adapt(self, problem: Problem, own_network: bool) -> None:  # noqa: B027
         """Fill in the options that depend on the kind of problem, or on whose network runs."""

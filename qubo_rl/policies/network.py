@@ -12,7 +12,7 @@ from qubo_rl.engines.tensors import download
 from qubo_rl.episodes.base import Episodes, each_part
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Memory, Weights
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 State = tuple[Tensor, ...]
 
@@ -41,7 +41,7 @@ class TorchActor(Actor):
         if takes(network, "graph"):
             self._inputs["graph"] = graph_on_device(env)
         # Threads help only a network with an output for each variable.
-        self._threads = env.hardware.thread_count if env.binary else 1
+        self._threads = env.hardware.thread_count if env.actions.per_variable else 1
         self._memory: State = ()
 
     def tensors(self, parts: Any) -> Any:

@@ -11,8 +11,7 @@ import numpy as np
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import Policy
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, arrays
 
 Wrappers = Sequence[Callable[[Any], Any]]
 
@@ -54,10 +53,9 @@ class UserPolicy(Policy):
             return actions
         if np.isnan(actions).any():
             raise InputError("the policy returned NaN")
-        valid = (actions == 0) | (actions == 1) if env.binary else (actions >= 0) & (actions <= 1)
-        if not valid.all():
-            allowed = "0 or 1" if env.binary else "from 0 to 1"
-            raise InputError(f"the policy returned {actions[~valid][0]}; an action is {allowed}")
+        if not (valid := env.actions.holds(actions)).all():
+            wrong = actions[~valid][0]
+            raise InputError(f"the policy returned {wrong}; an action is {env.actions.words}")
         return actions
 
 

@@ -1,21 +1,32 @@
-"""A small policy in NumPy, and its JSON file. It is the actor of `mlp.ActorCritic`."""
+"""A small policy for a staged run: how it learns, its pass in NumPy, and its JSON file."""
 
 from typing import Any
 
 import numpy as np
 
+from qubo_rl.episodes.base import Episodes
+from qubo_rl.episodes.staged import StagedEpisodes
 from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.policies.distributions import Gaussian
+from qubo_rl.policies.learner import (
+    Exploration,
+    Learner,
+    Recipe,
+    RunLengths,
+    correlated_noise,
+    opposite_twins,
+)
 from qubo_rl.policies.weights_file import WeightsFile
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 _HIDDEN = 32, 32
 
 
-def file_of(learner: str, inputs: int, actions: int) -> WeightsFile:
+def file_of(learner: str, env: type[StagedEpisodes]) -> WeightsFile:
     shapes = {
-        "trunk.0": (_HIDDEN[0], inputs),
+        "trunk.0": (_HIDDEN[0], len(env.FEATURES)),
         "trunk.1": _HIDDEN[::-1],
-        "actor": (actions, _HIDDEN[1]),
+        "actor": (env.actions.size, _HIDDEN[1]),
         "critic": (1, _HIDDEN[1]),
     }
     biases = {f"{layer}.bias": shape[:1] for layer, shape in shapes.items()}
@@ -24,16 +35,37 @@ def file_of(learner: str, inputs: int, actions: int) -> WeightsFile:
     )
 
 
-def network(inputs: int, actions: int, seed: int, log_std: Any) -> Any:
-    """Untrained, all its actions are about ½."""
-    import torch
+class SmallLearner(Learner):
+    """Its observations are pooled, as a solver's are.
 
-    from qubo_rl.policies.mlp import ActorCritic
+    An episode's own would betray its noise, which is correlated in time, and bias the gradient.
+    """
 
-    module = ActorCritic(inputs, actions, _HIDDEN, seed)
-    # Any noise costs energy, so a deviation that is trained would shrink to nothing.
-    module.log_std.requires_grad_(False).copy_(torch.tensor(log_std))
-    return module
+    options: RunLengths
+    log_stds: tuple[float, ...]  # of each action
+    correlation: float | Array  # between the noise of consecutive actions
+
+    def recipe(self) -> Recipe:
+        return Recipe("ranks", self.options.final_learning_rate)
+
+    def distribution(self, env: Episodes) -> Gaussian:
+        return Gaussian(self.log_stds[0])
+
+    def exploration(self, env: Episodes) -> Exploration:
+        return opposite_twins(correlated_noise(env, self.correlation))
+
+    def network(self, seed: int) -> Any:
+        """Untrained, all its actions are about ½."""
+        from qubo_rl.policies.mlp import ActorCritic
+
+        inputs = self.json.shapes["trunk.0.weight"][1]
+        module = ActorCritic(inputs, len(self.log_stds), _HIDDEN, seed)
+        # Any noise costs energy, so a deviation that is trained would shrink to nothing.
+        module.log_std.requires_grad_(False).copy_(module.log_std.new_tensor(self.log_stds))
+        return module
+
+    def fast_actor(self, weights: Weights, env: Episodes) -> Actor:
+        return SmallActor(weights)
 
 
 class SmallActor(Actor):

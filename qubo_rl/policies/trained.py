@@ -9,7 +9,7 @@ from qubo_rl.episodes.base import Episodes, each_part
 from qubo_rl.errors import InputError
 from qubo_rl.policies.agent import Agent
 from qubo_rl.policies.stored import Stored
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 from qubo_rl.search import Search
 
 

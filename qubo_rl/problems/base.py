@@ -1,20 +1,17 @@
 """What every problem offers to a solver."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from qubo_rl.problems.factors import FactorGraph
-    from qubo_rl.problems.qubo import Qubo
-
 Number = int | float
+# These are subclasses of Problem, so this module cannot import them.
+_Qubo: TypeAlias = Any
+_QuboOrFactorGraph: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,8 @@ class Violation(TypedDict):
 class Parts(NamedTuple):
     """A constrained problem's two functions. Among feasible states, `cost` ranks as the energy."""
 
-    cost: Qubo | FactorGraph
-    violation: Qubo | FactorGraph  # 0 where the bits are feasible, and otherwise a whole number
+    cost: _QuboOrFactorGraph
+    violation: _QuboOrFactorGraph  # 0 where the bits are feasible, and otherwise a whole number
     scale: float  # the largest coefficient of the cost
 
 
@@ -61,11 +58,11 @@ class Problem(ABC):
 
     @property
     @abstractmethod
-    def qubo(self) -> Qubo:
+    def qubo(self) -> _Qubo:
         """The minimised function as a QUBO, penalties included."""
 
     @property
-    def function(self) -> Qubo | FactorGraph:
+    def function(self) -> _QuboOrFactorGraph:
         """The minimised function, of whatever order."""
         return self.qubo
 
@@ -87,10 +84,11 @@ class Problem(ABC):
     @property
     def fingerprint(self) -> str:
         """A hash of what is minimised."""
-        return self.function.fingerprint
+        return str(self.function.fingerprint)
 
     def energy(self, x: ArrayLike) -> Number:
-        return self.function.energy(x)
+        energy: Number = self.function.energy(x)
+        return energy
 
     def decode(self, x: ArrayLike) -> Decoded:
         """Check the bits and compute their objective from the problem's own data."""
@@ -113,7 +111,7 @@ class Problem(ABC):
         """Cost and constraints apart, where there are constraints."""
         return None
 
-    def smaller(self, share: float, rng: np.random.Generator) -> Problem | None:
+    def smaller(self, share: float, rng: np.random.Generator) -> "Problem | None":
         """An instance made of a random share of this one's items, where that has a meaning."""
         return None
 

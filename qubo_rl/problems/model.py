@@ -4,6 +4,7 @@ import copy
 import hashlib
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
@@ -52,6 +53,12 @@ class Constrained(Problem):
             "this takes no model with constraints; give it the penalty form, "
             "from model.qubo or from `qubo-rl convert`"
         )
+
+
+class Kind(IntEnum):
+    BIT = 0  # 0 or 1
+    NARROW = 1  # one value, or two others; a search flips it as it does a bit
+    INTEGER = 2
 
 
 class _Score(NamedTuple):
@@ -170,9 +177,11 @@ class Model(Constrained):
         """The objective times this is minimised."""
         return 1 if self.sense == "min" else -1
 
-    @property
-    def is_binary(self) -> bool:
-        return bool((self.lower >= 0).all() and (self.upper <= 1).all())
+    @cached_property
+    def kinds(self) -> Array:
+        """Each variable's `Kind`."""
+        narrow = np.where((self.lower == 0) & (self.upper == 1), Kind.BIT, Kind.NARROW)
+        return np.where(self.upper - self.lower > 1, Kind.INTEGER, narrow)
 
     @property
     def is_linear(self) -> bool:
@@ -367,7 +376,7 @@ class Model(Constrained):
         """A copy within narrower bounds, which scores a state just as this does."""
         _ = self.tolerance, self.span, self._largest  # as they follow the bounds, fix them first
         other = copy.copy(self)
-        for name in "fingerprint", "penalised":
+        for name in "fingerprint", "penalised", "kinds":
             vars(other).pop(name, None)
         other.lower, other.upper, other._last = lower, upper, None
         return other

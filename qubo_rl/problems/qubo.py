@@ -160,7 +160,7 @@ class Maximized(Problem):
     def __init__(self, objective: Problem) -> None:
         self.kind, self.spins = objective.kind, objective.spins
         self.labels, self.read_as = objective.labels, objective.read_as
-        self._negated = objective.qubo.negated()
+        self._negated: Qubo = objective.qubo.negated()
 
     @property
     def num_variables(self) -> int:

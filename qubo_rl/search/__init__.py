@@ -4,16 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems import Number, Problem, View
 from qubo_rl.problems.rounding import EXACT
-from qubo_rl.problems.view import View
 from qubo_rl.result import Result, scored
 from qubo_rl.search.incumbent import Incumbent
+from qubo_rl.search.proof import Proof
 from qubo_rl.search.replicas import Replicas
-from qubo_rl.search.stop import ENDLESS, Budget, Stop
+from qubo_rl.search.stop import ENDLESS, INSTANT, REASONS, Budget, Stop
 from qubo_rl.search.work import Work
 
-__all__ = ["Budget", "Hooks", "Incumbent", "Search", "Stop", "Work"]
+__all__ = [
+    "ENDLESS",
+    "INSTANT",
+    "REASONS",
+    "Budget",
+    "Hooks",
+    "Incumbent",
+    "Proof",
+    "Search",
+    "Stop",
+    "Work",
+]
 
 
 @dataclass
@@ -23,6 +34,12 @@ class Hooks:
     progress: list[Callable[[], None]] = field(default_factory=list)  # after each engine call
     action: Callable[[dict[str, float]], None] | None = None  # a policy's, as means
     jump: Callable[[dict[str, float]], None] | None = None
+    explaining: Callable[[object], None] | None = None  # `auto`'s features, plan and outcomes
+
+    def explain(self, *records: object) -> None:
+        for record in records:
+            if self.explaining is not None:
+                self.explaining(record)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.view import View
+from qubo_rl.problems import Array, Number, Problem, View
 from qubo_rl.result import scored
 from qubo_rl.search.proof import Proof, Prover
 from qubo_rl.search.replicas import Lifted, Replicas, best_states
@@ -82,6 +80,10 @@ class Incumbent:
         """`offer`, with an engine's running sum: real weights drift, and a cost is no energy."""
         exact = isinstance(energy, int) and not self._reports_costs
         self.offer(x, energy if exact else self.problem.energy(x))
+
+    def standing(self, x: Array) -> tuple[Number, Number]:
+        """What states are ranked by."""
+        return self._violation(x), self.problem.energy(x)
 
     def is_beaten_by(self, x: Array, energy: Number) -> bool:
         return (self._violation(x), energy) < (self._least_violation, self._energy)

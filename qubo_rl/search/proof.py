@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from qubo_rl.problems.base import Number
+from qubo_rl.problems import Number
 
 Prover = Literal["exact", "bounds", "highs"]
 

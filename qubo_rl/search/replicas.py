@@ -4,9 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.view import View
+from qubo_rl.problems import Array, Number, Problem, View
 
 
 class Replicas(Protocol):

@@ -11,6 +11,7 @@ from qubo_rl.search.work import Work
 
 DEFAULT_SECONDS = 10.0
 ENDLESS = 2**62  # steps
+INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 # Where ranks stop for different reasons, the first of these is reported.
 REASONS = ("interrupt", "target", "steps", "time", "finished")
 
@@ -46,9 +47,18 @@ class Stop:
         return self._budget
 
     @property
-    def race_seconds(self) -> float | None:
-        """The time limit, unless steps bound the run: that must repeat, whatever the clock says."""
-        return self._budget.time_limit if self._budget.steps is None else None
+    def is_timed(self) -> bool:
+        """A search that steps bound is not: it must repeat, whatever the clock says."""
+        return self._budget.steps is None
+
+    @property
+    def timed_limit(self) -> float:
+        """The seconds that a search may plan for: infinite unless it is timed."""
+        return (self.is_timed and self._budget.time_limit) or math.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.timed_limit - self.seconds, INSTANT)
 
     @property
     def seconds(self) -> float:

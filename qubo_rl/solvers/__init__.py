@@ -1,4 +1,4 @@
-"""One module an algorithm, and `solve`, which runs any of them."""
+"""A folder for each family of algorithms, and `solve`, which runs any of them."""
 
 import os
 import secrets
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qubo_rl import limits
+from qubo_rl.cluster import team, together
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
@@ -16,16 +17,13 @@ from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.clock import passing_on_sigterm
-from qubo_rl.solvers import team, together
+from qubo_rl.solvers import auto
 from qubo_rl.solvers.alternatives import best_distinct
-from qubo_rl.solvers.job import LEARNED, Job, module_of
-from qubo_rl.solvers.portfolio import run_named
+from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.progress import Progress, Reporter
+from qubo_rl.solvers.registry import METHODS
 
-SOLVERS = (
-    *("auto", *LEARNED, "sa", "nmc", "maxmin", "posmin", "greedy"),
-    *("tabu", "cyclic-min", "rfmc", "abs", "bvf", "sb"),
-)
+SOLVERS = {auto.SPEC.name: auto.SPEC} | METHODS
 
 
 @dataclass
@@ -94,25 +92,28 @@ def run(
     """Solve the search's problem within its budget."""
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    if steering.given and solver not in ("auto", *LEARNED):
+    spec = SOLVERS[solver]
+    if steering.given and not spec.takes_policy:
         raise InputError(f"the solver {solver} has no policy, so it takes no {steering.given[0]}")
     counts = _Counts(secrets.randbits(32) if seed is None else seed, solutions)
-    if solver not in ("auto", *LEARNED) and hardware.device != "cpu" and not hardware.is_gpu:
+    if not spec.takes_policy and hardware.device != "cpu" and not hardware.is_gpu:
         raise InputError(
             f"numba runs on cpu only, and {solver} has no network for {hardware.device}"
         )
     if search.problem.num_variables == 0:
         search.stop.request("finished")
 
-    def alone(offset: int = 0) -> Result:
-        job = Job(search, team.own_hardware(hardware), counts.seed + offset, options, steering)
+    def on_this_rank(others: team.Team | None) -> Result:
+        own_seed = counts.seed + (0 if others is None else others.rank << 64)
+        job = Job(search, team.own_hardware(hardware), own_seed, options, steering, others)
         with search.stop.abortable(), limits.on_device("replicas"):
-            run_named(solver, job)
+            spec.solve(job)
         found = None if counts.solutions is None else best_distinct(search, counts.solutions)
         return replace(search.result(solver, counts.seed), solutions=found)
 
-    spans_ranks = getattr(module_of(solver), "spans_ranks", None) if team.has_others() else None
-    if spans_ranks is None or steering.given or not spans_ranks(options):
-        return alone()
+    if not team.has_others() or steering.given or not spec.spans_ranks(options):
+        return on_this_rank(None)
     with team.meeting(together.task_of(search.problem)) as others:
-        return alone() if others is None else together.solve(others, search, alone)
+        return (
+            on_this_rank(None) if others is None else together.solve(others, search, on_this_rank)
+        )

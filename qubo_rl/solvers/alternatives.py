@@ -7,14 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qubo_rl.problems import Problem
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.assignment import Assignment
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.model import Constrained
+from qubo_rl.engines.rows import neighbours
+from qubo_rl.presolve.propagation import tight_model
+from qubo_rl.problems import Array, Assignment, Constrained, Number, Problem
 from qubo_rl.result import Solution, scored
 from qubo_rl.search import Search
-from qubo_rl.solvers import exact
+from qubo_rl.solvers.auto import exact
 
 Rated = tuple[Number, Array]  # a state after its energy
 
@@ -49,9 +47,7 @@ def _near_feasible(search: Search, problem: Constrained, count: int) -> list[Arr
         return list(map(problem.view.lift, lowest))
     if count == 1 or search.stop.interrupted or problem.violation(search.best.x):
         return []
-    from qubo_rl.engines.rows import neighbours
-
-    return neighbours.cheapest(problem, search.best.x, count)
+    return neighbours.cheapest(problem, tight_model(problem), search.best.x, count)
 
 
 def _best_first(problem: Problem, states: list[Rated], visits: int) -> Iterator[Rated]:

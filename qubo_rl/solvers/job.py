@@ -1,20 +1,19 @@
-"""What a solver is given."""
+"""What a solver is, and what it is given."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+from qubo_rl.cluster.team import Team
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.options import Options, option
 from qubo_rl.policies.learner import Learner
 from qubo_rl.policies.steering import Steering
-from qubo_rl.problems.base import Problem
-from qubo_rl.problems.factors import Function, simplest
-from qubo_rl.search import Search
+from qubo_rl.problems import Constrained, Function, Problem, View
+from qubo_rl.problems.factors import simplest
+from qubo_rl.search import Budget, Search
 
-LEARNED = "rla", "rlnmc", "rlsa", "repair"  # each a folder here that declares a LEARNER
 _REPLICAS = 8
 
 
@@ -34,6 +33,7 @@ class Job:
     seed: int
     options: Mapping[str, Any]
     steering: Steering
+    team: Team | None = None  # the ranks that share this solve
 
     @property
     def problem(self) -> Problem:
@@ -44,9 +44,23 @@ class Job:
         """As a QUBO where it is one."""
         return simplest(self.problem.function)
 
+    def delegate(self, solver: "SolverSpec", view: View[Problem], budget: Budget) -> Search:
+        """Run it on a form of the problem, and return its search. It compiles off the clock."""
+        whole, leaders = self.search, self.search.best.replicas
+        with whole.stop.paused():
+            part = whole.child(view, budget, solver.name)
+            solver.run(replace(self, search=part))
+        own = f"{solver.name} with swaps" if self.options.get("moves") == "swaps" else solver.name
+        ran = part.details.pop("ran", None) or [part.best.finder if solver.delegates else own]
+        if whole.best.replicas is not leaders or leaders is None:
+            keys = part.details.keys() & {"moves"} if solver.delegates else part.details
+            whole.details.update({key: part.details[key] for key in keys})
+        whole.details.setdefault("ran", []).extend(ran)
+        return part
+
     def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
         # A run bounded by steps must repeat with any number of threads.
-        threads = 1 if self.search.stop.budget.steps else self.hardware.thread_count
+        threads = self.hardware.thread_count if self.search.stop.is_timed else 1
         return options.replicas or self.hardware.replicas(self.function, max(least, threads))
 
     def flips_engine(
@@ -59,15 +73,28 @@ class Job:
         return engine
 
 
-def module_of(name: str) -> Any:
-    """Each solver is a module with `OPTIONS` and `run(job)`, imported only when it is used."""
-    return import_module(f"{__package__}.{name.replace('-', '_')}")
+@dataclass(frozen=True)
+class SolverSpec:
+    """What a solver is and can do. It stands beside the solver, and `registry.py` lists it."""
 
+    name: str
+    about: str | None
+    options: type[Options]  # with an `exchange` among them, it can span the ranks of a job
+    run: Callable[[Job], None]
+    learner: type[Learner] | None = None
+    keeps_rows: bool = False  # otherwise it searches a model's penalty form
+    delegates: bool = False  # to other solvers, which may have a policy
 
-def run_solver(name: str, job: Job) -> None:
-    module_of(name).run(job)
+    @property
+    def takes_policy(self) -> bool:
+        return self.delegates or self.learner is not None
 
+    def spans_ranks(self, options: Mapping[str, Any]) -> bool:
+        return hasattr(self.options, "exchange") and vars(self.options.create(options))["exchange"]
 
-def learner_of(name: str) -> type[Learner]:
-    learner: type[Learner] = module_of(name).LEARNER
-    return learner
+    def solve(self, job: Job) -> None:
+        if self.keeps_rows or not isinstance(job.problem, Constrained):
+            self.run(job)
+        else:
+            part = job.delegate(self, job.problem.penalised, job.search.stop.budget)
+            job.search.stop.request(part.stop.reason or "finished")

@@ -14,8 +14,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment  # type:
 
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.policies.agent import Agent
-from qubo_rl.search import Search
-from qubo_rl.search.stop import REASONS
+from qubo_rl.search import REASONS, Search
 from qubo_rl.training.module import Ppo
 from qubo_rl.training.practice import Practice, stream
 

@@ -17,8 +17,8 @@ from lightning.fabric.plugins.environments import (  # type: ignore[attr-defined
 from lightning.fabric.plugins.environments.lightning import find_free_network_port
 from lightning.pytorch.utilities import rank_zero_only
 
+from qubo_rl.cluster.launcher import Launch, launch
 from qubo_rl.errors import InputError, SolveWarning
-from qubo_rl.launcher import Launch, launch
 from qubo_rl.training.config import TrainerConfig
 
 _VARIABLES = "MASTER_ADDR", "MASTER_PORT", "NODE_RANK", "LOCAL_RANK", "WORLD_SIZE"

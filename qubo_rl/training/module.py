@@ -53,12 +53,9 @@ class Ppo(LightningModule):
         if (rollout := practice.rollout(rng, self.any_rank)) is None:
             return {}
         self.iteration += 1
-        raw = rollout.sequences.decisions.raw
+        raw, distribution = rollout.sequences.decisions.raw, practice.agent.distribution
         metrics: dict[str, Any] = {"policy/reward": rollout.rewards.mean()}
-        if practice.env.binary:
-            metrics["policy/backbone"] = (1.0 * raw).mean()
-        else:
-            metrics["policy/mean_action"] = practice.agent.squash(raw)[..., 0].mean()
+        metrics[distribution.metric] = distribution.mean_action(raw)
         if self.recipe.learn:
             metrics["ppo/learning_rate"] = self._decay()
             advantages, returns = self._advantages(rollout)
@@ -72,7 +69,8 @@ class Ppo(LightningModule):
     def _advantages(self, rollout: Rollout) -> tuple[Tensor, Tensor]:
         """And the returns that the critic should have given."""
         options, credit = self.options, self.recipe.credit
-        values, next_values, rewards, ended = map(self._tensor, rollout[1:-1])
+        values, next_values = self._tensor(rollout.values), self._tensor(rollout.next_values)
+        rewards, ended = self._tensor(rollout.rewards), self._tensor(rollout.ended)
         if credit == "ranks":
             rewards = ppo.ranked(rewards, ended)
         elif credit == "scaled":
@@ -131,11 +129,7 @@ class Ppo(LightningModule):
 
     def _distribution(self, outputs: Tensor, raw: Tensor) -> tuple[Tensor, Tensor]:
         """The actions' log-probabilities, and the mean entropy."""
-        if self.practice.env.binary:
-            log_probs, entropy = ppo.bernoulli(outputs, raw)
-        else:
-            usual = outputs.new_tensor(self.practice.agent.learner.log_std)
-            log_probs, entropy = ppo.gaussian(outputs, getattr(self.policy, "log_std", usual), raw)
+        log_probs, entropy = self.practice.agent.distribution.log_probs(outputs, raw, self.policy)
         if self.recipe.joint:
             log_probs, entropy = log_probs.sum(dim=-1), entropy.sum(dim=-1)
         return log_probs, entropy.mean()

@@ -1,15 +1,11 @@
 """PPO's mathematics, for any policy and any shape of batch."""
 
-import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits
 
 from qubo_rl.policies.learner import PpoOptions
-
-_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 class Targets(NamedTuple):
@@ -67,21 +63,6 @@ def against_twins(totals: Tensor) -> Tensor:
     learn to saturate so that tilts change nothing.
     """
     return totals - totals.view(-1, 2).flip(1).flatten()
-
-
-def gaussian(mean: Tensor, log_std: Tensor, raw: Tensor) -> tuple[Tensor, Tensor]:
-    """The log-probability and the entropy of each part of the actions."""
-    squares, scale = ((raw - mean) / log_std.exp()).square(), log_std + _LOG_SQRT_2PI
-    return -(0.5 * squares + scale), (scale + 0.5).expand_as(mean)
-
-
-def bernoulli(logits: Tensor, bits: Tensor) -> tuple[Tensor, Tensor]:
-    """Likewise."""
-    surprise, entropy = (
-        binary_cross_entropy_with_logits(logits, wanted, reduction="none")
-        for wanted in (bits.to(logits), logits.sigmoid())
-    )
-    return -surprise, entropy
 
 
 def loss(

@@ -7,7 +7,7 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.policies.agent import Agent
-from qubo_rl.problems.base import Problem
+from qubo_rl.problems import Problem
 from qubo_rl.search import Search
 from qubo_rl.training.rollout import Rollout, collect
 

@@ -12,7 +12,8 @@ from qubo_rl.episodes.play import act, begin
 from qubo_rl.policies.actor import Memory
 from qubo_rl.policies.agent import Agent, Decision, require_numbers
 from qubo_rl.policies.learner import Recipe
-from qubo_rl.problems.arrays import Array, library_of
+from qubo_rl.problems import Array
+from qubo_rl.problems.arrays import library_of
 
 _STOP_CHECKS = 16  # in a rollout of any length; under DDP each is a message between ranks
 

@@ -7,10 +7,10 @@ from typing import Any
 from lightning.pytorch.strategies import DDPStrategy
 
 from qubo_rl import files, limits
+from qubo_rl.cluster.launcher import sharing_cores
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
-from qubo_rl.launcher import sharing_cores
 from qubo_rl.policies import checkpoint, stored
 from qubo_rl.policies.actor import weights_of
 from qubo_rl.policies.agent import Agent

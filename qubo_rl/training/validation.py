@@ -8,8 +8,7 @@ from lightning.pytorch import Callback, Trainer
 
 from qubo_rl.episodes.play import act, begin
 from qubo_rl.policies.agent import Agent
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Problem
+from qubo_rl.problems import Array, Problem
 from qubo_rl.search import Search
 from qubo_rl.training.fit import gather
 from qubo_rl.training.practice import Practice

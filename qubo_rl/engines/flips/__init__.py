@@ -2,7 +2,7 @@
 
 from qubo_rl.engines.flips.base import STATISTICS, FlipsEngine, Move, Rule, Status
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.problems.factors import Function
+from qubo_rl.problems import Function
 
 __all__ = ["STATISTICS", "FlipsEngine", "Move", "Rule", "Status", "make_flips"]
 

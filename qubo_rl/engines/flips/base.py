@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl import limits
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.factors import Function
+from qubo_rl.problems import Array, Function, Number
 
 STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
 

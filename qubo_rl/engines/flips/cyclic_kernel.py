@@ -4,7 +4,7 @@ from qubo_rl.engines.flips.state import State
 from qubo_rl.engines.flips.updates import copy, find, keep_neighbour, least, settle, update
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.links import Links
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline

@@ -11,8 +11,7 @@ from qubo_rl.engines.flips.state import Penalty, new_deltas, new_state
 from qubo_rl.engines.flips.statistics import statistics
 from qubo_rl.engines.links import Links
 from qubo_rl.engines.threads import share
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function
+from qubo_rl.problems import Array, FactorGraph, Function
 
 _ELEMENTS_PER_CALL = 100_000_000
 _FLIP_OVERHEAD = 500  # what a flip costs beyond its pass over Δ, in elements

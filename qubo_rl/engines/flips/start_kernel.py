@@ -6,7 +6,7 @@ from qubo_rl.engines.flips.state import Penalty, State
 from qubo_rl.engines.flips.updates import update
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.links import Factors, Links
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl.engines.links import Links
-from qubo_rl.problems.arrays import Array, padded
-from qubo_rl.problems.factors import Function, delta_type
+from qubo_rl.problems import Array, Function
+from qubo_rl.problems.arrays import padded
+from qubo_rl.problems.factors import delta_type
 
 DEPTH = 8  # vectors in a cell
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qubo_rl.engines import simd
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline

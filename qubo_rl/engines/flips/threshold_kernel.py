@@ -28,7 +28,7 @@ from qubo_rl.engines.flips.updates import (
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.links import Links
 from qubo_rl.engines.noise import below, random_word, uniform
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 _POSITIVE_MIN, _GREEDY = int(Rule.POSITIVE_MIN), int(Rule.GREEDY)
 _TABU, _STRAIGHT = int(Rule.TABU), int(Rule.STRAIGHT)

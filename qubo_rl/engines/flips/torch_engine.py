@@ -16,8 +16,7 @@ from qubo_rl.engines.flips.torch_choosers import CHOOSERS, Kept
 from qubo_rl.engines.flips.torch_terms import Terms, spins_of, turn
 from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.engines.tensors import download, seeded, upload
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import Function
+from qubo_rl.problems import Array, Function
 
 _CPU_ELEMENTS_PER_CALL = 4_000_000
 _MOST_STEPS_PER_CALL = 128  # launching a step's operations takes about 0.1 ms on any device

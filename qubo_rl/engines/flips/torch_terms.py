@@ -9,9 +9,8 @@ import torch
 from torch import Tensor
 
 from qubo_rl.engines.tensors import Fields, exact_type, signs_of, upload
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function, delta_type, ramps
+from qubo_rl.problems import Array, FactorGraph, Function, arrays
+from qubo_rl.problems.factors import delta_type, ramps
 
 _MOST_PADDING = 8  # times the entries, up to which ragged rows are stored as a table
 

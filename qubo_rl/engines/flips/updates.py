@@ -9,7 +9,8 @@ from qubo_rl.engines import vectors as v
 from qubo_rl.engines.flips.state import State
 from qubo_rl.engines.jit import inline
 from qubo_rl.engines.links import Factors, Links
-from qubo_rl.problems.arrays import VECTOR_BYTES, Array
+from qubo_rl.problems import Array
+from qubo_rl.problems.arrays import VECTOR_BYTES
 
 _BEYOND = np.repeat(np.array([0, -1], dtype=np.int8), VECTOR_BYTES)
 

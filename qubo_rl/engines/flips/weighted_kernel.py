@@ -17,7 +17,7 @@ from qubo_rl.engines.flips.updates import copy, settle, update, visible
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.links import Links
 from qubo_rl.engines.noise import below, uniform
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 _NEGLIGIBLE = 40.0  # an exponent whose weight no uniform draw of 53 bits would meet
 _LANES, _BOUNDS = 8, 16  # float64s and float32s in a vector

@@ -19,11 +19,7 @@ from qubo_rl.engines.rows.tables import (
     tables_of,
 )
 from qubo_rl.errors import InputError
-from qubo_rl.problems import Model, Problem
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.modelling import as_model
-from qubo_rl.problems.propagation import tightened
+from qubo_rl.problems import Array, Model, Number, Problem, View
 from qubo_rl.search import Search
 
 STEP = 50_000  # units of the kernels' work: about a tenth of a millisecond
@@ -57,15 +53,16 @@ class RowsEngine:
     """
 
     def __init__(
-        self, problem: Problem, replicas: int, hardware: Hardware, pooled: int = 0
+        self,
+        problem: Problem,
+        view: View[Model],
+        replicas: int,
+        hardware: Hardware,
+        pooled: int = 0,
     ) -> None:
-        self.problem, self.view = problem, as_model(problem)
-        self.model = model = tightened(self.view.problem) or self.view.problem
-        self.replicas, self.size, self._threads = (
-            replicas,
-            problem.num_variables,
-            hardware.thread_count,
-        )
+        self.problem, self.view, self.size = problem, view, problem.num_variables
+        self.model = model = view.problem
+        self.replicas, self._threads = replicas, hardware.thread_count
         self.tables = tables = tables_of(model)
         self._states = states_of(tables, replicas, pooled)
         self._best = np.tile(model.start, (replicas, 1))
@@ -92,9 +89,10 @@ class RowsEngine:
     @property
     def can_weigh(self) -> bool:
         """Whether row weighting applies: to a linear cost over bits, under hard rows alone."""
-        model = self.model
-        are_bits = (model.upper - model.lower <= 1).all()
-        return bool(are_bits and model.is_linear and 0 < self.tables.hard == len(self._lengths))
+        are_bits = self.tables.is_bit.all()
+        return bool(
+            are_bits and self.model.is_linear and 0 < self.tables.hard == len(self._lengths)
+        )
 
     def seed(self, seed: int) -> None:
         words = np.random.SeedSequence(seed).generate_state(self.replicas, np.uint64)

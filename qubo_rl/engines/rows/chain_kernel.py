@@ -97,7 +97,7 @@ def _penalty(tables: Tables, state: State, variable: Any, step: float) -> Any:
 def _any_step(tables: Tables, state: State, variable: Any) -> Any:
     """A bit flips. An integer moves by a power of two, and most often a small one."""
     lower, upper, value = tables.lower[variable], tables.upper[variable], state.x[variable]
-    if upper - lower <= 1:
+    if tables.is_bit[variable]:
         return lower + upper - 2 * value
     size = math.floor((upper - lower + 1) ** (uniform(state) ** 2))
     if value == lower or (value < upper and uniform(state) < 0.5):
@@ -162,7 +162,7 @@ def _keep(tables: Tables, state: State, variable: Any, step: float) -> Any:
     state.totals[NOW + 1] += step * (state.field[variable] + step * tables.square[variable])
     move(state, variable, step)
     state.field[variable] += 2 * step * tables.square[variable]
-    is_bit = tables.upper[variable] - tables.lower[variable] <= 1
+    is_bit = tables.is_bit[variable]
     for entry in range(tables.column_at[variable], tables.column_at[variable + 1]):
         settle(tables, state, tables.row_of[entry])
         if is_bit:

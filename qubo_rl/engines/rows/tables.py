@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl import limits
-from qubo_rl.problems import Model, arrays
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, Model, arrays
+from qubo_rl.problems.model import Kind
 
 # A chain asks for single couplings, which a full table gives at once and a search in some steps.
 _MOST_TABLED, _TABLED_SHARE = 3200, 1 / 16  # variables, or else the share of pairs that interact
@@ -40,6 +40,7 @@ class Tables(NamedTuple):
     price: Array  # of each soft row, and 0 for a hard one
     hard: int  # rows
     unsquared: int  # rows
+    is_bit: Array  # whether a variable has at most two values
     lower: Array
     upper: Array
     linear: Array
@@ -89,7 +90,7 @@ def tables_of(model: Model) -> Tables:
     order = np.lexsort((row, kind))
     side, row, kind = side[order], row[order], kind[order]
     rows = sparse.csr_array(model.rows[row] * (1.0 - 2 * side)[:, None])
-    columns, is_integer = rows.tocsc(), model.upper - model.lower > 1
+    columns, is_integer = rows.tocsc(), model.kinds == Kind.INTEGER
     sizes, owners = np.abs(rows.data), np.arange(len(row)).repeat(np.diff(rows.indptr))
     largest = np.zeros(len(row))
     np.maximum.at(largest, owners, sizes)
@@ -110,6 +111,7 @@ def tables_of(model: Model) -> Tables:
         price=np.where(kind > 0, model.soft[row], 0.0),
         hard=int((kind == 0).sum()),
         unsquared=int((kind < 2).sum()),
+        is_bit=~is_integer,
         lower=model.lower.astype(np.float64),
         upper=model.upper.astype(np.float64),
         linear=model.sign * model.linear,

@@ -124,7 +124,7 @@ def record(state: State) -> None:
 def _list_members(tables: Tables, state: State, part: int) -> None:
     """Append to each row its integers (0), the bits that would lower it (1), or the rest (2)."""
     for variable in range(len(state.x)):
-        is_bit = tables.upper[variable] - tables.lower[variable] <= 1
+        is_bit = tables.is_bit[variable]
         step = 1 if state.x[variable] == tables.lower[variable] else -1
         for entry in range(tables.column_at[variable], tables.column_at[variable + 1]):
             if is_bit * (1 + (step * tables.coefficient[entry] > 0)) == part:

@@ -1,11 +1,10 @@
 """The swaps engine: Metropolis moves that stay within one-hot constraints."""
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps.base import SwapsEngine
-from qubo_rl.engines.swaps.structure import Slotted, Structure, structure_of
+from qubo_rl.engines.swaps.base import Structure, SwapsEngine
 from qubo_rl.problems import Problem
 
-__all__ = ["Slotted", "Structure", "SwapsEngine", "make_swaps", "structure_of"]
+__all__ = ["Structure", "SwapsEngine", "make_swaps"]
 
 
 def make_swaps(

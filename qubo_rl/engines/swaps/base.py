@@ -1,14 +1,47 @@
 """What both back ends of the swaps engine share."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines.swaps.structure import Placement, Structure, Tour
+from qubo_rl.engines.swaps.layout import Layout
 from qubo_rl.engines.sweeps.base import SweepsEngine
-from qubo_rl.problems import Problem, Qubo
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.assignment import Assignment
+from qubo_rl.problems import Array, Assignment, Problem, Qubo
+
+
+class Placement(NamedTuple):
+    """The sum of own[i, p(i)] and of flows[i, j]·distances[p(i), p(j)], for i ≠ j."""
+
+    flows: Array
+    distances: Array
+    own: Array
+
+
+class Tour(NamedTuple):
+    """City 0 comes first, and city i + 1 is in place p(i)."""
+
+    distances: Array
+
+    def as_placement(self) -> Placement:
+        legs = self.distances
+        own = np.zeros_like(legs[1:, 1:])
+        own[:, 0] += legs[0, 1:]
+        own[:, -1] += legs[1:, 0]
+        return Placement(legs[1:, 1:], np.eye(len(own), k=1, dtype=legs.dtype), own)
+
+
+class Structure(NamedTuple):
+    """Among feasible states, `costs` differs from the energy by a constant.
+
+    As a QUBO it has no conflicts, and one more variable, the dummy. `firm` says that the
+    constraints seem to be meant, and strong enough to hold.
+    """
+
+    layout: Layout
+    costs: Qubo | Placement | Tour
+    firm: bool
+
 
 _THAWS = {Qubo: (0.03, 4e-4), Placement: (0.03, 4e-4), Tour: (0.06, 2e-3)}
 

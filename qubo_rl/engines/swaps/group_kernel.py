@@ -14,9 +14,8 @@ from qubo_rl.engines.links import Links, add_couplings, row_at
 from qubo_rl.engines.swaps.layout import Layout
 from qubo_rl.engines.swaps.state import Pass, State
 from qubo_rl.engines.sweeps.base import IDLE
-from qubo_rl.engines.sweeps.state import noise_length
 from qubo_rl.engines.vectors import copy
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline
@@ -106,7 +105,7 @@ def _sweep(
 def run(state: State, costs: Any, job: Pass, start: int, stop: int) -> None:
     """`least` is at most 0 and at most every coupling."""
     all_fields, all_owners, links, layout, tries, least = costs
-    draws = np.empty(noise_length(job.attempts, noise.BATCH), np.float32)
+    draws = np.empty(noise.length(job.attempts), np.float32)
     for replica in range(start, stop):
         choices, kept = state.choices[replica], state.lowest_choices[replica]
         books = state.energy[replica], state.lowest[replica], state.moves[replica]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 from qubo_rl.problems.factors import ramps
 
 

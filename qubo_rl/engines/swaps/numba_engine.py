@@ -9,14 +9,13 @@ import numpy as np
 from qubo_rl.engines import noise
 from qubo_rl.engines.links import Links
 from qubo_rl.engines.swaps import group_kernel, placement_kernel, tour_kernel
-from qubo_rl.engines.swaps.base import SwapsEngine
+from qubo_rl.engines.swaps.base import Placement, Structure, SwapsEngine, Tour
 from qubo_rl.engines.swaps.layout import Layout
 from qubo_rl.engines.swaps.state import Pass, State
-from qubo_rl.engines.swaps.structure import Placement, Structure, Tour
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep
 from qubo_rl.engines.threads import share
-from qubo_rl.problems import Problem, Qubo, arrays
-from qubo_rl.problems.arrays import VECTOR_BYTES, Array
+from qubo_rl.problems import Array, Problem, Qubo, arrays
+from qubo_rl.problems.arrays import VECTOR_BYTES
 from qubo_rl.problems.factors import delta_type
 
 _ELEMENTS_PER_CALL = 500_000_000

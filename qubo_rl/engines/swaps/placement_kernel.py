@@ -13,9 +13,8 @@ from qubo_rl.engines import noise, simd
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.swaps.state import Pass, State
 from qubo_rl.engines.sweeps.base import IDLE
-from qubo_rl.engines.sweeps.state import noise_length
 from qubo_rl.engines.vectors import copy
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline
@@ -79,7 +78,7 @@ def _sweep(
 @kernel
 def run(state: State, costs: Any, job: Pass, start: int, stop: int) -> None:
     all_near, flows, own, layer = costs
-    draws = np.empty(noise_length(job.attempts, noise.BATCH), np.float32)
+    draws = np.empty(noise.length(job.attempts), np.float32)
     for replica in range(start, stop):
         choices, kept = state.choices[replica], state.lowest_choices[replica]
         books = state.energy[replica], state.lowest[replica], state.moves[replica]

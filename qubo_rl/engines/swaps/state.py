@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 class State(NamedTuple):

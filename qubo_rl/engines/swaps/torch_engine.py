@@ -12,13 +12,11 @@ from torch import Tensor
 
 from qubo_rl.engines.flips.torch_terms import Terms, spins_of, turn
 from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.engines.swaps.base import SwapsEngine
+from qubo_rl.engines.swaps.base import Placement, Structure, SwapsEngine, Tour
 from qubo_rl.engines.swaps.layout import Layout
-from qubo_rl.engines.swaps.structure import Placement, Structure, Tour
 from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep
 from qubo_rl.engines.tensors import download, seeded, upload
-from qubo_rl.problems import Problem, Qubo
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array, Problem, Qubo
 
 _STEPS_PER_CALL = 100
 # Each is [replicas, 1]: a slot, its old and its new choice, and the slot in that place or -1.

@@ -12,8 +12,7 @@ import numpy as np
 from qubo_rl.engines import noise
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.swaps.state import Pass, State
-from qubo_rl.engines.sweeps.state import noise_length
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 
 @inline
@@ -102,7 +101,7 @@ def _sweep(
 @kernel
 def run(state: State, costs: Any, job: Pass, start: int, stop: int) -> None:
     orders, all_positions, legs, nearest, symmetric = costs
-    draws = np.empty(noise_length(job.attempts, noise.BATCH), np.float32)
+    draws = np.empty(noise.length(job.attempts), np.float32)
     for replica in range(start, stop):
         own, kept = (orders[replica], all_positions[replica]), state.lowest_choices[replica]
         books = state.energy[replica], state.lowest[replica], state.moves[replica]

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from qubo_rl import limits
 from qubo_rl.engines import draws
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.base import Number
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems import Array, Number, Qubo
 
 # Above every energy that a sum of weights can reach.
 UNSEEN = {"i": 2**62, "f": np.inf}

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems import Array, FactorGraph
 
 
 def colours(graph: FactorGraph) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from qubo_rl.engines.sweeps import schedule
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 from qubo_rl.search import Search
 
 _SLOW_QUENCH = 1 / 3  # of the time limit; after such a quench, no run may get as low
@@ -14,7 +14,7 @@ def measure(search: Search, engine: SweepsEngine) -> schedule.Scales:
     """On a huge problem this may take all the time, and its quench must then be the answer."""
     stop = search.stop
     scales = schedule.measure(engine, stop.should_stop)
-    if stop.should_stop() or (stop.race_seconds and stop.spent() > _SLOW_QUENCH):
+    if stop.should_stop() or (stop.is_timed and stop.spent() > _SLOW_QUENCH):
         x = engine.bits()[engine.energies().argmin()]
         search.best.offer(x, search.problem.energy(x))
     return scales

@@ -10,7 +10,7 @@ from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
 from qubo_rl.errors import InputError
 from qubo_rl.options import option
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import best_states
 

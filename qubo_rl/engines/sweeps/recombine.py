@@ -15,8 +15,7 @@ from qubo_rl.engines import elimination
 from qubo_rl.engines.elimination import Space
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.threads import share
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems import Array, Qubo
 
 _WIDTH = 10  # of a table; each more doubles the work on the hardest part
 _ENTRY_COST = 1000  # in elements

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch, is_dense
 from qubo_rl.options import Options, option
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 
 # Each is linear in this function of the temperature, which is followed by its inverse.
 _SHAPES = {

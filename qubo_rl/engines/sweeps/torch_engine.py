@@ -10,8 +10,7 @@ from qubo_rl.engines.hardware import torch_threads
 from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.torch_terms import terms_of
 from qubo_rl.engines.tensors import download, seeded, signs_of, upload
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import Function
+from qubo_rl.problems import Array, Function
 
 _CPU_ELEMENTS_PER_CALL = 10_000_000
 _WORTH_THREADS = 200_000  # elements in a class

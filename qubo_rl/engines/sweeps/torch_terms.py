@@ -13,10 +13,7 @@ from torch import Tensor
 from qubo_rl.engines.sweeps.base import is_dense
 from qubo_rl.engines.sweeps.colouring import colours
 from qubo_rl.engines.tensors import Fields, exact_type, upload
-from qubo_rl.problems import arrays
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph, Function, as_graph
-from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems import Array, FactorGraph, Function, Qubo, arrays, as_graph
 
 
 def terms_of(function: Function, replicas: int, device: torch.device) -> "Pairs | Factors":

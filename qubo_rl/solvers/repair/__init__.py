@@ -7,9 +7,10 @@ from qubo_rl.episodes.repair import BREADTHS, DEPTHS, RepairEnvOptions, RepairEp
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.policies.steering import Steering
-from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.solvers.repair import race
 from qubo_rl.solvers.repair.learner import Repair
-from qubo_rl.solvers.repair.race import Contender, Race, fixed
+from qubo_rl.solvers.repair.race import Contender, fixed
 
 _REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
 _BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --settings` ranks them
@@ -53,9 +54,6 @@ class RepairOptions(Options):
         return control
 
 
-LEARNER, OPTIONS = Repair, RepairOptions
-
-
 def run(job: Job) -> None:
     options, search = RepairOptions.create(job.options), job.search
     control = options.control_of(job.steering)
@@ -64,9 +62,9 @@ def run(job: Job) -> None:
     if not search.problem.num_variables:
         return
     replicas = options.replicas or (
-        job.hardware.thread_count if search.stop.race_seconds else _REPLICAS
+        job.hardware.thread_count if search.stop.is_timed else _REPLICAS
     )
-    if search.stop.race_seconds:
+    if search.stop.is_timed:
         search.best.stop_at_floor()
     with search.stop.running():
         env = RepairEpisodes.build(search, job.hardware, replicas, RepairEnvOptions())
@@ -79,7 +77,7 @@ def run(job: Job) -> None:
             field = [Contender("weighting")]
         elif options.moves == "auto" and env.engine.can_weigh and control in ("race", "both"):
             field = [Contender("weighting"), *field]
-        Race(env).run(field, search.best.starts(replicas))
+        race.search(env, field, search.best.starts(replicas))
 
 
 def _chains(job: Job, options: RepairOptions, control: str) -> list[Contender]:
@@ -93,3 +91,6 @@ def _chains(job: Job, options: RepairOptions, control: str) -> list[Contender]:
     if control != "policy":
         field += [fixed(*each) for each in SETTINGS]
     return field
+
+
+SPEC = SolverSpec("repair", __doc__, RepairOptions, run, Repair, keeps_rows=True)

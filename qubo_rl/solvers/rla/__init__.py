@@ -11,10 +11,11 @@ from qubo_rl.episodes.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Weights
 from qubo_rl.policies.agent import Agent
+from qubo_rl.policies.distributions import Gaussian
 from qubo_rl.policies.learner import Exploration, Learner, Recipe, correlated_noise
-from qubo_rl.problems.base import Problem
+from qubo_rl.problems import Problem
 from qubo_rl.search import Search
-from qubo_rl.solvers.job import Job
+from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.rla.options import RlaOptions
 from qubo_rl.solvers.rla.pacing import PacedEpisodes
 
@@ -27,9 +28,8 @@ class Rla(Learner):
     explores_in_solves = True
     options: RlaOptions
 
-    @property
-    def clips_actions(self) -> bool:
-        return self.options.squash == "clip"
+    def distribution(self, env: Episodes) -> Gaussian:
+        return Gaussian(clips=self.options.squash == "clip")
 
     def adapt(self, problem: Problem, own_network: bool) -> None:
         self.options = self.options.for_problem(problem)
@@ -61,9 +61,6 @@ class Rla(Learner):
         return ActorCritic(options.observation_size, options.action_size, options.hidden, seed)
 
 
-LEARNER, OPTIONS = Rla, RlaOptions
-
-
 def run(job: Job) -> None:
     RlaOptions.require_known(job.options)  # before the seconds that importing torch takes
     steering, defaults = job.steering, {}
@@ -87,3 +84,6 @@ def run(job: Job) -> None:
     with job.search.stop.running():
         while not job.search.stop.should_stop():
             play(agent)
+
+
+SPEC = SolverSpec("rla", __doc__, RlaOptions, run, Rla)

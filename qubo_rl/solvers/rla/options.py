@@ -7,7 +7,7 @@ from qubo_rl.episodes.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
 from qubo_rl.policies.learner import PpoOptions
-from qubo_rl.problems.base import Problem
+from qubo_rl.problems import Problem
 
 _SPREADS = {"maxmin": 4.0, "posmin": 2.0}
 

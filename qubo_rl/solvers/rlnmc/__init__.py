@@ -14,11 +14,10 @@ from qubo_rl.policies import stored
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.learner import Exploration, Learner, Recipe
 from qubo_rl.policies.weights_file import WeightsFile
-from qubo_rl.problems.base import Problem
-from qubo_rl.problems.factors import FactorGraph, as_graph
+from qubo_rl.problems import FactorGraph, Problem, as_graph
 from qubo_rl.search import Search
-from qubo_rl.solvers.job import Job
-from qubo_rl.solvers.nmc import NonlocalOptions, jump
+from qubo_rl.solvers.annealing.nmc import NonlocalOptions, jump
+from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.rlnmc import exploration, focus, weights
 from qubo_rl.solvers.rlnmc.focus_lanes import LaneFocus
 from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
@@ -116,9 +115,6 @@ class RlnmcOptions(NonlocalOptions):
     factors: bool = option(False, "a function as `policy` also observes the violated factors")
 
 
-LEARNER, OPTIONS = Rlnmc, RlnmcOptions
-
-
 def run(job: Job) -> None:
     options, steering, learner = RlnmcOptions.create(job.options), job.steering, Rlnmc()
     if options.untrained is None:
@@ -138,3 +134,6 @@ def run(job: Job) -> None:
     if is_focus and in_lanes and saved is not None and not steering.wrappers:
         policy = LaneFocus(saved.weights)
     jump(job, options, policy, options.factors or is_focus or steering.network is not None)
+
+
+SPEC = SolverSpec("rlnmc", __doc__, RlnmcOptions, run, Rlnmc)

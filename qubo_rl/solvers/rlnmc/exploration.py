@@ -13,8 +13,8 @@ import numpy as np
 
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.policies.learner import Exploration
-from qubo_rl.problems.arrays import Array, library_of
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems import Array, as_graph
+from qubo_rl.problems.arrays import library_of
 from qubo_rl.solvers.rlnmc import focus
 
 # Bands of the field. A tilt in proportion to the field would shut out the hubs, or always excite

@@ -12,8 +12,7 @@ import numpy as np
 from qubo_rl.engines.jit import kernel
 from qubo_rl.engines.violations import Violations
 from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import FactorGraph
+from qubo_rl.problems import Array, FactorGraph
 
 FEATURES = "one", "violated", "free", "stiffness", "degree"
 CONTEXT = "one", "size", "cycle", "temperature", "degree spread"

@@ -9,12 +9,11 @@ import numpy as np
 from qubo_rl.engines import draws, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import kernel
-from qubo_rl.engines.sweeps.packing import LANES, ROW, load_row, unpack
+from qubo_rl.engines.sweeps.lanes.packing import LANES, ROW, load_row, unpack
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import Policy
 from qubo_rl.policies.actor import Weights
-from qubo_rl.problems.arrays import Array
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems import Array, as_graph
 from qubo_rl.solvers.rlnmc.focus import FREE, HALF_STIFF, RARE, VIOLATED, Instance
 
 _WIDTH = v.width(LANES)
@@ -81,4 +80,4 @@ def _backbone(
             logit = logit + v.masked(field < FREE, zero + free) + (one + degree * degrees[at])
             logit = logit + v.masked(unpack(load_row(packed, at * ROW)), lean)
             uniform = v.convert(v.load(drawn, at * LANES, none), zero) + (draws.SPAN + 1) / 2
-            v.store(out, at * LANES, (uniform * (v.exp(zero - logit) + 1) < draws.SPAN) & 1)
+            simd.store(out, at * LANES, (uniform * (v.exp(zero - logit) + 1) < draws.SPAN) & 1)

@@ -5,8 +5,8 @@ import numpy as np
 from qubo_rl.engines.threads import share
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.policies.actor import Actor, Memory, Weights
-from qubo_rl.problems.arrays import Array, aligned
-from qubo_rl.problems.factors import as_graph
+from qubo_rl.problems import Array, as_graph
+from qubo_rl.problems.arrays import aligned
 from qubo_rl.solvers.rlnmc.fused_kernel import LANES, Batch, Folded, Layer, forward
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL

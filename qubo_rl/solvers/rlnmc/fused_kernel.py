@@ -11,7 +11,7 @@ import numpy as np
 from qubo_rl.engines import simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.problems.arrays import Array
+from qubo_rl.problems import Array
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL
 
@@ -57,7 +57,7 @@ def _get(array: Array, index: Any) -> Any:
 
 @inline
 def _put(array: Array, index: Any, vector: Any) -> None:
-    v.store(array, index * LANES, vector)
+    simd.store(array, index * LANES, vector)
 
 
 @inline

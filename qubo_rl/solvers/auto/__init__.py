@@ -1,0 +1,62 @@
+"""The default solver: describe a problem, plan its search, and follow the plan."""
+
+from dataclasses import dataclass, replace
+
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options, option
+from qubo_rl.policies import stored
+from qubo_rl.policies.steering import Steering
+from qubo_rl.problems import Assignment
+from qubo_rl.solvers.auto.describing import features
+from qubo_rl.solvers.auto.forms import forms_of
+from qubo_rl.solvers.auto.planning import plan
+from qubo_rl.solvers.auto.portfolio import Portfolio
+from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.solvers.registry import LEARNERS, METHODS
+
+
+@dataclass
+class AutoOptions(Options):
+    replicas: int | None = option(None, "independent searches; null suits the engine", low=1)
+    exchange: bool = option(True, "under torchrun or SLURM, return the best of all ranks")
+
+
+def run(job: Job) -> None:
+    search = job.search
+    if job.steering.given:
+        search.best.credit(name := _trained_for(job.steering))
+        METHODS[name].solve(job)
+        return
+    try:
+        job = replace(job, options={"replicas": AutoOptions.create(job.options).replicas})
+    except InputError as error:
+        raise InputError(f"{error}; each named solver has its own options") from None
+    search.best.stop_at_floor()
+    if isinstance(job.problem, Assignment):
+        search.best.start_from([job.problem.identity()])
+    with search.stop.running():
+        forms = forms_of(job.problem, search.stop, job.hardware)
+        seen = features(job.problem, forms, job.hardware)
+        chosen = plan(seen, search.stop.budget)
+        search.hooks.explain(seen, chosen)
+        Portfolio(job, forms, SPEC).follow(chosen)
+        search.stop.should_stop()
+
+
+def _trained_for(steering: Steering) -> str:
+    if steering.trained is not None:
+        return steering.trained.solver
+    if (path := steering.checkpoint) is None:
+        choices = ", ".join(LEARNERS)
+        raise InputError(f"name the solver that {steering.given[0]} is for: one of {choices}")
+    if (text := stored.text_in(path)) is not None:
+        # The RLNMC authors' layout names no format.
+        return next((name for name in LEARNERS if f"qubo-rl {name} policy" in text), "rlnmc")
+    from qubo_rl.policies import checkpoint
+
+    if (name := checkpoint.algorithm_of(path)) not in LEARNERS:
+        raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")
+    return name
+
+
+SPEC = SolverSpec("auto", __doc__, AutoOptions, run, keeps_rows=True, delegates=True)

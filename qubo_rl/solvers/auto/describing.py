@@ -1,0 +1,76 @@
+"""What `auto` knows of a problem when it plans: its numbers, and never its name."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.sweeps import is_dense
+from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays
+from qubo_rl.search import Search
+from qubo_rl.solvers.auto import exact, highs
+from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
+
+_SMALL_GAIN = 0.1  # the quantile of a packing's gains that counts as small
+
+
+class Form(NamedTuple):
+    """A `Guess` without its arrays."""
+
+    name: str
+    is_sure: bool = False
+    says: tuple[str, ...] = ()
+    uses_swaps: bool = False
+    may_miss: bool = False
+
+
+@dataclass(frozen=True)
+class Features:
+    """Of the main form. None is for what does not apply to it."""
+
+    variables: int
+    is_tiny: bool = False  # every state can be tried
+    forms: tuple[Form, ...] = ()  # the others
+    on_torch: bool = False
+    # Of a QUBO.
+    is_dense: bool | None = None
+    is_penalised: bool | None = None
+    coupled: float | None = None  # the share of the pairs
+    degree_spread: float | None = None  # the variance over the mean: 1 in a random graph
+    # Of a model.
+    entries: int | None = None  # of its rows
+    suits_highs: bool | None = None
+    gains: tuple[float, float] | None = None  # of a packing's bits: the mean, and a small one
+
+
+def features(
+    problem: Problem, forms: Forms | None = None, hardware: Hardware | None = None
+) -> Features:
+    """Without `forms`, it presolves the problem with no limit on the time."""
+    hardware = hardware or Hardware()
+    forms = forms or forms_of(problem, Search.of(problem).stop, hardware)
+    main = forms[MAIN].view.problem
+    others = tuple(Form(name, *each[1:]) for name, each in forms.items() if name != MAIN)
+    is_tiny = exact.can_enumerate(main) or (
+        isinstance(problem, MaxSat) and exact.can_enumerate(problem)
+    )
+    found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
+    if isinstance(main, Model):
+        gains = _gains(forms[PACKING].view.problem.qubo) if PACKING in forms else None
+        return replace(found, entries=main.rows.nnz, suits_highs=highs.suits(main), gains=gains)
+    if not isinstance(main, Qubo) or is_tiny:
+        return found
+    degrees = arrays.row_sums(main.storage.values != 0)
+    return replace(
+        found,
+        is_dense=is_dense(main),
+        is_penalised=main.is_penalised,
+        coupled=float(degrees.mean() / len(degrees)),
+        degree_spread=float(degrees.var() / (degrees.mean() or 1)),
+    )
+
+
+def _gains(packed: Qubo) -> tuple[float, float]:
+    gains = -packed.linear[packed.linear < 0] if packed.linear.any() else np.ones(1)
+    return float(gains.mean()), float(np.quantile(gains, _SMALL_GAIN))

@@ -1,0 +1,114 @@
+"""How `auto` will spend a budget. A plan is data, and a pure function of the features."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from qubo_rl.search import Budget
+from qubo_rl.solvers import repair, rlsa, sb
+from qubo_rl.solvers.annealing import sa
+from qubo_rl.solvers.auto.describing import Features, Form
+from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING
+from qubo_rl.solvers.flips import tabu
+from qubo_rl.solvers.job import SolverSpec
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The numbers that a plan rests on. They were tuned on generated instances."""
+
+    heat: float = 0.06  # of the time limit, for each entrant of a race
+    heats: float = 0.2  # and for all of them at most
+    check: float = 0.025  # for each search that goes on from the winner's best state
+    longest_opening: float = 1.0  # seconds before HiGHS, so that a quick proof is not delayed
+    highs_entries: float = 30_000  # for each second, beyond which it does not get past the root
+    crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
+    heavy_tail: float = 1.5  # the spread of the degrees from which a policy beats the schedule
+    packing_betas: tuple[float, float] = 3.0, 8.0  # over the mean gain and a small one
+
+
+class Entrant(NamedTuple):
+    solver: SolverSpec | None  # None plans the form afresh, as if the user had given it
+    form: str = MAIN
+    options: Mapping[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The likeliest winner is the first entrant. With no race, they share the time equally."""
+
+    entrants: tuple[Entrant, ...] = ()
+    enumerates: bool = False  # first; the entrants run only if that leaves it open
+    heat: float = 0  # seconds for each entrant in a race, whose winner goes on alone
+    with_highs: bool = False  # which then takes turns with the winner
+    checks: tuple[Entrant, ...] = ()  # for a lower state, which the winner's form may leave out
+    check: float = 0  # seconds for each of those
+    found: tuple[str, ...] = ()  # the structure that it relies on, in words
+
+
+def plan(features: Features, budget: Budget, tuning: Tuning = Tuning()) -> Plan:
+    """A search that steps bound must repeat, so it has one entrant and nothing is timed."""
+    limit = budget.time_limit if budget.steps is None else None
+    if features.entries is not None:
+        return _with_rows(features, limit, tuning)
+    return Plan(enumerates=True) if features.is_tiny else _without_rows(features, limit, tuning)
+
+
+def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
+    entrants = [chains := Entrant(repair.SPEC)]
+    if features.gains is not None:
+        first, last = (
+            each / gain for each, gain in zip(tuning.packing_betas, features.gains, strict=True)
+        )
+        schedule = {"moves": "flips", "beta_start": first, "beta_end": max(first, last)}
+        entrants.insert(0, Entrant(sa.SPEC, PACKING, schedule))
+    elif features.forms:  # sweeps win where the hard clauses are hard to satisfy
+        entrants.append(Entrant(rlsa.SPEC, FORMULA))
+    if features.on_torch and len(entrants) > 1:
+        entrants.remove(chains)
+    if limit is None:
+        return Plan((entrants[0],), features.is_tiny)
+    if features.suits_highs and (features.entries or 0) <= tuning.highs_entries * limit:
+        opening = min(tuning.heat * limit, tuning.longest_opening)  # it gives HiGHS a start
+        return Plan(tuple(entrants), features.is_tiny, opening, with_highs=True)
+    return Plan(tuple(entrants), features.is_tiny, tuning.heat * limit * (len(entrants) > 1))
+
+
+def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
+    # Only a race can show that a doubtful form is wrong.
+    forms = [each for each in features.forms if limit or each.is_sure or not each.may_miss]
+    sure = [each for each in forms if each.is_sure][:1]
+    told = sure or [each for each in forms if not each.uses_swaps] or forms
+    found = tuple(dict.fromkeys(words for each in told for words in each.says))
+    entrants = list(map(_on, sure or forms))
+    if not sure:
+        suits_tabu = forms or features.is_penalised or features.is_dense
+        entrants += _by_flips(features, tuning)[: 2 if suits_tabu else 1]
+    if limit is None:
+        return Plan((entrants[0],), found=found)
+    # Annealing and tabu search each win on some dense QUBOs, and a short race cannot tell which.
+    races = len(entrants) > 1 and bool(forms or features.is_penalised)
+    heat = min(tuning.heat, tuning.heats / len(entrants)) * limit * races
+    if not any(each.may_miss for each in sure or forms):
+        return Plan(tuple(entrants), heat=heat, found=found)
+    priced = [_on(each) for each in forms if not (each.may_miss or each.uses_swaps)]
+    checks = *priced, Entrant(tabu.SPEC)
+    return Plan(tuple(entrants), heat=heat, checks=checks, check=tuning.check * limit, found=found)
+
+
+def _on(form: Form) -> Entrant:
+    if form.uses_swaps:
+        return Entrant(rlsa.SPEC, form.name, {"moves": "swaps"})
+    return Entrant(None, form.name)
+
+
+def _by_flips(features: Features, tuning: Tuning) -> list[Entrant]:
+    """Annealing, or on a crowded QUBO bifurcation; and tabu search."""
+    if features.on_torch and (features.is_dense or (features.coupled or 0) > tuning.crowded):
+        both = [Entrant(sb.SPEC), Entrant(tabu.SPEC)]
+        return both[::-1] if features.is_penalised else both  # penalties stall bifurcation
+    # The policy is ahead of the plain schedule only on penalties, long terms and heavy tails.
+    spread = features.degree_spread
+    is_even = spread is not None and (features.is_dense or spread <= tuning.heavy_tail)
+    annealer = sa.SPEC if is_even and not features.is_penalised else rlsa.SPEC
+    return [Entrant(annealer, MAIN, {"moves": "flips", "recombine": True}), Entrant(tabu.SPEC)]

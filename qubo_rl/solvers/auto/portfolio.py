@@ -1,0 +1,117 @@
+"""Following a plan: its entrants run one after another, each on its own form of the problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qubo_rl.presolve.propagation import tightened
+from qubo_rl.problems import Constrained, Model, Number
+from qubo_rl.search import INSTANT, Budget, Proof, Search
+from qubo_rl.search.race import Race, Round
+from qubo_rl.solvers.auto import exact, highs
+from qubo_rl.solvers.auto.forms import MAIN, Forms
+from qubo_rl.solvers.auto.planning import Entrant, Plan
+from qubo_rl.solvers.job import Job, SolverSpec
+
+
+class Outcome(NamedTuple):
+    """Of one attempt. The objective is that of the whole problem, and None if a row is broken."""
+
+    name: str
+    form: str
+    seconds: float
+    objective: Number | None
+
+
+class Portfolio:
+    """The job's search sees every entrant's work and solutions, and can stop any of them."""
+
+    def __init__(self, job: Job, forms: Forms, planner: SolverSpec) -> None:
+        self._job, self._forms, self._planner = job, forms, planner
+        self._search, self._stop, self._main = job.search, job.search.stop, forms[MAIN].view
+        self._rng = np.random.default_rng(job.seed)
+
+    def follow(self, plan: Plan) -> None:
+        search, main = self._search, self._main.problem
+        if isinstance(main, Model) and not isinstance(search.problem, Constrained):
+            search.best.put_feasible_first(lambda x: main.violation(self._main.project(x)))
+        if main.num_variables < search.problem.num_variables:
+            search.details["variables_searched"] = main.num_variables
+        if plan.found:
+            search.details["found"] = list(plan.found)
+        if plan.enumerates and exact.settle(search, self._main):
+            return
+        if not isinstance(main, Model):
+            search.best.credit((plan.entrants[0].solver or self._planner).name)
+        elif tightened(main) is None and not main.is_lenient:
+            search.best.accept(Proof("bounds"))
+        if not self._stop.is_timed:
+            self._attempt(plan.entrants[0], self._stop.budget)
+            return
+        if search.best.proof is None:
+            (self._with_highs if plan.with_highs else self._alone)(plan)
+        if search.best.proof is not None:
+            self._least_broken(plan.entrants[0])
+
+    def _alone(self, plan: Plan) -> None:
+        entrants = [self._winner(plan)] if plan.heat else plan.entrants
+        self._share(entrants, plan.check * len(plan.checks))
+        if plan.checks:
+            self._search.best.warm_start(self._search.best.x[None])
+            self._share(plan.checks)
+
+    def _with_highs(self, plan: Plan) -> None:
+        def search_for(share: float) -> None:
+            if self._search.best.proof is None:
+                self._share([winner], (1 - share) * self._stop.seconds_left)
+
+        with highs.Process() as process:  # it starts up during the opening
+            winner = self._winner(plan)
+            if self._stop.should_stop():
+                return
+            helper = highs.Helper(process, self._search, self._main, self._job.seed)
+            turns, hardware = highs.Turns(self._search, helper), self._job.hardware
+            if hardware.thread_count > 1:
+                others = replace(hardware, threads=hardware.thread_count - 1)
+                self._job = replace(self._job, hardware=others)
+                turns.side_by_side(search_for)
+            else:
+                # Where annealing a function wins, the relaxation is weak and gets little time.
+                turns.one_by_one(search_for, is_brief=winner.form != MAIN)
+            self._search.hooks.explain(Outcome(highs.NAME, MAIN, helper.seconds, helper.objective))
+
+    def _least_broken(self, entrant: Entrant) -> None:
+        """A short search where no state is feasible. If it refutes that, it gets the rest too."""
+        self._share([entrant], max(self._stop.seconds_left - highs.LEAST_BROKEN, 0))
+        if self._search.best.proof is None:
+            self._share([entrant])
+        self._stop.request("finished" if self._search.best.proof else "time")
+
+    def _winner(self, plan: Plan) -> Entrant:
+        def standing(entrant: Entrant, seconds: float) -> tuple[Number, Number]:
+            x = self._attempt(entrant, Budget(seconds)).best.x
+            return self._search.best.standing(self._forms[entrant.form].view.lift(x))
+
+        if len(plan.entrants) == 1:
+            self._attempt(plan.entrants[0], Budget(plan.heat))
+        race = Race([Round(plan.heat * len(plan.entrants))])
+        return race.winner(plan.entrants, standing, self._stop)
+
+    def _share(self, entrants: Sequence[Entrant], reserve: float = 0) -> None:
+        """For equal times, until so many seconds are left."""
+        for index, each in enumerate(entrants):
+            if not self._stop.should_stop():
+                seconds = (self._stop.seconds_left - reserve) / (len(entrants) - index)
+                self._attempt(each, Budget(max(seconds, INSTANT)))
+
+    def _attempt(self, entrant: Entrant, budget: Budget) -> Search:
+        view, seed = self._forms[entrant.form].view, int(self._rng.integers(2**63))
+        job = replace(self._job, seed=seed, options={**entrant.options, **self._job.options})
+        part = job.delegate(entrant.solver or self._planner, view, budget)
+        if self._search.hooks.explaining:
+            objective = self._search.problem.decode(view.lift(part.best.x)).objective
+            name = part.best.finder or ""
+            self._search.hooks.explain(Outcome(name, entrant.form, part.stop.seconds, objective))
+        return part

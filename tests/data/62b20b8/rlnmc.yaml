@@ -1,0 +1,78 @@
+time_limit: null
+steps: 1500
+target: null
+seed: 0
+output_dir: run
+resume: null
+init: null
+total_steps: null
+save_every: 10.0
+problem:
+  density: null
+  order: null
+  ratio: null
+  exponent: null
+  path: null
+  format: null
+  maximize: false
+  penalty: null
+  instance: null
+  problem: null
+  family: sat
+  size: 20
+  max_size: null
+  seed: null
+solver:
+  sweeps: 1000
+  beta_start: null
+  beta_end: null
+  schedule: null
+  shuffle: false
+  anneal_share: 0.5
+  jumps: 54
+  cycles: 3
+  cycle_sweeps: null
+  excitation: randomise
+  heat: 20.0
+  factors: true
+  restart: false
+  target: null
+  branches: 8
+  learning_rate: 0.2
+  optimizer: whitened
+  epochs: 1
+  minibatches: 1
+  gamma: 1.0
+  gae_lambda: 1.0
+  clip: 0.2
+  entropy_coef: 0.0
+  value_coef: 0.001
+  max_grad_norm: 0.5
+  final_learning_rate: 0.01
+  architecture: focus
+  cycle_range: []
+  replicas: 64
+  episodes: 4
+  rollout: null
+  sequence: 3
+  sequences: 1
+  exploration: 0.5
+  ratio: variable
+validation:
+  instances: 0
+  every: 100
+trainer:
+  accelerator: cpu
+  devices: 1
+  num_nodes: 1
+  backend: null
+  threads: null
+logger:
+  kind: csv
+  project: qubo-rl
+  entity: null
+  name: null
+  offline: false
+network:
+  _target_: null
+wrappers: []

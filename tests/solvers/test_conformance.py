@@ -1,0 +1,186 @@
+"""What every solver promises. benchmarks/promises.py times the limit and Ctrl-C."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qubo_rl
+from qubo_rl import Qubo, generate, solvers
+from qubo_rl.search import Search
+from qubo_rl.solvers.registry import METHODS
+from tests.helpers import ROOT, all_bits, minimum, quadratic
+
+RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
+SWEEPING = ["auto", "sa", "rlsa", "nmc", "rlnmc"]
+every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS)
+MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
+LARGER = generate("spin-glass", 300)  # too large for `auto` to enumerate
+
+
+@pytest.mark.parametrize("solver", METHODS)  # `auto` would enumerate it
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
+    matrix = MATRIX * unit
+    if (solver, backend) == ("repair", "torch"):
+        with pytest.raises(qubo_rl.InputError, match="Numba on a CPU"):
+            qubo_rl.solve(matrix, solver, backend=backend)
+        return
+    result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=600, seed=0, backend=backend)
+    assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
+    assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
+    assert min(result.replica_energies) == result.energy
+    assert (result.solver, result.stopped_by, result.feasible) == (solver, "steps", True)
+    most = 600 * len(result.replica_energies)
+    if solver in SWEEPING:
+        assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
+    elif solver == "sb":  # which moves every variable, and counts no flips
+        assert result.work["updates"] == 12 * most
+    elif solver == "repair":  # whose step is an amount of work
+        assert 0 < result.work["flips"] < result.work["updates"]
+    else:
+        assert result.work["flips"] == most or (solver in RESTING and result.work["flips"] < most)
+
+
+def outcome(solver, seed, threads):
+    steps = 40 if solver in (*SWEEPING, "repair") else 3000
+    result = qubo_rl.solve(LARGER, solver, steps=steps, seed=seed, threads=threads)
+    return [result.x.tolist(), result.replica_energies]
+
+
+def test_a_seed_and_steps_repeat_across_processes_and_thread_counts():
+    script = (
+        "from tests.solvers.test_conformance import *;"
+        "print(json.dumps({name: outcome(name, 1, 2) for name in solvers.SOLVERS}))"
+    )
+    own = {name: outcome(name, 1, 1) for name in solvers.SOLVERS}
+    assert own == json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT))
+    for name in solvers.SOLVERS:
+        assert own[name] == outcome(name, 1, 16) != outcome(name, 2, 1), name
+
+
+@every_solver
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_problems_of_no_one_and_two_variables_work(solver):
+    for matrix, optimum in [
+        ([], 5),
+        ([[-10]], -5),
+        (np.zeros((3, 3)), 5),
+        ([[-3, 2], [0, -3]], 1),
+        ([[1, -3], [0, 1]], 4),
+    ]:
+        assert qubo_rl.solve(Qubo(matrix, 5), solver, steps=40, seed=0).objective == optimum
+
+
+@every_solver
+def test_the_target_stops_a_run(solver):
+    reached = qubo_rl.solve(generate("maxcut", 100), solver, steps=10**7, target=500, seed=0)
+    assert reached.stopped_by == "target"
+    assert reached.objective >= 500
+
+
+class SteppedTime:
+    """A clock that only engine calls advance, so that the machine's speed plays no part."""
+
+    def __init__(self):
+        self.now = 0.0
+
+    def perf_counter(self):
+        self.now += 1e-7
+        return self.now
+
+
+@every_solver
+def test_the_time_limit_stops_a_run_within_a_few_engine_calls(solver, monkeypatch):
+    clock, observe = SteppedTime(), Search.observe
+
+    def ticking(*arguments):
+        clock.now += 0.02
+        observe(*arguments)
+
+    monkeypatch.setattr("qubo_rl.search.clock.time", clock)
+    monkeypatch.setattr(Search, "observe", ticking)
+    result = qubo_rl.solve(LARGER, solver, time_limit=2, seed=0, threads=1)
+    assert result.stopped_by == "time"
+    assert result.seconds == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize("solver", ["sa", "rlsa", "nmc", "rlnmc"])
+def test_with_no_time_for_a_sweep_the_answer_is_a_quenched_state(solver):
+    result = qubo_rl.solve(LARGER, solver, time_limit=1e-9)
+    assert (result.work["updates"], result.energy) == (0, LARGER.energy(result.x))
+    assert result.energy < min(
+        map(LARGER.energy, np.random.default_rng(0).integers(0, 2, (50, LARGER.num_variables)))
+    )
+
+
+@every_solver
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_writes_the_best_so_far_and_restores_the_handler(solver, number, cli, monkeypatch):
+    before, observe, calls = signal.getsignal(number), Search.observe, []
+
+    def interrupting(*arguments):
+        observe(*arguments)
+        assert len(calls) < 10  # it stops within a few calls
+        calls.append(len(calls) == 2 and os.kill(os.getpid(), number))
+
+    monkeypatch.setattr(Search, "observe", interrupting)
+    qubo_rl.write(LARGER, "g.mc")
+    assert cli("solve", "g.mc", "--solver", solver, "--steps", 10**9, "-o", "x.json")[0] == 0
+    result = json.loads(Path("x.json").read_text())
+    assert result["stopped_by"] == "interrupt"
+    assert result["energy"] == LARGER.energy(result["x"]) < 0
+    assert signal.getsignal(number) == before
+
+
+@every_solver
+def test_a_signal_before_the_search_returns_the_warm_start(solver, monkeypatch):
+    def compiling(_):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(5)
+        pytest.fail("the signal was kept waiting")
+
+    monkeypatch.setitem(solvers.SOLVERS, solver, replace(solvers.SOLVERS[solver], run=compiling))
+    result = qubo_rl.solve([[-1]], solver, initial=[1])
+    assert (result.stopped_by, result.energy) == ("interrupt", -1)
+
+
+@every_solver
+def test_a_callback_sees_the_best_improve_and_can_stop_the_run(solver):
+    seen = []
+
+    def enough(progress):
+        assert progress.objective == LARGER.decode(progress.x).objective
+        seen.append(progress.energy)
+        return len(seen) == 3
+
+    result = qubo_rl.solve(LARGER, solver, steps=10**9, seed=0, callback=enough)
+    assert (result.stopped_by, len(seen)) == ("interrupt", 3)
+    assert seen[0] >= seen[1] >= seen[2] >= result.energy
+
+
+@every_solver
+def test_the_search_goes_on_from_a_warm_start(solver):
+    good = qubo_rl.solve(LARGER, "tabu", steps=3000, seed=0)
+    cold, warm = (
+        qubo_rl.solve(LARGER, solver, steps=2, seed=0, initial=each) for each in (None, good)
+    )
+    assert warm.energy <= good.energy < cold.energy
+    assert np.mean(warm.replica_energies) < min(cold.replica_energies)
+
+
+@every_solver
+def test_the_best_distinct_solutions_are_those_of_brute_force(solver):
+    result = qubo_rl.solve(MATRIX, solver, steps=600, seed=0, solutions=5)
+    states = np.array([each.x for each in result.solutions])
+    assert len(np.unique(states, axis=0)) == 5
+    assert [each.energy for each in result.solutions] == quadratic(MATRIX, states).tolist()
+    assert quadratic(MATRIX, states).tolist() == sorted(quadratic(MATRIX, all_bits(12)))[:5]
+    assert (states[0] == result.x).all()
