@@ -29,10 +29,12 @@ if TYPE_CHECKING:
     from qubo_rl.result import Result, Solution
     from qubo_rl.solvers import solve
     from qubo_rl.solvers.progress import Progress
+    from qubo_rl.tuning.options import AutoRun
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AutoRun",
     "Comparison",
     "InputError",
     "Ising",
@@ -59,6 +61,7 @@ __all__ = [
     "write",
 ]
 _HOMES = {
+    "AutoRun": "tuning.options",
     "InputError": "errors",
     **dict.fromkeys(["Comparison", "compare"], "bench.compare"),
     **dict.fromkeys(["Run", "train"], "learning"),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 from hydra.core.config_store import ConfigStore
 
@@ -15,6 +15,9 @@ from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers.registry import LEARNERS
 from qubo_rl.training.config import TrainConfig
 from qubo_rl.training.keywords import config_of
+from qubo_rl.tuning.options import AutoRun, AutoTraining
+
+_OPTIONS = {"auto": AutoTraining} | {name: each.OPTIONS for name, each in LEARNERS.items()}
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Run:
     result: Result | None = field(repr=False)
 
 
+@overload
+def train(problems: Any, learner: Literal["auto"], **config: Any) -> AutoRun: ...
+@overload
+def train(problems: Any = None, learner: str | None = None, **config: Any) -> Run: ...
 @passing_on_sigterm()
 def train(
     problems: Any = None,
@@ -35,34 +42,43 @@ def train(
     network: Any = None,
     wrappers: Sequence[Any] = (),
     **config: Any,
-) -> Run:
-    """Train `rla`, `rlnmc`, `rlsa` or `repair`, or your own `network` in its environment.
+) -> Run | AutoRun:
+    """Train `auto` for your problems; or one learner, or your own `network` in its environment.
 
     `problems` is a problem, a sequence of them, a file or a folder, or a function that makes one
     from a NumPy generator. Further keywords are the keys of `qubo-rl train`, and the learner's own
     options. docs/policies.md describes them all.
     """
-    from qubo_rl.training.callbacks import CHECKPOINT
-    from qubo_rl.training.run import Training
-
     if learner is not None:
         options = config.pop("solver", None) or {}
         if not isinstance(options, Mapping):
             raise TypeError("train() got the learner's name twice")
         config |= {f"solver.{key}": value for key, value in options.items()} | {"solver": learner}
-    if isinstance(name := config.get("solver"), str) and name not in LEARNERS:
-        raise unknown("learner", name, LEARNERS)
+    if isinstance(name := config.get("solver"), str) and name not in _OPTIONS:
+        raise unknown("learner", name, _OPTIONS)
     register_learners()
     settings = config_of("train", TrainConfig, config)
+    if isinstance(settings.solver, AutoTraining):
+        settings.network, settings.wrappers = network or settings.network, [*wrappers]
+        return train_auto(settings, problems, Path(settings.output_dir))
+    from qubo_rl.training.callbacks import CHECKPOINT
+    from qubo_rl.training.run import Training
+
     training = Training(learner_for(settings), settings, problems, network, wrappers or None)
     result = training.run(folder := Path(settings.output_dir), fork=True)
     return Run(training.policy(), folder / CHECKPOINT, training.metrics, result)
 
 
+def train_auto(config: TrainConfig, problems: Any, folder: Path) -> AutoRun:
+    from qubo_rl.tuning.run import PlanTraining
+
+    return PlanTraining(config, problems, folder).run()
+
+
 def register_learners() -> None:
     """As the choices of Hydra's group `solver`."""
-    for name, learner in LEARNERS.items():
-        ConfigStore.instance().store(group="solver", name=name, node=learner.OPTIONS)
+    for name, options in _OPTIONS.items():
+        ConfigStore.instance().store(group="solver", name=name, node=options)
 
 
 def learner_for(config: TrainConfig) -> type[Learner]:

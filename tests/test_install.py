@@ -14,6 +14,7 @@ assert qubo_rl.__file__.startswith(sys.argv[1]), qubo_rl.__file__
 for command in [
     "generate sat 30 -o f.cnf",
     "solve f.cnf --solver rlsa --steps 20",
+    "solve f.cnf --solver guided --steps 20 --set stages=2",
     "solve f.cnf --solver rlnmc --steps 1200",
     "solve workshop.lp --steps 50",
     "train problem.size=30 steps=512 output_dir=run",

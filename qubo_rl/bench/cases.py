@@ -77,11 +77,9 @@ def _instances(config: BenchConfig) -> Iterator[tuple[str, Problem, Any]]:
         listed.append((Path(config.path).name, InstanceConfig(path=config.path)))
     for label, each in listed:
         if each.path is None:
-            yield (
-                label,
-                instances.generated(each, each.family, each.size, each.seed or 0),
-                each.target,
-            )
+            for seed in range(each.seed or 0, (each.seed or 0) + (each.count or 1)):
+                name = f"{label}/{seed}" if each.count else label
+                yield name, instances.generated(each, each.family, each.size, seed), each.target
             continue
         for file in instances.files_in(Path(each.path))[: each.first]:
             name = label if file == Path(each.path) else f"{label}/{file.name}"

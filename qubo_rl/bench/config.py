@@ -1,9 +1,11 @@
 """The typed schema of `qubo-rl bench`. The experiments that fill it are in conf/."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.training.config import LoggerConfig, ProblemConfig
 
@@ -12,6 +14,14 @@ from qubo_rl.training.config import LoggerConfig, ProblemConfig
 class InstanceConfig(ProblemConfig):
     target: Any = None  # as --target; not typed, so that a whole number stays exact
     first: int | None = option(None, "take only this many of a folder's files", low=1)
+    count: int | None = option(None, "generate this many, with seeds that count up", low=1)
+    published: dict[str, float] = field(default_factory=dict)  # others' mean objectives, by name
+
+    def __post_init__(self) -> None:
+        figures = self.published
+        if not (isinstance(figures, dict) and all(isinstance(x, Real) for x in figures.values())):
+            raise InputError(f"published must give a number for each name, not {figures!r}")
+        super().__post_init__()
 
 
 @dataclass

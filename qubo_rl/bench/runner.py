@@ -6,7 +6,7 @@ import hashlib
 from pathlib import Path
 
 from qubo_rl import files
-from qubo_rl.bench import plots, runs, tables
+from qubo_rl.bench import plots, published, runs, tables
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
 from qubo_rl.bench.stored import Batch, OnRun
@@ -101,7 +101,8 @@ def _compare(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Rep
     pictures = plots.plot(summaries, folder)
     if len(done) > count:
         pictures.append(plots.plot_quality(done, folder))
-    return tables.markdown(rows, summaries) + tables.overruns(done), named, pictures
+    text = tables.markdown(rows, summaries) + published.markdown(done[:count], config.instances)
+    return text + tables.overruns(done), named, pictures
 
 
 def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict[str, object]:

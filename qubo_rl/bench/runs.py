@@ -15,7 +15,6 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Array, Number, Problem
-from qubo_rl.problems.modelling import has_rows
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.registry import LEARNERS
@@ -74,11 +73,13 @@ class Case:
         settings = dict(self.settings)
         if not self.can_be_kept:
             settings = {"solver": None, "label": self.method}
-        usual = "repair" if has_rows(self.problem) else "rlsa"
-        name = usual if settings["solver"] == "auto" else settings["solver"]
-        shipped = LEARNERS[name].shipped if name in LEARNERS else None
-        if (path := settings.pop("checkpoint", None) or shipped) and "untrained" not in settings:
-            settings["checkpoint"] = hashlib.sha256(files.read_bytes(Path(str(path)))).hexdigest()
+        paths = [settings.pop("checkpoint", None)]
+        if not paths[0]:
+            solver = settings["solver"]
+            paths = [each.shipped for name, each in LEARNERS.items() if solver in (name, "auto")]
+        if any(paths) and "untrained" not in settings:
+            data = b"".join(files.read_bytes(Path(str(path))) for path in paths if path)
+            settings["checkpoint"] = hashlib.sha256(data).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
         key = [self.problem.fingerprint, self.goal, settings, self.seed, where]
         text = json.dumps([*key, vars(self.budget)], sort_keys=True, default=np.generic.item)

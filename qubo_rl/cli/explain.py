@@ -57,4 +57,5 @@ def _steps(plan: Plan) -> list[str]:
 def _entrant(entrant: Entrant) -> str:
     options = ", ".join(f"{key}={brief(each)}" for key, each in entrant.options.items())
     name = entrant.solver.name if entrant.solver else "a new plan"
+    name += " with its trained policy" * (entrant.weights is not None)
     return f"{name} on {entrant.form}" + f" ({options})" * bool(options)

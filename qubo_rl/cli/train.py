@@ -2,12 +2,16 @@
 
 import contextlib
 import sys
+import textwrap
 from pathlib import Path
 
 from qubo_rl.cli import hydra_app
 from qubo_rl.cli.display import progress_bar, summary
-from qubo_rl.learning import learner_for, register_learners
+from qubo_rl.learning import learner_for, register_learners, train_auto
 from qubo_rl.training.config import TrainConfig
+from qubo_rl.tuning.options import AutoTraining
+
+_WIDTH = 100
 
 
 def run(arguments: list[str]) -> int:
@@ -16,6 +20,12 @@ def run(arguments: list[str]) -> int:
 
 
 def _train(config: TrainConfig, folder: Path) -> None:
+    if isinstance(config.solver, AutoTraining):
+        done = train_auto(config, None, folder)
+        print(f"{textwrap.fill(done.verdict, _WIDTH)}\n{'checkpoint':<12} {done.checkpoint}")
+        if done.was_interrupted:
+            sys.exit(0)  # ends a sweep too
+        return
     from qubo_rl.training.callbacks import CHECKPOINT
     from qubo_rl.training.launch import is_first_rank
     from qubo_rl.training.run import Training

@@ -14,6 +14,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from qubo_rl.engines.jit import inline
@@ -73,6 +74,19 @@ def convert(_: Any, vector: Any, typed: Any) -> Any:
         return cast(args[0], context.get_value_type(result))
 
     return result(vector, typed), emit
+
+
+@intrinsic
+def floor_for(_: Any, vector: Any, typed: Any) -> Any:
+    """Of float32 lanes, rounded down if `typed` holds integers."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        if isinstance(typed.dtype, types.Float):
+            return args[0]
+        kind, name = ir.FunctionType(args[0].type, [args[0].type]), f"llvm.floor.v{vector.lanes}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args[:1])
+
+    return vector(vector, typed), emit
 
 
 @intrinsic

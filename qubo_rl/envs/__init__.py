@@ -9,6 +9,7 @@ import gymnasium
 
 from qubo_rl.envs.forms import SingleForm, VectorForm
 from qubo_rl.episodes.anneal import AnnealEpisodes
+from qubo_rl.episodes.guide import GuideEpisodes
 from qubo_rl.episodes.nmc import NmcEpisodes
 from qubo_rl.episodes.repair import RepairEpisodes
 from qubo_rl.episodes.rla import RlaEpisodes
@@ -17,6 +18,8 @@ from qubo_rl.errors import InputError
 __all__ = [
     "AnnealEnv",
     "AnnealVectorEnv",
+    "GuideEnv",
+    "GuideVectorEnv",
     "NmcEnv",
     "NmcVectorEnv",
     "RepairEnv",
@@ -36,6 +39,18 @@ class AnnealVectorEnv(VectorForm[AnnealEpisodes]):
     """Many runs in one engine, each at its own temperature."""
 
     _dynamics = AnnealEpisodes
+
+
+class GuideEnv(SingleForm[GuideEpisodes]):
+    """One annealing run of many replicas, with a rule for each variable."""
+
+    _dynamics = GuideEpisodes
+
+
+class GuideVectorEnv(VectorForm[GuideEpisodes]):
+    """Many such runs, each with its own rules."""
+
+    _dynamics = GuideEpisodes
 
 
 class NmcEnv(SingleForm[NmcEpisodes]):
@@ -81,7 +96,8 @@ class RlaVectorEnv(VectorForm[RlaEpisodes]):
         self._settings = replace(self._episodes.options, hold=flips)
 
 
-for _name, _stem in {"RLA": "Rla", "NMC": "Nmc", "Anneal": "Anneal", "Repair": "Repair"}.items():
+_STEMS = {"RLA": "Rla", "NMC": "Nmc", "Anneal": "Anneal", "Repair": "Repair", "Guide": "Guide"}
+for _name, _stem in _STEMS.items():
     gymnasium.register(
         f"qubo_rl/{_name}-v0",
         entry_point=f"qubo_rl.envs:{_stem}Env",

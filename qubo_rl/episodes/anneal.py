@@ -74,6 +74,7 @@ class AnnealEpisodes(StagedEpisodes):
     OPTIONS, can_stay_on_device = AnnealEnvOptions, True
     FEATURES, actions, length = FEATURES, Shares(1), STAGES
     engine: SweepsEngine
+    factors = 1.0, 1.0  # on the first and the last temperature of the runs that are planned
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class AnnealEpisodes(StagedEpisodes):
         super().__init__(search, hardware, engine)
         self.options, self._is_steered = options, is_steered
         stated = None if is_steered else Scales.stated(options)
-        self._scales = scales = stated or drive.measure(search, engine)
+        self.scales = scales = stated or drive.measure(search, engine)
         higher = engine.function.order > 2
         self._fixed = [
             math.log(np.clip(engine.attempts, *_SIZES) / _TYPICAL),
@@ -101,7 +102,7 @@ class AnnealEpisodes(StagedEpisodes):
         # A solver pools, so that its replicas share a temperature.
         self.pooled = not isinstance(options, AnnealEnvOptions) or options.pooled
         self._rate = self._skipped = 0.0  # the rate is in sweeps a second, of late
-        self._unwatched = 0
+        self._unwatched = self._selected = 0
         self._acceptance = np.zeros(engine.replicas)
         self.plan(Run(options.sweeps or 1))
 
@@ -125,8 +126,24 @@ class AnnealEpisodes(StagedEpisodes):
             self._is_steered or run.seconds or selection or self.engine.attempts <= _SMALL
         )
         self.length = STAGES if needs_stages else 1
-        scales = self._scales._replace(hot=self._scales.hot * (heat if warm is None else 1))
-        self._schedule = Schedule.of(self.options, scales)
+        scales = self.scales._replace(hot=self.scales.hot * (heat if warm is None else 1))
+        start, end, shape = Schedule.of(self.options, scales)
+        self._schedule = Schedule(start * self.factors[0], end * self.factors[1], shape)
+
+    @property
+    def selects(self) -> bool:
+        return self._selection > 0
+
+    def select(self) -> None:
+        """Before a stage, and at most once for it."""
+        if self.selects and self._selected < (stage := int(self.elapsed.min())):
+            drive.resample(self.engine, self._selection, self.rng)
+            self._selected = stage
+
+    def temperature(self) -> float:
+        """The schedule's, in the middle of the first replica's next stage."""
+        progress = min((self.elapsed[0] + 0.5) / self.length, 1)
+        return float(self._schedule.at(self._skipped + (1 - self._skipped) * progress))
 
     def _measured(self) -> Array:
         length = math.log(min(max(self.run.steps, _LENGTHS[0]), _LENGTHS[1]) / _TYPICAL)
@@ -146,7 +163,8 @@ class AnnealEpisodes(StagedEpisodes):
 
     def _reset(self, which: Array) -> None:
         engine, warm, self._skipped = self.engine, self.warm, 0.0
-        self._acceptance[which] = self._scales.free + _FIRST_ACCEPTANCE
+        self._selected = 0
+        self._acceptance[which] = self.scales.free + _FIRST_ACCEPTANCE
         bits = engine.random_bits(engine.replicas, self.rng)
         if warm is not None and (admitted := engine.admits(warm)).any():
             bits[admitted] = warm[admitted]
@@ -162,8 +180,7 @@ class AnnealEpisodes(StagedEpisodes):
         count = 1 if is_alike else len(stages)
         factors = _MOST_FACTOR ** (2 * actions[:count, 0] - 1)
         ahead, before, made = (stages[:count] - first) / self.length, engine.accepted(), 0
-        if self._selection and first:
-            drive.resample(engine, self._selection, self.rng)
+        self.select()
         while (
             first < self.length and not stop.should_stop() and len(due := self._next(first, made))
         ):
@@ -182,7 +199,7 @@ class AnnealEpisodes(StagedEpisodes):
             drive.report(self.search, engine, int(before.sum()))
         if made:
             self._acceptance = (engine.accepted() - before) / (made * attempts)
-        fall = (self._scales.energy - engine.lowest_energies()) / (self._scales.hot * attempts)
+        fall = (self.scales.energy - engine.lowest_energies()) / (self.scales.hot * attempts)
         return np.where(stages + 1 >= self.length, fall, 0.0), stages + 1 >= self.length
 
     def _sweep(self, count: int, is_cold: bool) -> Sweep:

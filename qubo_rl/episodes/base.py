@@ -26,17 +26,20 @@ def each_part(function: Callable[..., Any], *observations: Any) -> Any:
 
 
 class Episodes(ABC):
-    """One episode in each replica. An observation is an array, or a dict of them, a row each."""
+    """A batch of episodes: `count`, or one a replica.
+
+    An observation is an array, or a dict of them, with a row for each.
+    """
 
     OPTIONS: ClassVar[type[Options]]
     can_stay_on_device: ClassVar[bool] = False
     actions: Shares | Bits
     length: int  # the actions of an episode that runs to its end
 
-    def __init__(self, search: Search, hardware: Hardware, engine: Any) -> None:
+    def __init__(self, search: Search, hardware: Hardware, engine: Any, count: int = 0) -> None:
         self.search, self.problem = search, search.problem
         self.hardware, self.engine = hardware, engine
-        self.num_envs = count = int(engine.replicas)
+        self.num_envs = count = count or int(engine.replicas)
         self.rng, self.on_device = np.random.default_rng(0), False
         self.elapsed = np.zeros(count, dtype=np.int64)  # actions, in each episode
         self.returns = np.zeros(count)  # the sum of its rewards

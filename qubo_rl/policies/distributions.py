@@ -40,7 +40,7 @@ class Gaussian:
     def mean_action(self, raw: Any) -> Any:
         return self.actions(raw)[..., 0].mean()
 
-    def log_probs(self, outputs: Any, raw: Any, network: Any) -> tuple[Any, Any]:
+    def log_probs(self, outputs: Any, raw: Any, network: Any, observations: Any) -> tuple[Any, Any]:
         """And the entropies, of each part of the actions."""
         log_std = getattr(network, "log_std", outputs.new_tensor(self._log_std))
         squares, scale = ((raw - outputs) / log_std.exp()).square(), log_std + _LOG_SQRT_2PI
@@ -74,7 +74,7 @@ class Bernoulli:
     def mean_action(self, raw: Any) -> Any:
         return (1.0 * raw).mean()
 
-    def log_probs(self, outputs: Any, raw: Any, network: Any) -> tuple[Any, Any]:
+    def log_probs(self, outputs: Any, raw: Any, network: Any, observations: Any) -> tuple[Any, Any]:
         from torch.nn.functional import binary_cross_entropy_with_logits as surprise
 
         entropy = surprise(outputs, outputs.sigmoid(), reduction="none")

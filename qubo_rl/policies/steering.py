@@ -2,7 +2,7 @@
 
 import copy
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from qubo_rl.episodes.play import Policy
 from qubo_rl.errors import InputError
@@ -34,9 +34,17 @@ class Steering:
         self.function = None if self.trained else policy
         self.network = None if network is None else as_network(network)
         self.wrappers = as_wrappers(wrappers or [])
+        self._stored: stored.Stored | None = None
         if self.trained is not None:
             self.network = self.trained.network if self.trained._stored.own_network else None
             self.wrappers = self.trained._wrappers if wrappers is None else self.wrappers
+
+    @classmethod
+    def of(cls, weights: stored.Stored | None) -> Self:
+        """With weights that are read already, or else the packaged ones."""
+        steering = cls(weights and weights.path)
+        steering._stored = weights
+        return steering
 
     def weights(self, learner: type[Learner]) -> stored.Stored | None:
         """The user's, or else the packaged ones unless the user's code takes their place."""
@@ -44,6 +52,8 @@ class Steering:
             if self.trained.solver != learner.name:
                 raise InputError(f"the policy is for {self.trained.solver}, not for {learner.name}")
             return self.trained._stored
+        if self._stored is not None:
+            return self._stored
         own_code = self.network is not None or self.function is not None
         path = self.checkpoint or (None if own_code else learner.shipped)
         return None if path is None else stored.read(path, learner)

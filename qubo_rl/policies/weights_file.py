@@ -1,9 +1,10 @@
 """A small network's weights as JSON, under torch's names. Reading them imports no torch."""
 
+import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,21 +29,33 @@ class WeightsFile(NamedTuple):
         return json.dumps({"format": self.format, "version": VERSION, "weights": lists}) + "\n"
 
     def read(self, path: Path) -> Weights:
-        data, weights = files.read_bytes(path), {}
-        try:
-            content = json.loads(data)
-            if content["format"] != self.format:
-                raise ValueError(f"its format is not {self.format!r}")
-            if content["version"] != VERSION:
-                raise ValueError(
-                    f"it has version {content['version']!r}, not {VERSION}; upgrade qubo-rl"
-                )
-            for name, shape in self.shapes.items():
-                with np.errstate(over="ignore"):
-                    weights[name] = values = np.array(content["weights"][name], dtype=np.float32)
-                if values.shape != shape or not np.isfinite(values).all():
-                    raise ValueError(f"{name} must be finite numbers of shape {shape}")
-        except (KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
-            cause = f"it has no {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"{path}: not an {self.learner.upper()} policy: {cause}") from None
+        data = files.read_bytes(path)
+        with refusing(path, f"a policy for {self.learner}"):
+            return self.parse(json.loads(data))
+
+    def parse(self, content: Any) -> Weights:
+        require_format(content, self.format, VERSION)
+        weights = {}
+        for name, shape in self.shapes.items():
+            with np.errstate(over="ignore"):
+                weights[name] = values = np.array(content["weights"][name], dtype=np.float32)
+            if values.shape != shape or not np.isfinite(values).all():
+                raise ValueError(f"{name} must be finite numbers of shape {shape}")
         return weights
+
+
+def require_format(content: Any, name: str, version: int) -> None:
+    if content["format"] != name:
+        raise ValueError(f"its format is not {name!r}")
+    if content["version"] != version:
+        raise ValueError(f"it has version {content['version']!r}, not {version}; upgrade qubo-rl")
+
+
+@contextlib.contextmanager
+def refusing(path: Path, what: str) -> Iterator[None]:
+    """Around the reading of JSON, whose parts may be missing or of any type."""
+    try:
+        yield
+    except (KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: not {what}: {cause}") from None

@@ -11,7 +11,7 @@ from scipy import sparse
 from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import arrays, graphs, mix, model_families
+from qubo_rl.problems import arrays, graphs, irregular, mix, model_families
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Ragged
@@ -131,7 +131,7 @@ def _subsets(count: int, order: int, chances: Array, signs: int, rng: Rng) -> Ar
     return rows[:count]
 
 
-def _formula(order: int, ratio: float, chances: Array, rng: Rng) -> Problem:
+def _formula(order: int, ratio: float, chances: Array, rng: Rng) -> MaxSat:
     rows = _subsets(round(ratio * len(chances)), order, chances / chances.sum(), 2, rng)
     literals = (rows // 2 + 1) * (1 - 2 * (rows % 2))
     return MaxSat(Ragged(np.full(len(rows), order), literals.reshape(-1)), size=len(chances))
@@ -143,7 +143,7 @@ def _threshold(order: int) -> float:
     return known.get(order) or math.log(2) * (2.0 ** min(order, 64) - 0.5) - 0.5
 
 
-def _sat(size: int, rng: Rng, order: int = 4, ratio: float | None = None) -> Problem:
+def _sat(size: int, rng: Rng, order: int = 4, ratio: float | None = None) -> MaxSat:
     """Uniform random k-SAT."""
     return _formula(order, _threshold(order) if ratio is None else ratio, np.ones(size), rng)
 
@@ -154,6 +154,12 @@ def _scale_free_sat(
     """k-SAT whose variables follow the power law of the RLNMC paper's equation 8."""
     ratio = _threshold(order) * 9.2 / 9.884 if ratio is None else ratio
     return _formula(order, ratio, np.arange(1, size + 1) ** (-1 / (exponent - 1)), rng)
+
+
+def _weighted_sat(size: int, rng: Rng, order: int = 3, ratio: float | None = None) -> Problem:
+    """Weighted MaxSAT at 1.5 times the threshold, with log-normal whole weights."""
+    clauses = _sat(size, rng, order, 1.5 * _threshold(order) if ratio is None else ratio).clauses
+    return MaxSat(clauses, np.ceil(rng.lognormal(2, 1, len(clauses.lengths))), size=size)
 
 
 def _hypergraph_cut(size: int, rng: Rng, order: int = 4, ratio: float = 2.0) -> Problem:
@@ -178,6 +184,12 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "sat": _sat,
     "scale-free-sat": _scale_free_sat,
     "hypergraph-cut": _hypergraph_cut,
+    "weighted-sat": _weighted_sat,
+    "heavy-weights": irregular.heavy_weights,
+    "ba-maxcut": irregular.ba_maxcut,
+    "er-set": irregular.er_set,
+    "rb-set": irregular.rb_set,
+    "guide-mix": lambda size, rng: irregular.draw(size, rng, FAMILIES),
     "mix": lambda size, rng: mix.draw(size, rng, FAMILIES),
     **model_families.FAMILIES,
 }

@@ -37,3 +37,15 @@ def heavy_tailed(size: int, degree: float, exponent: float, rng: Rng) -> Array:
     chances = np.arange(1, size + 1) ** (-1 / (exponent - 1))
     ends = np.sort(rng.choice(size, (count, 2), p=chances / chances.sum()), axis=1)
     return np.unique(ends[ends[:, 0] < ends[:, 1]], axis=0)
+
+
+def preferential(size: int, links: int, rng: Rng) -> Array:
+    """Barabási and Albert's: from a star, each new node links to others in proportion to degree."""
+    limits.require_entries(size * links, f"an instance of size {size}")
+    ends = [each for leaf in range(1, min(links + 1, size)) for each in (0, leaf)]
+    for node in range(links + 1, size):
+        chosen: dict[int, None] = {}
+        while len(chosen) < links:
+            chosen |= {ends[at]: None for at in rng.integers(len(ends), size=links - len(chosen))}
+        ends += [each for other in chosen for each in (other, node)]
+    return np.array(ends, dtype=np.int64).reshape(-1, 2)

@@ -35,19 +35,19 @@ def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) ->
     kind, side = rng.choice(list(_SHARES), p=shares / shares.sum()), 3 + math.isqrt(size // 2)
     match kind:
         case "sparse":
-            degree = _log_uniform(1.6, 50, rng)
-            return _weighted(graphs.uniform(size + 1, min(1, degree / size), rng), rng)
+            degree = log_uniform(1.6, 50, rng)
+            return weighted(graphs.uniform(size + 1, min(1, degree / size), rng), rng)
         case "torus":
-            return _weighted(graphs.torus(size, rng.choice([2, 2, 3])), rng, signed=True)
+            return weighted(graphs.torus(size, rng.choice([2, 2, 3])), rng, signed=True)
         case "heavy-tailed":
-            degree, exponent = _log_uniform(4, 20, rng), rng.uniform(2.3, 3.5)
-            return _weighted(graphs.heavy_tailed(size + 1, degree, exponent, rng), rng)
+            degree, exponent = log_uniform(4, 20, rng), rng.uniform(2.3, 3.5)
+            return weighted(graphs.heavy_tailed(size + 1, degree, exponent, rng), rng)
         case "dense":
-            return _weighted(graphs.uniform(12 * side, rng.uniform(0.6, 1), rng), rng)
+            return weighted(graphs.uniform(12 * side, rng.uniform(0.6, 1), rng), rng)
         case "qubo":
-            return families[kind](10 * side, rng, _log_uniform(0.1, 1, rng))
+            return families[kind](10 * side, rng, log_uniform(0.1, 1, rng))
         case "independent-set":
-            return families[kind](size, rng, min(1, _log_uniform(4, 30, rng) / size))
+            return families[kind](size, rng, min(1, log_uniform(4, 30, rng) / size))
         case "colouring":
             return families[kind](size // 8 + 2, rng, order=int(rng.integers(3, 6)))
         case "tsp":
@@ -58,11 +58,11 @@ def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) ->
     return families[family](size // 5 + 10, rng, order)
 
 
-def _log_uniform(low: float, high: float, rng: Rng) -> float:
+def log_uniform(low: float, high: float, rng: Rng) -> float:
     return float(low * (high / low) ** rng.random())
 
 
-def _weighted(edges: Array, rng: Rng, signed: bool = False) -> Problem:
+def weighted(edges: Array, rng: Rng, signed: bool = False) -> Problem:
     """Unit, ±1, whole or real weights, and one time in four linear fields."""
     size, count = int(edges.max(initial=0)) + 1, len(edges)
     kinds: list[Callable[[int], Array]] = [

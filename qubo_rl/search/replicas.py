@@ -1,5 +1,6 @@
 """What a search asks of any engine."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -57,3 +58,22 @@ class Answers:
 
     def best_energies(self) -> list[Number]:
         return self._energies
+
+
+class Joined:
+    """The replicas of several engines."""
+
+    def __init__(self, engines: Sequence[Replicas]) -> None:
+        self._engines = engines
+        self._places = [(each, row) for each in self._engines for row in range(each.replicas)]
+        self.replicas, self.size = len(self._places), engines[0].size
+
+    def bits(self) -> Array:
+        return np.concatenate([engine.bits() for engine in self._engines])
+
+    def best_bits(self, replica: int) -> Array:
+        engine, row = self._places[replica]
+        return engine.best_bits(row)
+
+    def best_energies(self) -> list[Number]:
+        return [energy for engine in self._engines for energy in engine.best_energies()]

@@ -58,9 +58,9 @@ def solve(
     With neither `time_limit` nor `steps`, the search takes 10 seconds. The same `seed` and `steps`
     give the same bits with any `threads`. `initial` is one or more states to start from, and
     `solutions` the number of distinct ones to return. A `callback` that returns true stops the
-    search. `rla`, `rlnmc`, `rlsa` and `repair` can be steered by a `checkpoint`, a `network` or
-    both, or by a `policy`: any function from a batch of observations to a batch of actions. Further
-    keywords are the solver's options.
+    search. A learned solver can be steered by a `checkpoint`, a `network` or both, or by a
+    `policy`: any function from a batch of observations to a batch of actions. `auto` takes the
+    `checkpoint` of its own training. Further keywords are the solver's options.
     """
     budget, hardware = Budget(time_limit, steps, target), Hardware(device, backend, threads)
     if not (callback is None or callable(callback)):

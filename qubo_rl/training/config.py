@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qubo_rl.options import Options, option
-from qubo_rl.policies.learner import PpoOptions
 from qubo_rl.problems.generators import Shape
 from qubo_rl.search import Budget
 
@@ -64,7 +63,7 @@ class RunConfig(Budget):
 @dataclass
 class TrainConfig(RunConfig):
     problem: ProblemConfig = field(default_factory=ProblemConfig)
-    solver: PpoOptions = field(default_factory=PpoOptions)  # the group picks a subclass
+    solver: Options = field(default_factory=Options)  # the group picks a subclass
     validation: ValidationConfig = field(default_factory=ValidationConfig)
     trainer: TrainerConfig = field(default_factory=TrainerConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
@@ -74,6 +73,8 @@ class TrainConfig(RunConfig):
     def __post_init__(self) -> None:
         unlimited = self.time_limit is None
         super().__post_init__()
+        if unlimited and self.steps is None:
+            self.time_limit = getattr(self.solver, "usual_seconds", self.time_limit)
         if self.total_steps and self.steps is None:
             ranks = self.trainer.devices * self.trainer.num_nodes
             self.steps = -(-self.total_steps // (ranks * getattr(self.solver, "replicas", 1)))

@@ -20,6 +20,7 @@ from qubo_rl.training.practice import Instances
 _NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".sol", ".ckpt")
 # No rank has these numbers, so training never draws the instances of a validation or a test.
 _HELD_OUT, _TESTED = 2**31, 2**31 + 1
+_FEWEST_TRAINED_ON = 2
 Named = list[tuple[str, Problem]]
 
 
@@ -44,6 +45,33 @@ def load(
         problems, others = problems[: len(problems) - held], problems[len(problems) - held :]
     only = problems[0] if len(problems) == 1 else None
     return lambda rng: problems[rng.integers(len(problems))], only, others
+
+
+def split(
+    config: ProblemConfig, given: Any, asked: int, held: tuple[int, int], tuned_on: int
+) -> tuple[Instances, list[Problem], list[Problem]]:
+    """A source, so many of its instances, and others that it never gives.
+
+    Of those there are as many as `asked`, or else a third of the given ones, within `held`.
+    """
+    if 0 < asked < held[0]:
+        raise InputError(f"a verdict needs validation.instances of at least {held[0]}")
+    count = asked or held[1]
+    if config.seed is not None:
+        raise InputError("problem.seed names one instance, and this needs a family of them")
+    if not callable(given) and (given is not None) != (config.path is not None):
+        given = [each for _, each in _listed(config.path or given, config)]
+        config, count = ProblemConfig(), asked or int(np.clip(len(given) // 3, *held))
+        if len(given) < count + _FEWEST_TRAINED_ON:
+            raise InputError(
+                f"{len(given)} instance(s) are too few: the verdict needs {count} that are held "
+                f"out, and training at least {_FEWEST_TRAINED_ON} more"
+            )
+        given = [given[at] for at in np.random.default_rng(0).permutation(len(given))]
+    source, _, others = load(config, count, given)
+    if isinstance(given, list):
+        return source, [given[at % (len(given) - count)] for at in range(tuned_on)], others
+    return source, [source(np.random.default_rng(at)) for at in range(tuned_on)], others
 
 
 def to_test_on(given: Any, count: int) -> Named:

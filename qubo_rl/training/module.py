@@ -101,14 +101,14 @@ class Ppo(LightningModule):
         memory = tuple(map(self._tensor, sequences.memory))
         at = self._tensor(sequences.times), self._tensor(sequences.replicas)
         with torch.no_grad():
-            old = self._distribution(seen.outputs, seen.raw)[0]
+            old = self._distribution(seen.outputs, seen, slice(None))[0]
         advantages = advantages[at] if self.recipe.joint else advantages[at][..., None]
         targets, optimizer = (old, advantages, returns[at]), self.optimizers()
         assert isinstance(optimizer, torch.optim.Optimizer)
         self.policy.train()
         for chosen in self._minibatches(len(sequences.replicas), rng):
             outputs, values = _replay(actor, seen, memory, chosen)
-            log_probs, entropy = self._distribution(outputs, seen.raw[:, chosen])
+            log_probs, entropy = self._distribution(outputs, seen, chosen)
             fixed = ppo.Targets(*(column[:, chosen] for column in targets))
             loss, diagnostics = ppo.loss(log_probs, values, entropy, fixed, self.options)
             if self.practice.agent.own:  # DDP waits for every parameter's gradient, used or not
@@ -127,9 +127,11 @@ class Ppo(LightningModule):
             f"ppo/{key}": torch.stack([row[key] for row in history]).mean() for key in history[0]
         }
 
-    def _distribution(self, outputs: Tensor, raw: Tensor) -> tuple[Tensor, Tensor]:
-        """The actions' log-probabilities, and the mean entropy."""
-        log_probs, entropy = self.practice.agent.distribution.log_probs(outputs, raw, self.policy)
+    def _distribution(self, outputs: Tensor, seen: Any, chosen: Any) -> tuple[Tensor, Tensor]:
+        """The log-probabilities of these sequences' actions, and the mean entropy."""
+        raw, distribution = seen.raw[:, chosen], self.practice.agent.distribution
+        observations = each_part(lambda part: part[:, chosen], seen.observations)
+        log_probs, entropy = distribution.log_probs(outputs, raw, self.policy, observations)
         if self.recipe.joint:
             log_probs, entropy = log_probs.sum(dim=-1), entropy.sum(dim=-1)
         return log_probs, entropy.mean()

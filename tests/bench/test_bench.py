@@ -221,3 +221,14 @@ def test_only_a_run_that_had_a_time_limit_can_overrun_it(cli, monkeypatch):
     monkeypatch.setattr(tables, "_GRACE_SHARE", -np.inf)
     assert "Over the time limit" not in cli(*BENCH)[1]
     assert "Over the time limit" in cli(*BENCH, "time_limit=0.01")[1]
+
+
+def test_a_sample_of_a_family_stands_beside_published_means(cli):
+    sets = "+instances.cuts={family:ba-maxcut,size:12,count:3,seed:5,published:{Theirs:7.5}}"
+    status, output, errors = cli("bench", sets, "solvers=[sa]", "steps=300")
+    assert status == 0, errors
+    cuts = [qubo_rl.solve(qubo_rl.generate("ba-maxcut", 12, at)).objective for at in (5, 6, 7)]
+    assert f"| sa | {np.mean(cuts):.2f} ± " in output
+    assert "| Theirs, published | 7.5 |" in output
+    assert "other hardware" in output
+    assert "a number for each" in cli("bench", sets.replace("7.5", "high"), "solvers=[sa]")[2]

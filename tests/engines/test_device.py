@@ -31,6 +31,7 @@ LEARNERS = {
     "rla": (SMALL, {"replicas": 4, "hold": 150, "episode_length": 8}),
     "rla, the paper's": (SMALL, {"replicas": 4, **PAPERS_RLA}),
     "rlsa": (SMALL, {"replicas": 4, "sweeps": 40}),
+    "guided": (SMALL, {"replicas": 4, "episodes": 2, "sweeps": 24}),
     "rlsa with swaps": (generate("tsp", 6), {"replicas": 4, "sweeps": 20}),
     "rlnmc": (FORMULA, JUMPS | {"architecture": "focus"}),
     "rlnmc, the paper's": (FORMULA, JUMPS | {"architecture": "attention", "factors": False}),
@@ -123,7 +124,7 @@ def test_every_learner_trains_saves_resumes_and_solves(name, backend, tmp_path, 
         assert result.energy == problem.energy(result.x)
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", sorted(LEARNERS.keys() - {"guided"}))  # it observes on the host
 def test_in_training_a_step_stays_on_the_device_and_is_read_at_most_twice(
     name, tmp_path, monkeypatch
 ):

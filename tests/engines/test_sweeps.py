@@ -10,7 +10,7 @@ from qubo_rl import Ising, MaxCut, MaxSat, PSpin, Pubo, Qubo, generate
 from qubo_rl.engines import noise
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.jit import kernel
-from qubo_rl.engines.sweeps import Sweep, Watch, base, make_sweeps
+from qubo_rl.engines.sweeps import Rules, Sweep, Watch, base, make_sweeps
 from qubo_rl.engines.sweeps.choose import KERNELS
 from qubo_rl.engines.sweeps.colouring import colours
 from qubo_rl.engines.sweeps.lanes.program import compile_graph
@@ -95,6 +95,40 @@ def test_it_samples_the_exact_boltzmann_distribution(engine_of, kind, shuffle):
     engine.run(np.full(150, 2.0), Sweep(Watch.NONE, shuffle))
     assert fit(engine.bits(), engine.function, 2.0) > 1e-4
     assert fit(engine.bits(), engine.function, 2.4) < 1e-6
+
+
+def guided_law(function, rules, temperature):
+    """The chance of each flip from each state, as [state, variable]."""
+    states = all_bits(function.num_variables)
+    flipped = states[:, None] ^ np.eye(states.shape[1], dtype=states.dtype)
+    deltas = np.array([energies(function, each) for each in flipped])
+    deltas = deltas - energies(function, states)[:, None]
+    needed = (deltas / (temperature * rules.heat) - rules.shift).clip(0) ** (1 / rules.power)
+    return np.exp(-needed - base.IDLE)
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+@pytest.mark.parametrize("kind", ["qubo", "dense real", "ising", "wcnf", "pspin"])
+def test_each_variable_flips_by_its_own_rule(engine_of, kind, shuffle):
+    """The others are too cold to move, so the one that is watched has an exact chance."""
+    engine, rng = engine_of(SMALL[kind], 640, dense="dense" in kind), np.random.default_rng(0)
+    states, place = all_bits(5), 2 ** np.arange(5)[::-1]
+    for own, (heat, shift, power) in enumerate([(1, 0, 1), (3, -0.5, 1), (0.5, 0.7, 1.6)]):
+        alone = np.arange(5) == own
+        rules = Rules(np.where(alone, heat, 1.0), np.where(alone, shift, -90.0), power)
+        chances, seen, wanted = guided_law(engine.function, rules, 1.5)[:, own], 0, 0
+        for _ in range(40):
+            engine.reset(start := states[rng.integers(32, size=640)])
+            engine.guide(rules, rng)
+            engine.run(np.array([1.5]), Sweep(Watch.SWEEPS, shuffle))
+            moved = engine.bits() != start
+            assert not moved[:, ~alone].any()
+            seen += np.bincount(start @ place, moved[:, own], 32)
+            wanted += np.bincount(start @ place, minlength=32) * chances
+        np.testing.assert_allclose(seen / 800, wanted / 800, atol=0.07)
+        assert engine.energies() == pytest.approx(
+            energies(engine.function, engine.bits()), abs=1e-5
+        )
 
 
 @pytest.mark.parametrize("kind", ["wcnf", "dense"])

@@ -19,7 +19,7 @@ from qubo_rl.solvers.registry import METHODS
 from tests.helpers import ROOT, all_bits, minimum, quadratic
 
 RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
-SWEEPING = ["auto", "sa", "rlsa", "nmc", "rlnmc"]
+SWEEPING = ["auto", "sa", "rlsa", "guided", "nmc", "rlnmc"]
 every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS)
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 LARGER = generate("spin-glass", 300)  # too large for `auto` to enumerate

@@ -31,7 +31,8 @@ def check_state(engine):
     """The kernels' running parts are what the values imply."""
     own, (state,) = engine.tables, engine._states
     cost, excess = engine.model.assess(state.x)
-    assert state.totals[:2] == pytest.approx([excess @ engine.model.hard, cost], abs=1e-6)
+    counted = engine.model.hard & (np.diff(engine.model.rows.indptr) > 0)  # no move mends the rest
+    assert state.totals[:2] == pytest.approx([excess @ counted, cost], abs=1e-6)
     broken = state.broken[: state.counts[tables.BROKEN]]
     assert sorted(broken) == np.flatnonzero(state.gap[: own.hard] > 0).tolist()
     assert engine.model.assess(state.lowest_x)[0] == pytest.approx(state.totals[3], abs=1e-6)

@@ -93,11 +93,11 @@ def test_log_probs_and_entropies_are_those_of_torchs_distributions():
     normal = torch.distributions.Normal(mean, log_std.exp())
     wanted = normal.log_prob(raw), normal.entropy()
     torch.testing.assert_close(
-        Gaussian().log_probs(mean, raw, SimpleNamespace(log_std=log_std)), wanted
+        Gaussian().log_probs(mean, raw, SimpleNamespace(log_std=log_std), None), wanted
     )
     coins, bits = torch.distributions.Bernoulli(logits=raw), torch.tensor([0.0, 1.0])
     torch.testing.assert_close(
-        Bernoulli().log_probs(raw, bits, None), (coins.log_prob(bits), coins.entropy())
+        Bernoulli().log_probs(raw, bits, None, None), (coins.log_prob(bits), coins.entropy())
     )
 
 

@@ -63,6 +63,17 @@ class Sweep(NamedTuple):
     may_round: bool = False
 
 
+class Rules(NamedTuple):
+    """Variable i flips where Δ <= T·heat[i]·(shift[i] + e^power), with e exponential.
+
+    That samples no Boltzmann distribution. A kernel may round heats and shifts by some percent.
+    """
+
+    heat: Array
+    shift: Array
+    power: float
+
+
 class SweepsEngine(ABC):
     """A batch of replicas of one function. Bits and masks are [replicas, variables].
 
@@ -128,6 +139,10 @@ class SweepsEngine(ABC):
             raise ValueError(f"temperatures of shape {table.shape} do not fit this run")
         if self.size:
             self._run(table / self.unit, sweep)
+
+    def guide(self, rules: Rules | None, rng: np.random.Generator) -> None:
+        """Sweep by these rules from now on, at one temperature for all and with nothing frozen."""
+        raise NotImplementedError
 
     def _numbers(self, values: Any) -> Any:
         """A back end may also take its own kind of array."""

@@ -5,6 +5,7 @@ replicas as it likes, and `_kernel` makes a `Pass` over some blocks. In each swe
 
 - every variable is visited once, in an order of its own or a random one;
 - it flips where Δ <= T·(e - IDLE) and e >= IDLE, for an exponential e that is new to its replica;
+- with a `Guide`, it flips by its own rule instead, as guide.py describes;
 - only the block's own rows of `State` are touched, so threads never change a result.
 
 tests/engines/test_sweeps.py holds every listed kernel to this.
@@ -18,7 +19,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from qubo_rl.engines import noise
-from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.base import UNSEEN, Rules, Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.guide import Guide, guide_of, with_pool
 from qubo_rl.engines.threads import share
 from qubo_rl.problems import Array, Function, Number, arrays
 
@@ -64,6 +66,8 @@ class Blocks(SweepsEngine):
     lanes: ClassVar[int]  # replicas in a block
     is_plain: ClassVar[bool] = False  # it serves only `Use.PLAIN`
     _delta_type: np.dtype[Any] = np.dtype(np.float64)
+    _guide: Guide | None = None
+    _variables: Array  # in the kernel's own order
     _heat_unit = 1.0  # of a pass's temperatures, which keeps them within float32's range
 
     @abstractmethod
@@ -82,7 +86,7 @@ class Blocks(SweepsEngine):
         return (use == Use.PLAIN or not cls.is_plain) and cls.takes(function)
 
     @abstractmethod
-    def _kernel(self, job: Pass, start: int, stop: int) -> None: ...
+    def _kernel(self, job: Pass, guide: Guide | None, start: int, stop: int) -> None: ...
 
     def _start(self, cells: tuple[int, ...], dtype: Any, sums: Any, elements: int) -> None:
         """`cells` are the lengths of a block's x, lowest_x and mask, and `sums` its energies' type.
@@ -111,12 +115,21 @@ class Blocks(SweepsEngine):
         noise.seed(self._state.generator, self._state.stream, seed)
         self._state.order[:] = np.arange(self.size)
 
+    def guide(self, rules: Rules | None, rng: np.random.Generator) -> None:
+        self._guide = None
+        if rules is not None:
+            elements = self._sweep_cost // (self._blocks * self.lanes)
+            self._guide = guide_of(rules, self._variables, elements, rng)
+            self._power, self._rng = rules.power, rng
+
     def accepted(self) -> Array:
         return self._state.flips.reshape(-1)[: self.replicas].copy()
 
     def _run(self, temperatures: Array, sweep: Sweep) -> None:
         if self.is_plain and (sweep.watch == Watch.UPDATES or sweep.frozen is not None):
             raise ValueError("this kernel neither watches updates nor freezes variables")
+        if self._guide is not None and (temperatures.shape[1] > 1 or sweep.frozen is not None):
+            raise ValueError("guided sweeps have one temperature, and freeze nothing")
         if temperatures.shape[1] > 1:
             spare = self._blocks * self.lanes - self.replicas
             temperatures = np.pad(temperatures, ((0, 0), (0, spare)))
@@ -133,8 +146,10 @@ class Blocks(SweepsEngine):
         out = np.empty((0, 0), dtype=self._delta_type) if deltas is None else deltas
         job = Pass(mode, int(sweep.watch), bool(sweep.shuffle), bool(sweep.may_round), table, out)
         last = job._replace(temperatures=table[-1:].repeat(self.filling, axis=0))
-        filler = partial(self._kernel, last) if self.filling and mode == FREE else None
-        task, elements = partial(self._kernel, job), self._sweep_cost * len(table)
+        guide = self._guide if mode == FREE else None
+        guide = guide and with_pool(guide, self._power, self._rng)
+        filler = partial(self._kernel, last, guide) if self.filling and mode == FREE else None
+        task, elements = partial(self._kernel, job, guide), self._sweep_cost * len(table)
         blocks = share(task, self._blocks, self._threads, elements, filler)
         self.filled += blocks * self.lanes * self.filling
 

@@ -10,6 +10,7 @@ from qubo_rl.engines.jit import kernel
 from qubo_rl.engines.links import Links, add_couplings
 from qubo_rl.engines.sweeps.base import IDLE, Watch, is_dense
 from qubo_rl.engines.sweeps.blocks import FORCED, FROZEN, MEASURE, Masked, Pass, State, Use
+from qubo_rl.engines.sweeps.guide import POOL, Guide
 from qubo_rl.engines.sweeps.lanes.program import real_unit
 from qubo_rl.engines.vectors import copy
 from qubo_rl.problems import Array, Function, Qubo, arrays
@@ -26,6 +27,7 @@ class ScalarSweeps(Masked):
         super().__init__(qubo, replicas, threads)
         size, self._delta_type = self.size, delta_type(qubo)
         self._links, self._fields = Links.of(qubo), arrays.padded(replicas, size, self._delta_type)
+        self._variables = np.arange(size)
         self._linear, self._heat_unit = qubo.linear, real_unit(qubo.delta_bound)
         row = 10 * qubo.storage.values.size // max(size, 1) if qubo.is_sparse else size // 8
         self._start_masked(size * (100 + row * self._delta_type.itemsize))
@@ -39,8 +41,8 @@ class ScalarSweeps(Masked):
         is_faster = is_dense(function) or replicas <= FEW or use == Use.ONE_BY_ONE
         return is_faster and cls.takes(function)
 
-    def _kernel(self, job: Pass, start: int, stop: int) -> None:
-        _sweeps(self._state, self._fields, self._links, self._heat_unit, job, start, stop)
+    def _kernel(self, job: Pass, guide: Guide | None, start: int, stop: int) -> None:
+        _sweeps(self._state, self._fields, self._links, self._heat_unit, job, guide, start, stop)
 
     def _clear(self) -> None:
         self._state.x[:], self._state.energy[:], self._fields[:, : self.size] = 0, 0, self._linear
@@ -51,7 +53,14 @@ class ScalarSweeps(Masked):
 
 @kernel
 def _sweeps(
-    state: State, all_fields: Array, links: Links, unit: float, job: Pass, start: int, stop: int
+    state: State,
+    all_fields: Array,
+    links: Links,
+    unit: float,
+    job: Pass,
+    guide: Guide | None,
+    start: int,
+    stop: int,
 ) -> None:
     size, mode = state.order.shape[1], job.mode
     draws = np.empty(noise.length(size), np.float32)
@@ -71,12 +80,18 @@ def _sweeps(
             if mode != FORCED:
                 if job.shuffle:
                     noise.shuffle(order, state.stream[block])
-                noise.exponentials(state.generator[block], draws)
+                if guide is None:
+                    noise.exponentials(state.generator[block], draws)
+            turn = np.uint32(0 if guide is None else noise.below(POOL, state.stream[block]))
             for position in range(size):
                 i = order[position]
                 delta = -fields[i] if x[i] else fields[i]
                 if mode == FORCED:
                     accepted = x[i] != mask[i]
+                elif guide is not None:
+                    draw = guide.pool[guide.offsets[i] + turn]
+                    limit = temperature * (guide.heat[i] * (guide.shift[i] + draw))
+                    accepted = (draw >= 0) & (delta <= limit)
                 else:
                     draw = draws[position] - IDLE
                     accepted = (draw >= 0) & (delta <= temperature * draw)

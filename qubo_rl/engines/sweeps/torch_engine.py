@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from qubo_rl.engines.hardware import torch_threads
-from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Sweep, SweepsEngine, Watch
+from qubo_rl.engines.sweeps.base import IDLE, UNSEEN, Rules, Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.torch_terms import terms_of
 from qubo_rl.engines.tensors import download, seeded, signs_of, upload
 from qubo_rl.problems import Array, Function
@@ -30,6 +30,8 @@ class TorchSweeps(SweepsEngine):
 
     Its packed layout is a tensor of [replicas, variables], so a jump's masks stay on the device.
     """
+
+    _rules: Any = None
 
     def __init__(self, function: Function, replicas: int, device: str, threads: int = 1) -> None:
         super().__init__(function, replicas)
@@ -72,6 +74,12 @@ class TorchSweeps(SweepsEngine):
     def seed(self, seed: int) -> None:
         self._orders, self._random = np.random.default_rng(seed), seeded(self._device, seed)
 
+    def guide(self, rules: Rules | None, rng: np.random.Generator) -> None:
+        self._rules = None
+        if rules is not None:
+            own = np.stack([rules.heat, rules.shift])[:, self._terms.order, None]
+            self._rules = *upload(own, self._device, torch.float32), float(rules.power)
+
     def pack(self, bits: Any) -> Any:
         return self._tensor(bits).bool()
 
@@ -109,6 +117,9 @@ class TorchSweeps(SweepsEngine):
                 draws = torch.rand(deltas.shape, generator=self._random, device=self._device)
                 draws = torch.rsub(draws.log_().clamp_(min=-80), -IDLE)
                 skipped = draws < 0 if frozen is None else (draws < 0) | frozen
+                if self._rules is not None:
+                    heat, shift, power = self._rules
+                    draws = heat * (shift + draws.abs() ** power)
                 limits = (draws * temperature).masked_fill_(skipped, -torch.inf)
                 order = self._orders.permutation(count).tolist() if sweep.shuffle else range(count)
                 for index in order:

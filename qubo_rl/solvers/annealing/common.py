@@ -1,6 +1,8 @@
 """What the solvers on the sweeps and swaps engines share: their replicas, and their runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +35,9 @@ _WARM = 1 / 3  # of the time, for refining a warm start, which may be a poor one
 _FINISH = 0.35  # of the time limit, at most, for what follows the last run
 _FILLS_PER_CALL = 25  # a thread that is done sweeps on in parts this short, and delays no other
 
+# For episodes and their policy, a function that makes the run that is planned.
+Player = Callable[[AnnealEpisodes, Policy], Callable[[], None]]
+
 
 @dataclass
 class SweepsOptions(AnnealOptions):
@@ -44,6 +49,8 @@ class SweepsOptions(AnnealOptions):
 @dataclass
 class SaOptions(MovesOptions, SweepsOptions):
     recombine: bool = option(False, "let the replicas of a QUBO share what they find")
+    first_factor: float = option(1.0, "multiplies the first temperature", above=0)
+    last_factor: float = option(1.0, "multiplies the last temperature", above=0)
 
 
 def engine_for(
@@ -85,8 +92,8 @@ def first_pilot(engine: SweepsEngine) -> int:
     return min(_FIRST_RUN, _FIRST_CALLS * engine.sweeps_per_call)
 
 
-def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
-    """Anneal until the search stops."""
+def anneal(job: Job, options: SaOptions, policy: Policy, player: Player | None = None) -> None:
+    """Anneal until the search stops. The policy plays each run, unless there is a `player`."""
     search = job.search
     structure = options.structure(job.problem)
     engine = engine_for(job, options, structure)
@@ -96,16 +103,18 @@ def anneal(job: Job, options: SaOptions, policy: Policy) -> None:
     warm = search.best.starts(engine.replicas)
     with search.stop.running():
         env = AnnealEpisodes(search, job.hardware, engine, options, not policy.is_blind)
+        env.factors = options.first_factor, options.last_factor
         env.seed(job.seed)
         with search.stop.paused():
             finish = _finish_for(job, engine, options.recombine, env.rng)
             policy.prepare(env)
+        make_run = partial(play, policy) if player is None else player(env, policy)
         if search.stop.is_timed and not options.sweeps:
-            _against_the_clock(env, policy, finish, warm)
+            _against_the_clock(env, make_run, finish, warm)
             return
         for run in Runs(search).fixed(options.sweeps):
             env.plan(run, warm)
-            play(policy)
+            make_run()
             finish.run()
 
 
@@ -121,7 +130,7 @@ def _finish_for(
 
 
 def _against_the_clock(
-    env: AnnealEpisodes, policy: Policy, finish: Finish, warm: Array | None
+    env: AnnealEpisodes, make_run: Callable[[], None], finish: Finish, warm: Array | None
 ) -> None:
     engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
@@ -131,7 +140,7 @@ def _against_the_clock(
     runs, longest = Runs(env.search), _longest_run(engine, threads)
     for run in runs.pilots(first_pilot(engine), longest):
         env.plan(run, warm)
-        play(policy)
+        make_run()
     reserve = 0 if stop.should_stop() else finish.plan(_FINISH * stop.timed_limit)
     sizing = Sizing(
         _EARLY_RUN,
@@ -143,7 +152,7 @@ def _against_the_clock(
     for run in runs.growing(sizing):
         with runs.timing():
             env.plan(run, warm, finish.wish.heat, finish.wish.selection)
-            play(policy)
+            make_run()
         finish.run()
         warm = None
 

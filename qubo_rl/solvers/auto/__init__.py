@@ -9,6 +9,7 @@ from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Assignment
 from qubo_rl.solvers.auto.describing import features
 from qubo_rl.solvers.auto.forms import forms_of
+from qubo_rl.solvers.auto.learned import FORMAT, Learned
 from qubo_rl.solvers.auto.planning import plan
 from qubo_rl.solvers.auto.portfolio import Portfolio
 from qubo_rl.solvers.job import Job, SolverSpec
@@ -22,11 +23,19 @@ class AutoOptions(Options):
 
 
 def run(job: Job) -> None:
-    search = job.search
-    if job.steering.given:
-        search.best.credit(name := _trained_for(job.steering))
+    if not (steering := job.steering).given:
+        follow(job, None)
+    elif (name := _trained_for(steering)) != SPEC.name:
+        job.search.best.credit(name)
         METHODS[name].solve(job)
-        return
+    elif steering.checkpoint is None or steering.given[1:]:
+        raise InputError(f"a checkpoint of auto takes no {steering.given[-1]}")
+    else:
+        follow(job, Learned.read(steering.checkpoint))
+
+
+def follow(job: Job, learned: Learned | None) -> None:
+    search = job.search
     try:
         job = replace(job, options={"replicas": AutoOptions.create(job.options).replicas})
     except InputError as error:
@@ -38,6 +47,8 @@ def run(job: Job) -> None:
         forms = forms_of(job.problem, search.stop, job.hardware)
         seen = features(job.problem, forms, job.hardware)
         chosen = plan(seen, search.stop.budget)
+        if learned is not None:
+            chosen = learned.applied(chosen, job.problem, forms)
         search.hooks.explain(seen, chosen)
         Portfolio(job, forms, SPEC).follow(chosen)
         search.stop.should_stop()
@@ -50,6 +61,8 @@ def _trained_for(steering: Steering) -> str:
         choices = ", ".join(LEARNERS)
         raise InputError(f"name the solver that {steering.given[0]} is for: one of {choices}")
     if (text := stored.text_in(path)) is not None:
+        if FORMAT in text:
+            return SPEC.name
         # The RLNMC authors' layout names no format.
         return next((name for name in LEARNERS if f"qubo-rl {name} policy" in text), "rlnmc")
     from qubo_rl.policies import checkpoint

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
@@ -31,6 +32,7 @@ class Entrant(NamedTuple):
     solver: SolverSpec | None  # None plans the form afresh, as if the user had given it
     form: str = MAIN
     options: Mapping[str, Any] = {}
+    weights: Stored | None = None  # in place of the packaged policy
 
 
 @dataclass(frozen=True)

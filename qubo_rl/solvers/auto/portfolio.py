@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qubo_rl.policies.steering import Steering
 from qubo_rl.presolve.propagation import tightened
 from qubo_rl.problems import Constrained, Model, Number
 from qubo_rl.search import INSTANT, Budget, Proof, Search
@@ -108,7 +109,8 @@ class Portfolio:
 
     def _attempt(self, entrant: Entrant, budget: Budget) -> Search:
         view, seed = self._forms[entrant.form].view, int(self._rng.integers(2**63))
-        job = replace(self._job, seed=seed, options={**entrant.options, **self._job.options})
+        options, steering = {**entrant.options, **self._job.options}, Steering.of(entrant.weights)
+        job = replace(self._job, seed=seed, options=options, steering=steering)
         part = job.delegate(entrant.solver or self._planner, view, budget)
         if self._search.hooks.explaining:
             objective = self._search.problem.decode(view.lift(part.best.x)).objective

@@ -17,6 +17,7 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import option
 from qubo_rl.problems import Array, Function, Number
 from qubo_rl.search import Search
+from qubo_rl.search.replicas import Joined
 from qubo_rl.solvers.flips import rules
 from qubo_rl.solvers.flips.pool import Pool
 from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
@@ -107,25 +108,6 @@ class _Crew:
             self.engine.run(_MOVE, min(self.turn, self.engine.steps_per_call), self.windows)
 
 
-class _Workers:
-    """All crews' workers, as the search's replicas."""
-
-    def __init__(self, crews: list[_Crew]) -> None:
-        self._engines = [crew.engine for crew in crews]
-        self._places = [(each, row) for each in self._engines for row in range(each.replicas)]
-        self.replicas, self.size = len(self._places), crews[0].engine.size
-
-    def bits(self) -> Array:
-        return np.concatenate([engine.bits() for engine in self._engines])
-
-    def best_bits(self, replica: int) -> Array:
-        engine, row = self._places[replica]
-        return engine.best_bits(row)
-
-    def best_energies(self) -> list[Number]:
-        return [energy for engine in self._engines for energy in engine.best_energies()]
-
-
 def run(job: Job) -> None:
     options = AbsOptions.create(job.options).for_function(job.function)
     if not job.problem.num_variables:
@@ -173,7 +155,7 @@ def _search(job: Job, options: AbsOptions, others: Exchange | None) -> None:
             status = crew.engine.status()
             search.work.add(flips=int(status.flips.sum()), updates=int(status.updates.sum()))
             report(search, crew.engine, status)
-        search.best.follow(_Workers(crews))
+        search.best.follow(Joined([crew.engine for crew in crews]))
         if others is not None:
             others.finish(*pool.best)
 

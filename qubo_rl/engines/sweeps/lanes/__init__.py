@@ -3,6 +3,7 @@
 import numpy as np
 
 from qubo_rl.engines.sweeps.blocks import Masked, Pass
+from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.lanes import kernel, packing
 from qubo_rl.engines.sweeps.lanes.program import compile_graph
 from qubo_rl.problems import Array, Function, as_graph
@@ -15,14 +16,15 @@ class LaneSweeps(Masked):
         graph = as_graph(function)
         self._program, unit = compile_graph(graph)
         super().__init__(function, replicas, threads, unit)
+        self._variables = self._program.variables
         self._spins = graph.spins if graph.order > 2 else None
         self._delta_type, self._stride = self._program.weights.dtype, self._program.stride
         reads = int((graph.factors.lengths**2).sum()) + 16 * graph.size
         self._start_masked(reads * self._delta_type.itemsize)
 
-    def _kernel(self, job: Pass, start: int, stop: int) -> None:
+    def _kernel(self, job: Pass, guide: Guide | None, start: int, stop: int) -> None:
         real = True if self._delta_type == np.float32 else None
-        kernel.run(self._state, self._program, self._spins, real, job, start, stop)
+        kernel.run(self._state, self._program, self._spins, real, job, guide, start, stop)
 
     def _clear(self) -> None:
         rows = self._rows(self._state.x, self._stride)

@@ -12,8 +12,10 @@ import numpy as np
 from qubo_rl.engines import noise, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.sweeps import guide as guiding
 from qubo_rl.engines.sweeps.base import IDLE, WATCH_PERIOD, Watch
 from qubo_rl.engines.sweeps.blocks import FORCED, FREE, FROZEN, MEASURE, Pass, State
+from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.lanes.fields import field
 from qubo_rl.engines.sweeps.lanes.packing import LANES, ROW, TRUE, load_row, pack, unpack
 from qubo_rl.engines.sweeps.lanes.program import Program
@@ -61,6 +63,7 @@ def run(
     spins: bool | None,
     real: bool | None,
     job: Pass,
+    guide: Guide | None,
     start: int,
     stop: int,
 ) -> None:
@@ -68,7 +71,8 @@ def run(
     size, mode = len(program.bias), job.mode
     closely, uniform = job.watch == _UPDATES, job.temperatures.shape[1] == 1
     draws = np.empty(noise.length(size + LANES), np.float32)
-    thresholds = np.empty(len(draws), program.weights.dtype)
+    length = len(draws) if guide is None else len(guide.class_heat) * guiding.ROW
+    thresholds, turn = np.empty(length, program.weights.dtype), np.uint32(0)
     flipped = np.empty(size * ROW if closely else 0, np.int8)
     when = np.empty(LANES, np.int32)
     # A lane has a new lowest once its energy has moved by less than this since the chunk began.
@@ -83,9 +87,15 @@ def run(
             if mode in (FREE, FROZEN):
                 if job.shuffle:
                     noise.shuffle(order, state.stream[block])
-                noise.exponentials(state.generator[block], draws)
-                for at in range(0, len(draws), noise.BATCH):
-                    simd.store(thresholds, at, _threshold(simd.load(draws, at), heat[0], program))
+                if guide is None:
+                    noise.exponentials(state.generator[block], draws)
+                    for at in range(0, len(draws), noise.BATCH):
+                        limits = _threshold(simd.load(draws, at), heat[0], program)
+                        simd.store(thresholds, at, limits)
+                else:
+                    turn = np.uint32(noise.below(guiding.POOL, state.stream[block]))
+                    if sweep % guide.period == 0:
+                        guiding.fill(thresholds, guide, heat[0], program.ceiling)
             when[:] = -1
             for begin in range(0, size, program.chunk):
                 moved, flips = v.spread(0, slack, none), none
@@ -98,7 +108,9 @@ def run(
                     bits = load_row(x, at * program.stride)
                     delta = v.negated(unpack(bits), field(x, program, step, spins, real, none))
                     # Branches choose a limit, not a mask: LLVM would split a mask into bits.
-                    if mode == FREE and uniform:
+                    if guide is not None:
+                        limit = v.load(thresholds, guide.starts[step] + turn, none)
+                    elif mode == FREE and uniform:
                         limit = v.load(thresholds, position, none)
                     elif mode == MEASURE:
                         simd.store(job.deltas[block], at // ROW * LANES, delta)

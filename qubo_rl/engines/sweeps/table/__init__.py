@@ -6,6 +6,7 @@ import numpy as np
 
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, Watch
 from qubo_rl.engines.sweeps.blocks import Blocks, Pass
+from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.table import kernel, layout, shuffles, words
 from qubo_rl.engines.threads import share
 from qubo_rl.problems import Array, Function, Qubo
@@ -19,6 +20,7 @@ class TableSweeps(Blocks):
     def __init__(self, qubo: Qubo, replicas: int, threads: int) -> None:
         super().__init__(qubo, replicas, threads)
         self.layout = own = layout.layout_of(qubo)
+        self._variables = own.variables
         self._heat_unit, self._is_summed = own.step, True  # whether `energy` is that of `x`
         cells = self.size + 1, self.size + 1, 0
         self._start(cells, np.uint64, np.float64, len(own.weights) + 8 * self.size)
@@ -62,8 +64,8 @@ class TableSweeps(Blocks):
         super()._run(temperatures, sweep)
         self._is_summed = sweep.watch != Watch.NONE and len(temperatures) > 0
 
-    def _kernel(self, job: Pass, start: int, stop: int) -> None:
-        kernel.run(self._state, self.layout, job, start, stop)
+    def _kernel(self, job: Pass, guide: Guide | None, start: int, stop: int) -> None:
+        kernel.run(self._state, self.layout, job, guide, start, stop)
 
     def _clear(self) -> None:
         """No rounding error builds up."""

@@ -11,8 +11,10 @@ import numpy as np
 from qubo_rl.engines import noise, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
+from qubo_rl.engines.sweeps import guide as guiding
 from qubo_rl.engines.sweeps.base import IDLE, WATCH_PERIOD, Watch
 from qubo_rl.engines.sweeps.blocks import Pass, State
+from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.table import shuffles
 from qubo_rl.engines.sweeps.table.layout import STRETCH, Layout
 from qubo_rl.engines.sweeps.table.shuffles import IN_SUMS, LANES
@@ -109,13 +111,16 @@ def _stretch(
     limits: Array,
     unsure: Array,
     is_guarded: bool,
+    guide: Guide | None,
+    turn: Any,
 ) -> Any:
     """Update these places, of `count` groups each, at one temperature. Returns their flips."""
     none, slots, at = v.no_lanes(_WIDTH), _slots(layout), np.uint64(layout.first_groups[begin])
     flips, guard = none, v.spread(count, none, none)
     for place in range(begin, end):
         total = _table_sum(x, layout, place, at, count, slots)
-        excess = shuffles.excess(total, v.load(limits, place, none))
+        own = place if guide is None else np.uint64(guide.starts[place] + turn)
+        excess = shuffles.excess(total, v.load(limits, own, none))
         accepted = simd.at_most(excess, none - 1)
         x[place] ^= np.uint64(accepted)
         flips = v.choose(accepted, flips + 1, flips)
@@ -166,6 +171,24 @@ def _any_stretch(x: Array, layout: Layout, order: Array, draws: Array, heats: Ar
 
 
 @inline
+def _guided_exactly(
+    x: Array, layout: Layout, order: Array, guide: Guide, turn: Any, heat: Any
+) -> Any:
+    """The same by each place's own rule, for hubs and for a random order."""
+    flips = none = v.no_lanes(_WIDTH)
+    for each in order:
+        place = np.uint64(each)
+        draws = v.load(guide.pool, guide.offsets[place] + turn, none)
+        field = _exact_field(x, layout, place, layout.starts[place + _ONE])
+        limit = v.convert((draws + guide.shift[place]) * (guide.heat[place] * heat), field)
+        accepted = simd.at_most(v.choose(x[place], field * -1, field), limit * layout.step)
+        accepted &= simd.at_most(v.spread(0, draws, draws), draws)
+        x[place] ^= np.uint64(accepted)
+        flips = v.choose(accepted, flips + 1, flips)
+    return flips
+
+
+@inline
 def _sum_energies(x: Array, layout: Layout, energy: Array) -> None:
     total = v.spread(0, energy, v.no_lanes(_WIDTH))
     for place in range(np.uint64(0), np.uint64(len(layout.linear))):
@@ -187,39 +210,60 @@ def _keep_lowest(state: State, block: int) -> None:
 
 
 @kernel
-def run(state: State, layout: Layout, job: Pass, start: int, stop: int) -> None:
+def run(
+    state: State, layout: Layout, job: Pass, guide: Guide | None, start: int, stop: int
+) -> None:
     """Temperatures are in steps, and energies are float64."""
     temperatures, watch, shuffle = job.temperatures, job.watch, job.shuffle
     none, uniform = v.no_lanes(_WIDTH), temperatures.shape[1] == 1
     draws = np.empty(noise.length(len(layout.linear) + LANES), np.float32)
-    limits, heats = np.empty(len(draws), layout.tables.dtype), np.empty(LANES, np.float32)
-    unsure = np.zeros(STRETCH, np.int64)
-    is_guarded = limits.itemsize > 1 and layout.is_guarded and not job.may_round
+    length = len(draws) if guide is None else len(guide.class_heat) * guiding.ROW
+    limits, heats = np.empty(length, layout.tables.dtype), np.empty(LANES, np.float32)
+    unsure, turn = np.zeros(STRETCH, np.int64), np.uint32(0)
+    is_guarded = limits.itemsize > 1 and layout.is_guarded and not job.may_round and guide is None
     for block in range(start, stop):
         x, order, total = state.x[block], state.order[block], state.flips[block]
         for sweep in range(len(temperatures)):
             row = temperatures[sweep]
             own = v.spread(row[0], row, none) if uniform else v.load(row, block * LANES, none)
             simd.store(heats, 0, own)
-            noise.exponentials(state.generator[block], draws)
             if shuffle:
                 noise.shuffle(order, state.stream[block])
-            for at in range(0, len(draws), noise.BATCH):
-                simd.store(limits, at, _limits(simd.load(draws, at), row[0], layout))
+            if guide is None:
+                noise.exponentials(state.generator[block], draws)
+                for at in range(0, len(draws), noise.BATCH):
+                    simd.store(limits, at, _limits(simd.load(draws, at), row[0], layout))
+            else:
+                turn = np.uint32(noise.below(guiding.POOL, state.stream[block]))
+                if sweep % guide.period == 0:
+                    guiding.fill(limits, guide, row[0], layout.ceiling)
             for nth in range(len(layout.stretches) - 1):
                 begin, end = layout.stretches[nth], layout.stretches[nth + 1]
                 count = layout.first_groups[begin + _ONE] - layout.first_groups[begin]
                 # Constant arguments give each case a loop of its own.
-                if shuffle or not uniform or count == 0:
+                if guide is not None:
+                    if shuffle or count == 0:
+                        flips = _guided_exactly(x, layout, order[begin:end], guide, turn, row[0])
+                    elif count == 1:
+                        flips = _stretch(
+                            x, layout, begin, end, 1, limits, unsure, False, guide, turn
+                        )
+                    else:
+                        flips = _stretch(
+                            x, layout, begin, end, count, limits, unsure, False, guide, turn
+                        )
+                elif shuffle or not uniform or count == 0:
                     flips = _any_stretch(x, layout, order[begin:end], draws[begin:], heats)
                 elif is_guarded and count == 1:
-                    flips = _stretch(x, layout, begin, end, 1, limits, unsure, True)
+                    flips = _stretch(x, layout, begin, end, 1, limits, unsure, True, None, turn)
                 elif is_guarded:
-                    flips = _stretch(x, layout, begin, end, count, limits, unsure, True)
+                    flips = _stretch(x, layout, begin, end, count, limits, unsure, True, None, turn)
                 elif count == 1:
-                    flips = _stretch(x, layout, begin, end, 1, limits, unsure, False)
+                    flips = _stretch(x, layout, begin, end, 1, limits, unsure, False, None, turn)
                 else:
-                    flips = _stretch(x, layout, begin, end, count, limits, unsure, False)
+                    flips = _stretch(
+                        x, layout, begin, end, count, limits, unsure, False, None, turn
+                    )
                 if is_guarded:
                     flips = _settle(x, layout, begin, unsure, draws, heats, flips)
                 simd.store(total, 0, v.load(total, 0, none) + v.convert(flips, total))

@@ -1,0 +1,2 @@
+family: ba-maxcut
+size: 800

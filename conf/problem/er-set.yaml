@@ -1,0 +1,2 @@
+family: er-set
+size: 700

@@ -1,0 +1,2 @@
+family: guide-mix
+size: 600

@@ -1,0 +1,2 @@
+family: heavy-weights
+size: 600

@@ -1,0 +1,2 @@
+family: rb-set
+size: 800

@@ -1,0 +1,2 @@
+family: weighted-sat
+size: 300

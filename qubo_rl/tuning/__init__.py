@@ -1,0 +1,1 @@
+"""Training `auto` for one family of problems and one time limit."""

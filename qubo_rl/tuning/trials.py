@@ -1,0 +1,71 @@
+"""The search over plans, by Optuna's TPE. A poor plan is dropped after few instances."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.trial import FixedTrial, TrialState
+
+from qubo_rl.solvers.auto.learned import Choice
+from qubo_rl.tuning.space import Params, Space
+
+INSTANCES = 4  # that a plan is tried on
+_KEPT = 30.0  # percent of the plans go on from each instance to the next
+_UNPRUNED, _RANDOM = 3, 8  # the first trials
+
+
+class Trials:
+    """`rows` are JSON: each finished trial's parameters, its learner if any, and its gaps."""
+
+    def __init__(self, space: Space, rows: list[dict[str, Any]], seed: int) -> None:
+        self._space, self.rows = space, rows
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        with warnings.catch_warnings(action="ignore"):  # some versions call these experimental
+            sampler = optuna.samplers.TPESampler(
+                n_startup_trials=_RANDOM, multivariate=True, group=True, seed=seed + len(rows)
+            )
+        pruner = optuna.pruners.PercentilePruner(_KEPT, n_startup_trials=_UNPRUNED)
+        self._study = optuna.create_study(sampler=sampler, pruner=pruner)
+        optuna.logging.set_verbosity(verbosity)
+        for row in rows:
+            self._recall(row)
+        for params in list(space.defaults())[len(rows) :]:
+            self.try_next(params)
+
+    def _recall(self, row: dict[str, Any]) -> None:
+        self._space.choice(fixed := FixedTrial(row["params"]), row["learner"])
+        means = np.cumsum(row["gaps"]) / np.arange(1, len(row["gaps"]) + 1)
+        trial = optuna.trial.create_trial(
+            state=TrialState.COMPLETE if len(means) == INSTANCES else TrialState.PRUNED,
+            value=means[-1],
+            params=fixed.params,
+            distributions=fixed.distributions,
+            intermediate_values=dict(enumerate(means.tolist())),
+        )
+        self._study.add_trial(trial)
+
+    def try_next(self, params: Params) -> None:
+        self._study.enqueue_trial(params)
+
+    def run_one(self, gap: Callable[[Choice, int], float], learner: str | None) -> None:
+        trial, gaps = self._study.ask(), []
+        choice = self._space.choice(trial, learner)
+        for at in range(INSTANCES):
+            gaps.append(gap(choice, at))
+            trial.report(float(np.mean(gaps)), at)
+            if at < INSTANCES - 1 and trial.should_prune():
+                self._study.tell(trial, state=TrialState.PRUNED)
+                break
+        else:
+            self._study.tell(trial, float(np.mean(gaps)))
+        self.rows.append({"params": trial.params, "learner": learner, "gaps": gaps})
+
+    def ranked(self) -> list[dict[str, Any]]:
+        """The best first. One that was dropped ranks below any that got further."""
+        return sorted(self.rows, key=lambda row: (-len(row["gaps"]), np.mean(row["gaps"])))
+
+    def choice_of(self, row: dict[str, Any]) -> Choice:
+        return self._space.choice(FixedTrial(row["params"]), row["learner"])

@@ -1,0 +1,180 @@
+"""`qubo_rl/Guide-v0`, the guide, and its training."""
+
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from gymnasium.utils.env_checker import check_env
+
+import qubo_rl
+import qubo_rl.envs
+from qubo_rl import MaxCut, Pubo, generate
+from qubo_rl.engines.sweeps.guide import _classes
+from qubo_rl.episodes.guide import STAGES
+from qubo_rl.policies.actor import weights_of
+from qubo_rl.solvers.guided import Guided
+from qubo_rl.solvers.guided.actor import GuideActor
+from qubo_rl.solvers.guided.exploration import Smooth
+
+HUBS = generate("ba-maxcut", 300, 7)
+FILES = "last.ckpt", "policy.json"
+KINDS = [
+    HUBS,
+    generate("qubo", 170),
+    generate("weighted-sat", 40),
+    generate("hypergraph-cut", 40),
+    Pubo({(0, 1, 2): 1.5, (2, 3): -1, (5,): 2}),  # with variables that have no neighbour
+]
+
+
+def environment(problem, count=2, **options):
+    options = {"sweeps": 48, "replicas": 8} | options
+    return gymnasium.make_vec("qubo_rl/Guide-v0", count, problem=problem, **options)
+
+
+def episode(problem, actions, **options):
+    envs = environment(problem, len(actions), **options)
+    seen = [envs.reset(seed=0)[0]]
+    for stage in range(STAGES):
+        own = np.tile(np.array(actions)[:, None], envs.single_action_space.shape)
+        observations, rewards, ended, _, info = envs.step(own)
+        assert ended.all() == rewards.all() == (stage == STAGES - 1)
+        seen.append(observations)
+    return seen, rewards, info["final_info"]["lowest_energy"]
+
+
+def mean_energy(problem, solver="guided", **options):
+    return np.mean(qubo_rl.solve(problem, solver, seed=0, **options).replica_energies)
+
+
+@pytest.mark.filterwarnings("ignore:.*symmetric and normalized space")
+def test_the_environment_passes_gymnasiums_checker():
+    check_env(gymnasium.make("qubo_rl/Guide-v0", problem=HUBS, sweeps=24).unwrapped)
+
+
+def test_each_episode_has_its_own_rules_and_the_reward_ranks_the_outcomes(backend):
+    _, rewards, energies = episode(HUBS, [0.5, 0.6, 0.7], backend=backend)
+    assert energies[0] < energies[1] < energies[2]
+    assert np.corrcoef(rewards, energies)[0, 1] == pytest.approx(-1)
+
+
+def test_observations_do_not_depend_on_the_scale_of_the_weights():
+    small, large = (
+        episode(MaxCut(HUBS.num_variables, HUBS.edges, HUBS.weights * scale), [0.5])[0][5]
+        for scale in (1, 2**20)
+    )
+    for key in small:
+        np.testing.assert_allclose(small[key], large[key], atol=1e-3)
+
+
+@pytest.mark.parametrize("problem", KINDS, ids=lambda each: each.kind)
+def test_the_compiled_guide_is_the_torch_one(problem):
+    envs, network = environment(problem), Guided().network(0)
+    for part in network.parameters():
+        torch.nn.init.normal_(part, std=0.4, generator=torch.Generator().manual_seed(part.numel()))
+    envs.reset(seed=0)
+    seen = envs.step(np.full(envs.action_space.shape, 0.5))[0]
+    inner = envs.unwrapped._episodes
+    wanted = network({key: torch.tensor(each) for key, each in seen.items()}, inner.graph)[0]
+    ours = GuideActor(weights_of(network), inner.couplings).evaluate(seen, None)[0]
+    np.testing.assert_allclose(ours, wanted.detach(), atol=2e-3)
+
+
+def test_the_ratio_recovers_the_coefficients_of_an_episodes_noise():
+    seen, smooth = episode(HUBS, [0.5] * 4)[0][:STAGES], Smooth(0.1)
+    smooth.begin(4, np.random.default_rng(0))
+    noise = torch.tensor(np.stack([smooth.noise(each) for each in seen]))
+    stacked = {key: torch.tensor(np.stack([each[key] for each in seen])) for key in seen[0]}
+
+    def log_prob(share):
+        return smooth.log_probs(share * 0.1 * noise, 0.1 * noise, None, stacked)[0][0, :, 0]
+
+    assert (log_prob(0) < -1).all()
+    torch.testing.assert_close(log_prob(0.5), log_prob(0) / 4)
+    np.testing.assert_array_equal(smooth._noise[0], -smooth._noise[1])
+
+
+def test_classes_are_few_and_keep_unlike_rules_apart():
+    heat, shift = np.random.default_rng(0).normal(size=(2, 5000)).astype(np.float32)
+    classes = _classes(heat, shift)
+    assert classes.max() < 96
+    assert max(np.ptp(heat[classes == each]) for each in set(classes)) < 1
+
+
+@pytest.mark.parametrize("problem", [HUBS, generate("scale-free-sat", 250, 7)], ids=["cut", "sat"])
+def test_the_packaged_guide_beats_annealing_with_twice_its_sweeps(problem):
+    assert mean_energy(problem, sweeps=1000, stages=12) < mean_energy(problem, "sa", sweeps=2000)
+
+
+def test_a_run_that_is_too_short_to_pay_for_the_guide_is_plain_annealing():
+    short, long = (qubo_rl.solve(HUBS, "guided", sweeps=each, seed=0) for each in (50, 30_000))
+    plain = qubo_rl.solve(HUBS, "sa", sweeps=50, seed=0)
+    assert short.replica_energies == plain.replica_energies
+    assert (short.work["policy_calls"], long.work["policy_calls"]) == (0, STAGES)
+
+
+def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():
+    script = (
+        "import sys, qubo_rl; p = qubo_rl.generate('ba-maxcut', 300);"
+        "r = [qubo_rl.solve(p, 'guided', sweeps=60, stages=6, replicas=256, seed=0, threads=t)"
+        " for t in (1, 3)];"
+        "print(r[0].replica_energies == r[1].replica_energies, r[0].work['policy_calls'],"
+        " 'torch' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True 6 False\n"
+
+
+def test_a_function_sets_each_variables_rule():
+    size = HUBS.num_variables
+
+    def only_the_first_moves(seen):
+        assert seen["variables"].shape == (1, size, 9)
+        return np.r_[np.ones(size), 0.5, np.zeros(size - 1), 0.0][None]
+
+    result = qubo_rl.solve(HUBS, "guided", policy=only_the_first_moves, sweeps=24, beta_end=0.01)
+    assert 0 < result.work["flips"] <= 24 * 64
+    with pytest.raises(qubo_rl.InputError, match="single flips"):
+        qubo_rl.solve(HUBS, "guided", policy=only_the_first_moves, moves="swaps")
+
+
+class Heats(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.rule = torch.nn.Linear(9, 2)
+
+    def forward(self, seen, graph):
+        rules = self.rule(seen["variables"])
+        assert graph["variable"].num_nodes == rules.shape[1]
+        outputs = torch.cat([rules.mT.flatten(1), 0 * rules[:, :1, 0]], dim=1)
+        return outputs, 0 * outputs[:, 0]
+
+
+def test_a_network_of_ones_own_trains_and_solves(tmp_path):
+    network = Heats()
+    before = network.rule.weight.detach().clone()
+    run = qubo_rl.train(HUBS, "guided", network=network, sweeps=24, steps=600, output_dir=tmp_path)
+    assert not torch.equal(before, network.rule.weight)
+    assert mean_energy(HUBS, policy=run.policy, sweeps=24) == mean_energy(
+        HUBS, checkpoint=run.checkpoint, network=Heats(), sweeps=24
+    )
+
+
+def test_training_on_two_ranks_mends_a_schedule_that_is_too_hot_and_its_files_solve(tmp_path):
+    hot = {"sweeps": 48, "beta_start": 0.5, "beta_end": 0.7}
+    more = {"episodes": 6, "learning_rate": 0.01, "trainer": {"devices": 2}}
+    qubo_rl.train(HUBS, "guided", steps=4000, output_dir=tmp_path, **hot, **more)
+    means = [mean_energy(HUBS, "auto", checkpoint=tmp_path / name, **hot) for name in FILES]
+    assert means[0] == means[1] < mean_energy(HUBS, "sa", **hot) - 30
+
+
+def test_the_fields_families_have_their_stated_shapes():
+    sizes = [generate("er-set", 700, seed).num_variables for seed in range(4)]
+    assert 700 <= min(sizes) < max(sizes) <= 800
+    for seed in range(3):
+        assert 800 <= generate("rb-set", 800, seed).num_variables <= 1200
+        graph = generate("ba-maxcut", 800, seed)
+        assert 800 <= graph.num_variables <= 1200
+        assert len({*map(frozenset, graph.edges.tolist())}) == 4 * (graph.num_variables - 4)

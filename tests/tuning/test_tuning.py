@@ -1,0 +1,195 @@
+"""Training `auto`. Solves are scripted where an outcome would depend on the clock."""
+
+import json
+import math
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import qubo_rl
+from qubo_rl import InputError, generate
+from qubo_rl.errors import SolveWarning
+from qubo_rl.solvers.auto.learned import Choice, Learned
+from qubo_rl.solvers.guided import Guided
+from qubo_rl.tuning import run as running
+from qubo_rl.tuning.verdict import gap, verdict
+
+GRAPHS = [generate("maxcut", 80, seed) for seed in range(12)]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """Each solve is charged its time, and costs what `cost(choice, times)` says."""
+
+    def script(cost):
+        solves = []
+
+        def standing(self, problem, choice, times=1):
+            self._check(None)
+            self._stop.add_seconds(times * self._seconds)
+            solves.append((problem, times))
+            return [0.0, cost(choice, times)]
+
+        monkeypatch.setattr(running.PlanTraining, "_standing", standing)
+        monkeypatch.setattr(running, "_LEAST_POLICY", math.inf)
+        return solves
+
+    return script
+
+
+def tabu_is_best(choice, times):
+    if choice is None:
+        return 100 - 4 * math.log2(times)
+    return 94 if choice.solver == "tabu" else 101
+
+
+def train(problems=GRAPHS, **more):
+    more = {"solve_time": 1, "time_limit": 200, "output_dir": "run"} | more
+    return qubo_rl.train(problems, "auto", **more)
+
+
+def test_it_finds_the_better_plan_judges_it_on_unseen_instances_and_solve_follows_it(scripted):
+    solves = scripted(tabu_is_best)
+    run = train()
+    assert run.gained
+    assert "4 held-out instances" in run.verdict
+    assert "needs 2.8 times as long" in run.verdict
+    tried, judged = ({id(each) for each, _ in part} for part in (solves[:-16], solves[-16:]))
+    assert len(judged) == 4
+    assert not tried & judged
+    result = qubo_rl.solve(GRAPHS[0], checkpoint=run.checkpoint, steps=50)
+    assert result.details["ran"] == ["tabu"]
+
+
+def test_where_nothing_is_gained_it_says_so_and_is_plain_auto(scripted):
+    scripted(lambda choice, times: 100)
+    run = train()
+    assert not run.gained
+    assert "no gain" in run.verdict
+    own, plain = (
+        qubo_rl.solve(GRAPHS[0], steps=30, seed=0, **more)
+        for more in ({"checkpoint": run.checkpoint}, {})
+    )
+    assert own.replica_energies == plain.replica_energies
+
+
+def test_ctrl_c_keeps_the_trials_and_the_run_resumes_from_them(scripted):
+    def interrupting(choice, times):
+        if len(solves) == 40:
+            os.kill(os.getpid(), signal.SIGINT)
+        return tabu_is_best(choice, times)
+
+    solves = scripted(interrupting)
+    first = train()
+    assert (first.was_interrupted, first.gained) == (True, False)
+    with pytest.raises(InputError, match="exists; resume from it"):
+        train()
+    with pytest.raises(InputError, match="another solve_time"):
+        train(resume=first.checkpoint, solve_time=2)
+    second = train(resume=first.checkpoint)
+    assert second.gained
+    assert second.trials[: len(first.trials)] == first.trials != []
+    assert sum(times for _, times in solves) <= 204
+
+
+@pytest.mark.parametrize(
+    ("problems", "more", "cause"),
+    [
+        (GRAPHS[:5], {}, r"5 instance\(s\) are too few"),
+        (GRAPHS[0], {}, "too few"),
+        (GRAPHS, {"validation": {"instances": 2}}, "at least 4"),
+        (GRAPHS, {"time_limit": 10}, "at least 80"),
+        (GRAPHS, {"steps": 10}, "no steps"),
+        (GRAPHS, {"wrappers": [dict]}, "no wrappers"),
+        ([*GRAPHS[:4], *[generate("knapsack", 30)] * 4], {}, "not of one kind"),
+    ],
+)
+def test_what_cannot_be_trained_is_refused_with_its_cause(scripted, problems, more, cause):
+    scripted(tabu_is_best)
+    with pytest.raises(InputError, match=cause):
+        train(problems, **more)
+
+
+@pytest.mark.parametrize(("family", "learner"), [("roster", "repair"), ("torus", "guided")])
+def test_a_real_run_tries_plans_and_trains_a_policy(cli, monkeypatch, family, learner):
+    monkeypatch.setattr(running, "_LEAST_POLICY", -math.inf)
+    monkeypatch.setattr(running, "_takes_policy", lambda choice: choice.solver == learner)
+    left = running.PlanTraining._left
+    monkeypatch.setattr(
+        running.PlanTraining,
+        "_left",
+        lambda self, until: 0.3 if until == running._POLICY else left(self, until),
+    )
+    keys = f"problem={family}", "solver.solve_time=0.01", "time_limit=1", "output_dir=run"
+    status, output, errors = cli("train", "solver=auto", *keys)
+    assert status == 0, errors
+    assert "95% interval" in " ".join(output.split())
+    assert Learned.read(running.Path("run/auto.json")).policy[0] == learner
+
+
+def saved(tmp_path, **changes):
+    weights = Guided.json.read(Guided.shipped)
+    choice = Choice("guided", "main", "flips", {"stages": 3}, own_policy=True)
+    policy = "guided", {name: 0 * each for name, each in weights.items()}
+    Learned(0.5, ["maxcut"], [70, 90], choice, policy, path=(path := tmp_path / "a.json")).write()
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+    return path
+
+
+def test_the_checkpoints_own_policy_runs_and_explain_says_so(tmp_path, cli):
+    own, packaged = (
+        qubo_rl.solve(GRAPHS[0], checkpoint=saved(tmp_path, **changes), steps=30, seed=0)
+        for changes in ({}, {"choice": vars(Choice("guided", "main", "flips", {"stages": 3}))})
+    )
+    assert own.work["policy_calls"] == packaged.work["policy_calls"] == 3
+    assert own.work["flips"] != packaged.work["flips"]
+    qubo_rl.write(GRAPHS[0], "g.mc")
+    output = cli("solve", "g.mc", "--checkpoint", saved(tmp_path), "--steps", 9, "--explain")[1]
+    assert "guided with its trained policy" in output
+
+
+@pytest.mark.parametrize(
+    ("problem", "changes", "cause"),
+    [
+        (generate("knapsack", 80), {}, "trained on maxcut, and this is model"),
+        (generate("maxcut", 500), {}, "70 to 90 variables, and this has 500"),
+        (GRAPHS[0], {"choice": vars(Choice("repair", "view 1", "rows"))}, "lacks the structure"),
+    ],
+)
+def test_an_unlike_problem_gets_a_warning_and_plain_auto(tmp_path, problem, changes, cause):
+    with pytest.warns(SolveWarning, match=cause):
+        result = qubo_rl.solve(problem, checkpoint=saved(tmp_path, **changes), steps=20, seed=0)
+    assert result.x.tolist() == qubo_rl.solve(problem, steps=20, seed=0).x.tolist()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"sizes": None}, "not a checkpoint of auto"),
+        ({"policy": None}, "no policy for guided"),
+        ({"choice": vars(Choice("os.system", "main", "flips"))}, "no solver here"),
+        ({"choice": vars(Choice("sa", "main", "flips", {"sweeps": -1}))}, "sweeps"),
+        ({"choice": vars(Choice("sa", "main", "rows"))}, "cannot search"),
+    ],
+)
+def test_a_damaged_checkpoint_is_refused(tmp_path, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        qubo_rl.solve(GRAPHS[0], checkpoint=saved(tmp_path, **changes), steps=5)
+
+
+def test_a_gap_puts_feasibility_first():
+    assert (gap([0, 9], [2, 1]), gap([0, -90], [0, -100]), gap([0, 0], [0, 0])) == (-1, 0.1, 0)
+
+
+def test_noise_is_called_a_gain_about_once_in_forty():
+    rng = np.random.default_rng(0)
+    claims = [verdict(rng.normal(size=(8, 3)), 1).gained for _ in range(400)]
+    assert 2 <= sum(claims) <= 20
