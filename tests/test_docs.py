@@ -25,7 +25,9 @@ FILES = {
     "new.qubo": ("qubo", 30),
 }
 # These need a GPU, other processes, public files or minutes, so they are parsed and no more.
-NOT_RUN = re.compile(r"cuda|devices|experiment=|wandb|--multirun|sf250_model|validation|big\.npy")
+NOT_RUN = re.compile(
+    r"cuda|devices|experiment=|wandb|--multirun|sf250_model|validation|solver=auto|big\.npy"
+)
 
 
 def blocks(page, language):
@@ -60,6 +62,8 @@ def test_the_tutorial_runs_in_a_short_form(tmp_path):
     script = "\n".join(blocks(TUTORIAL, "python"))
     for long, short in {
         "time_limit=SECONDS": "steps=30_000",
+        "solve_time=0.5, time_limit=240": "solve_time=0.02, time_limit=2",
+        '"production", 500': '"production", 40',
         "150, 200, 24": "100, 20, 4",
         '"sweeps": 8000': '"sweeps": 1500',
         "time_limit=0.5": "time_limit=0.05",

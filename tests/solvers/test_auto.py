@@ -158,7 +158,7 @@ def test_recombination_beats_annealing_alone_on_a_torus():
     [
         (generate("maxcut", 300, density=0.03), ["sa"]),
         (generate("torus", 400), ["sa"]),
-        (generate("scale-free", 400), ["rlsa"]),
+        (generate("scale-free", 400), ["guided"]),
         (generate("tsp", 12), ["rlsa with swaps"]),
         (generate("spin-glass", 200), ["sa", "tabu"]),
         (

@@ -23,7 +23,9 @@ def names(entrants):
     ("changes", "entrants", "heat"),
     [
         ({}, ["sa"], 0),
-        ({"degree_spread": 9.0}, ["rlsa"], 0),
+        ({"degree_spread": 9.0}, ["guided"], 0),
+        ({"field_spread": 0.6}, ["guided"], 0),
+        ({"degree_spread": 9.0, "variables": 10**6}, ["rlsa"], 0),
         ({"is_dense": True}, ["sa", "tabu"], 0),
         ({"is_penalised": True}, ["rlsa", "tabu"], 0.6),
         ({"coupled": 0.5, "on_torch": True}, ["sb"], 0),
@@ -55,6 +57,8 @@ def test_features_are_those_of_the_presolved_problem():
     assert features(generate("tsp", 30)).forms[0].uses_swaps
     assert features(generate("tsp", 6)).is_tiny
     assert features(generate("scale-free", 500)).degree_spread > 3
+    even, uneven = (features(generate(name, 500)) for name in ("maxcut", "heavy-weights"))
+    assert even.field_spread < Tuning().uneven < uneven.field_spread
     roster = generate("roster", 200)
     assert features(roster).entries == roster.rows.nnz
 

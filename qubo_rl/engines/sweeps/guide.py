@@ -20,7 +20,7 @@ ROW = POOL + _OFFSETS + _LANES  # the pool, and as much of it again as a read ca
 _MOST_CLASSES = 96
 _GRID = 0.05, 0.12  # the finest steps between classes, in log heat and in shift
 _COARSER = 1.3
-_FILL_COST = 5  # times a row's length: the elements of sweeping that hide the cost of filling it
+_FILL_COST = 15  # times a row's length: the elements of sweeping that hide the cost of filling it
 
 
 class Guide(NamedTuple):

@@ -38,6 +38,7 @@ class Features:
     is_penalised: bool | None = None
     coupled: float | None = None  # the share of the pairs
     degree_spread: float | None = None  # the variance over the mean: 1 in a random graph
+    field_spread: float | None = None  # the deviation of the logarithms of the couplings' norms
     # Of a model.
     entries: int | None = None  # of its rows
     suits_highs: bool | None = None
@@ -68,7 +69,14 @@ def features(
         is_penalised=main.is_penalised,
         coupled=float(degrees.mean() / len(degrees)),
         degree_spread=float(degrees.var() / (degrees.mean() or 1)),
+        field_spread=None if is_dense(main) else _field_spread(main),
     )
+
+
+def _field_spread(qubo: Qubo) -> float:
+    values = qubo.storage.values.astype(np.float64)
+    squares = arrays.row_sums(values * values)
+    return float(np.log(squares[squares > 0]).std() / 2) if squares.any() else 0.0
 
 
 def _gains(packed: Qubo) -> tuple[float, float]:

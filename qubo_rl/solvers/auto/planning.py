@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
-from qubo_rl.solvers import repair, rlsa, sb
+from qubo_rl.solvers import guided, repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
 from qubo_rl.solvers.auto.describing import Features, Form
 from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING
@@ -25,6 +25,10 @@ class Tuning:
     highs_entries: float = 30_000  # for each second, beyond which it does not get past the root
     crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
     heavy_tail: float = 1.5  # the spread of the degrees from which a policy beats the schedule
+    uneven: float = 0.35  # the spread of the fields from which the guide does, as on those
+    guided_variables: float = (
+        15_000  # for each second, beyond which the guide's calls cost too much
+    )
     packing_betas: tuple[float, float] = 3.0, 8.0  # over the mean gain and a small one
 
 
@@ -85,7 +89,7 @@ def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Pl
     entrants = list(map(_on, sure or forms))
     if not sure:
         suits_tabu = forms or features.is_penalised or features.is_dense
-        entrants += _by_flips(features, tuning)[: 2 if suits_tabu else 1]
+        entrants += _by_flips(features, limit, tuning)[: 2 if suits_tabu else 1]
     if limit is None:
         return Plan((entrants[0],), found=found)
     # Annealing and tabu search each win on some dense QUBOs, and a short race cannot tell which.
@@ -104,7 +108,7 @@ def _on(form: Form) -> Entrant:
     return Entrant(None, form.name)
 
 
-def _by_flips(features: Features, tuning: Tuning) -> list[Entrant]:
+def _by_flips(features: Features, limit: float | None, tuning: Tuning) -> list[Entrant]:
     """Annealing, or on a crowded QUBO bifurcation; and tabu search."""
     if features.on_torch and (features.is_dense or (features.coupled or 0) > tuning.crowded):
         both = [Entrant(sb.SPEC), Entrant(tabu.SPEC)]
@@ -113,4 +117,8 @@ def _by_flips(features: Features, tuning: Tuning) -> list[Entrant]:
     spread = features.degree_spread
     is_even = spread is not None and (features.is_dense or spread <= tuning.heavy_tail)
     annealer = sa.SPEC if is_even and not features.is_penalised else rlsa.SPEC
+    is_uneven = not is_even or (features.field_spread or 0) > tuning.uneven
+    has_time = features.variables <= tuning.guided_variables * (limit or 0)
+    if is_uneven and has_time and not features.is_penalised:
+        annealer = guided.SPEC
     return [Entrant(annealer, MAIN, {"moves": "flips", "recombine": True}), Entrant(tabu.SPEC)]
