@@ -37,7 +37,7 @@ def main() -> None:
                 shifts.plot(norms, rules.shift, ".", ms=3)
             seen = envs.step(actions)[0]
         heats.set_title(family)
-        shifts.set_xlabel("norm of its couplings, over the typical one")
+    figure.supxlabel("the norm of a variable's couplings, over the typical one", size="medium")
     columns[0][0].set_ylabel("heat")
     columns[0][1].set_ylabel("shift")
     columns[0][0].legend(markerscale=3)

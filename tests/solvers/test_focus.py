@@ -153,5 +153,5 @@ def test_a_damaged_file_is_named(tmp_path):
     content = json.loads(Rlnmc.shipped.read_text())
     content["weights"]["coefficients.weight"].pop()
     (tmp_path / "policy.json").write_text(json.dumps(content))
-    with pytest.raises(InputError, match=r"not an RLNMC policy: coefficients.weight must be"):
+    with pytest.raises(InputError, match=r"not a policy for rlnmc: coefficients.weight must be"):
         qubo_rl.solve(MIXED, checkpoint=tmp_path / "policy.json")
