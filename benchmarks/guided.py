@@ -4,7 +4,8 @@
 
 A case is FAMILY:SIZE, a file, or a folder. The guide gets the sweeps that `sa` makes in S seconds.
 Each control's sweeps double until its replicas' mean energy is as low, and the time at which they
-meet is interpolated. Brackets hold 95% of the resamplings of the runs.
+meet is interpolated. A method's time is a line through its fastest of five turns, at the guide's
+sweeps and at 12. Brackets hold 95% of the resamplings of the runs.
 
 `--rules` adds controls that are tuned for the case, on other instances or seeds: a schedule; one
 heat, shift and power for all variables; and those with a heat and a shift that follow each
@@ -24,7 +25,8 @@ from qubo_rl.episodes.statistics import VARIABLES
 from qubo_rl.problems import Array, Problem
 from qubo_rl.training.instances import files_in
 
-FACTORS = 0.5, 1, 2, 4, 8, 16  # of the guide's sweeps
+FACTORS = 0.5, 1, 2, 4, 8  # of the guide's sweeps
+TURNS = 5
 FOLLOWED = [VARIABLES.index(name) for name in ("size", "stiffness")]
 # Which of a rule's nine numbers each control may tune. Each starts from the one before.
 RULES = {"schedule": 2, "one rule": 5, "hand-made": 9}
@@ -69,6 +71,19 @@ def ladder(method: Solve, problems: list[Problem], sweeps: int, goal: Array) -> 
     return np.array(rungs)
 
 
+def timed(methods: dict[str, Solve], problem: Problem, sweeps: int) -> dict[str, Array]:
+    """The seconds at each of the factors. The methods take turns, so that they share the noise."""
+    turns = [
+        [
+            [each(problem, sweeps=count).seconds for each in methods.values()]
+            for count in (12, sweeps)
+        ]
+        for _ in range(TURNS)
+    ]
+    fixed, whole = np.min(turns, axis=0)
+    return dict(zip(methods, fixed[:, None] + np.outer(whole - fixed, FACTORS), strict=True))
+
+
 def needed(rungs: Array, guide: Array) -> str:
     """The control's time over the guide's."""
 
@@ -107,18 +122,22 @@ def row(case: str, args: argparse.Namespace) -> str:
         sweeps = int(sweeps * args.seconds / method(problems[0], sweeps=sweeps).seconds) + 12
     guide = measured(guided, problems, sweeps)
     ladders = {name: ladder(each, problems, sweeps, guide[:, 1]) for name, each in methods.items()}
-    plain, numbers = ladders["sa"][1], np.zeros(max(RULES.values()))
+    numbers = np.zeros(max(RULES.values()))
     if args.rules:
-        ladders["untrained"] = ladder(following(numbers), problems, sweeps, guide[:, 1])
+        methods["untrained"] = following(numbers)
+        ladders["untrained"] = ladder(methods["untrained"], problems, sweeps, guide[:, 1])
         for name, free in RULES.items():
             numbers = tuned(numbers, free, others, sweeps // 3)
-            ladders[name] = rungs = ladder(following(numbers), problems, sweeps, guide[:, 1])
-            rungs[..., 0] = np.outer(FACTORS[: len(rungs)], plain[:, 0])
+            ladders[name] = ladder(following(numbers), problems, sweeps, guide[:, 1])
+    seconds = timed(methods | {"guided": guided}, problems[0], sweeps)
+    guide[:, 0] = seconds["guided"][1]
+    for name, rungs in ladders.items():
+        rungs[..., 0] = seconds.get(name, seconds["sa"])[: len(rungs), None]
     # The better rival's best replica, at the guide's time.
     curves = [ladders[name].mean(1).T for name in args.rivals]
     own, mean, best = guide.mean(0)
     theirs = min(np.interp(np.log(own), np.log(each[0]), each[2]) for each in curves)
-    cells = [Path(case).name, f"{sweeps:,}", f"{own / plain[:, 0].mean():.2f}", f"{mean:,.2f}"]
+    cells = [Path(case).name, f"{sweeps:,}", f"{own / seconds['sa'][1]:.2f}", f"{mean:,.2f}"]
     cells += [needed(each, guide) for each in ladders.values()]
     return f"| {' | '.join(cells)} | {best:,.2f} | {theirs:,.2f} |"
 

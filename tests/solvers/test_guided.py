@@ -116,6 +116,15 @@ def test_a_run_that_is_too_short_to_pay_for_the_guide_is_plain_annealing():
     assert (short.work["policy_calls"], long.work["policy_calls"]) == (0, STAGES)
 
 
+@pytest.mark.parametrize("problem", [generate("qubo", 60), generate("knapsack", 20).qubo])
+def test_the_packaged_guide_leaves_alone_what_it_does_not_suit(problem):
+    usual, forced = (
+        qubo_rl.solve(problem, "guided", sweeps=20_000, moves="flips", stages=stages)
+        for stages in (None, 6)
+    )
+    assert (usual.work["policy_calls"], forced.work["policy_calls"]) == (0, 6)
+
+
 def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():
     script = (
         "import sys, qubo_rl; p = qubo_rl.generate('ba-maxcut', 300);"

@@ -17,6 +17,7 @@ from qubo_rl.options import option, redefault
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
 from qubo_rl.policies.weights_file import WeightsFile
+from qubo_rl.problems import Qubo
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
 from qubo_rl.solvers.guided.actor import SHAPES, GuideActor
@@ -28,6 +29,10 @@ _MOST_CALLS = 6  # of the engine, in a training episode: some tens of millisecon
 # last about seven times as long as observing and acting.
 _LOOK_CALLS, _LOOK_VARIABLES = 0.4, 2500
 _FEWEST_STAGES = 6
+# The packaged guide loses where the temperatures span more than in its training, as with the slack
+# bits of a compiled model. It gains nothing where each variable has many neighbours, unless by
+# penalties.
+_WIDEST_COOLING, _MOST_DEGREE = 1000, 30
 
 
 @dataclass
@@ -89,14 +94,17 @@ class GuidedOptions(SaOptions):
 class _Runs:
     """Guides each run that is long enough to pay for it. The others follow the schedule."""
 
-    def __init__(self, guide: Policy, stages: int | None, env: AnnealEpisodes, plain: Policy):
+    def __init__(
+        self, guide: Policy, stages: int | None, is_own: bool, env: AnnealEpisodes, plain: Policy
+    ) -> None:
         self._guide, self._stages, self._env, self._plain = guide, stages, env, plain
         self._guided: GuideEpisodes | None = None
+        self._may_gain = is_own or _suits_the_packaged_guide(env)
 
     def __call__(self) -> None:
         env, engine = self._env, self._env.engine
         calls = env.run.steps / engine.sweeps_per_call
-        paid_for = int(calls / (_LOOK_CALLS + engine.size / _LOOK_VARIABLES))
+        paid_for = self._may_gain * int(calls / (_LOOK_CALLS + engine.size / _LOOK_VARIABLES))
         stages = self._stages or min(paid_for, STAGES) * (paid_for >= _FEWEST_STAGES)
         if not (stages and engine.size) or isinstance(engine, SwapsEngine):
             play(self._plain)
@@ -109,6 +117,15 @@ class _Runs:
         play(self._guide)
 
 
+def _suits_the_packaged_guide(env: AnnealEpisodes) -> bool:
+    qubo = env.engine.function
+    if env.scales.hot > _WIDEST_COOLING * env.scales.cold:
+        return False
+    if not isinstance(qubo, Qubo):
+        return True
+    return qubo.storage.values.size <= _MOST_DEGREE * qubo.num_variables or qubo.is_penalised
+
+
 def run(job: Job) -> None:
     options, steering = GuidedOptions.create(job.options), job.steering
     if steering.given and options.moves == "swaps":
@@ -118,7 +135,9 @@ def run(job: Job) -> None:
         if options.sweeps or not job.search.stop.is_timed or steering.function is not None:
             options = replace(options, stages=options.stages or STAGES)
     guide = steering.policy(Guided(), steering.weights(Guided))
-    anneal(job, options, Constant([0.5]), partial(_Runs, guide, options.stages))
+    anneal(
+        job, options, Constant([0.5]), partial(_Runs, guide, options.stages, bool(steering.given))
+    )
 
 
 SPEC = SolverSpec("guided", __doc__, GuidedOptions, run, Guided)
