@@ -24,6 +24,8 @@ def names(entrants):
     [
         ({}, ["sa"], 0),
         ({"degree_spread": 9.0}, ["guided"], 0),
+        ({"degree_spread": None, "terms": 40.0}, ["guided"], 0),
+        ({"degree_spread": None, "terms": 400.0}, ["rlsa"], 0),
         ({"field_spread": 0.6}, ["guided"], 0),
         ({"degree_spread": 9.0, "variables": 10**6}, ["rlsa"], 0),
         ({"is_dense": True}, ["sa", "tabu"], 0),

@@ -8,6 +8,7 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import is_dense
 from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays
+from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import exact, highs
 from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
@@ -39,6 +40,7 @@ class Features:
     coupled: float | None = None  # the share of the pairs
     degree_spread: float | None = None  # the variance over the mean: 1 in a random graph
     field_spread: float | None = None  # the deviation of the logarithms of the couplings' norms
+    terms: float | None = None  # of a formula or a polynomial, that hold a variable, on average
     # Of a model.
     entries: int | None = None  # of its rows
     suits_highs: bool | None = None
@@ -60,8 +62,12 @@ def features(
     if isinstance(main, Model):
         gains = _gains(forms[PACKING].view.problem.qubo) if PACKING in forms else None
         return replace(found, entries=main.rows.nnz, suits_highs=highs.suits(main), gains=gains)
-    if not isinstance(main, Qubo) or is_tiny:
+    if is_tiny:
         return found
+    if not isinstance(main, Qubo):
+        if not isinstance(main, FactorGraph):
+            return found
+        return replace(found, terms=float(main.factors.lengths.sum() / main.size))
     degrees = arrays.row_sums(main.storage.values != 0)
     return replace(
         found,
