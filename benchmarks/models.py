@@ -17,9 +17,11 @@ from qubo_rl.search import Budget, Search
 GRAPHS = {"frb45-21-3": -45, "sorrell7": -198, "brock400-1": -27}  # as energies
 
 
-def answer(path: Path, solver: str, seconds: float, seed: int) -> tuple[float, str]:
+def answer(
+    given: Path | qubo_rl.Problem, solver: str, seconds: float, seed: int
+) -> tuple[float, str]:
     """Its energy, and the marks: * for a proof, and h where HiGHS found it for `auto`."""
-    problem, budget = qubo_rl.read(path), Budget(seconds)
+    problem, budget = qubo_rl.read(given) if isinstance(given, Path) else given, Budget(seconds)
     case = Case("", problem, None, "", {"solver": solver}, seed, budget, Hardware(threads=1))
     result = case.solve(Search.of(problem, budget))
     marks = "*" * (result.stopped_by == "finished") + "h" * (result.solver == "highs" != solver)
@@ -30,7 +32,10 @@ def cell(answers: list[tuple[float, str]]) -> str:
     """The median, and any range."""
     energies = [energy for energy, _ in answers]
     middle, low, high = statistics.median_high(energies), min(energies), max(energies)
-    text = f"{middle:,}{dict(answers)[middle]}" + f" ({low:,} to {high:,})" * (low < high)
+    ends = [f"{each:,.10g}" for each in (low, high)]
+    text = f"{middle:,.10g}{dict(answers)[middle]}" + " ({} to {})".format(*ends) * (
+        len({*ends}) > 1
+    )
     return text.replace("inf", "none")
 
 
@@ -42,10 +47,16 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
     parser.add_argument("--only", nargs="+", default=[""], help="parts of files' names")
+    parser.add_argument("--folder", help="take the MPS files in this one, such as mixed")
     args = parser.parse_args()
     with (args.instances / "models/values.csv").open() as file:
-        known = {f"models/{row['file']}": int(row["best_known"]) for row in csv.DictReader(file)}
-    known |= {f"graphs/{name}.gph.xz": best for name, best in GRAPHS.items()}
+        known = {
+            f"models/{row['file']}": f"{int(row['best_known']):,}" for row in csv.DictReader(file)
+        }
+    known |= {f"graphs/{name}.gph.xz": str(best) for name, best in GRAPHS.items()}
+    if args.folder:
+        paths = sorted((args.instances / args.folder).glob("*.mps*"))
+        known = {f"{args.folder}/{path.name}": "" for path in paths}
     with ProcessPoolExecutor(args.jobs) as pool:
         runs = {
             name: [
@@ -61,7 +72,7 @@ def main() -> None:
         print("| file | best known |", " | ".join(args.solvers), "|")
         for name, row in runs.items():
             cells = " | ".join(cell([each.result() for each in seeds]) for seeds in row)
-            print(f"| {Path(name).name.split('.')[0]} | {known[name]:,} | {cells} |", flush=True)
+            print(f"| {Path(name).name.split('.')[0]} | {known[name]} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

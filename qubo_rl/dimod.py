@@ -1,10 +1,10 @@
-"""Samplers that take the place of dwave-samplers' annealing, and of Leap's hybrid CQM sampler."""
+"""Samplers that take the place of dwave-samplers' annealing, and of Leap's hybrid samplers."""
 
 import inspect
 import secrets
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from qubo_rl import solvers
 from qubo_rl.engines.chains import LANES, Graph, Rules
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
+from qubo_rl.leap import REPORTED, QuboRLCQMSampler, QuboRLDQMSampler, QuboRLHybridSampler
 from qubo_rl.policies.steering import Steering
 from qubo_rl.presolve.structure import structure_of
 from qubo_rl.problems import Array
@@ -28,10 +29,8 @@ from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers.annealing import sampling
 from qubo_rl.solvers.annealing.sampling_options import SHAPES, USUAL_SWEEPS, Settings
 
-__all__ = ["QuboRLCQMSampler", "QuboRLSampler"]
+__all__ = ["QuboRLCQMSampler", "QuboRLDQMSampler", "QuboRLHybridSampler", "QuboRLSampler"]
 
-_CQM_SECONDS = 5.0  # Leap's least
-_REPORTED = "solver", "seed", "seconds", "stopped_by"  # of a Result, in `info`
 _TIMED = "preprocessing_ns", "sampling_ns", "postprocessing_ns"
 _FEW_VARIABLES = 20  # up to which single flips need no help with constraints
 
@@ -108,7 +107,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
             )
             values = run.draw(reads, starts, interrupt_function)
             seconds = (time.perf_counter_ns() - clock[-1]) / 1e9
-            info = dict(zip(_REPORTED, ("sa", settings.seed, seconds, run.stopped_by), strict=True))
+            info = dict(zip(REPORTED, ("sa", settings.seed, seconds, run.stopped_by), strict=True))
         clock.append(time.perf_counter_ns())
 
         stated = beta_range is not None or beta_schedule is not None
@@ -203,70 +202,4 @@ def _solved(
         bits[np.argmin(result.replica_energies)] = result.x  # single flips may have lowered it
     else:
         return None
-    return bits, {key: getattr(result, key) for key in _REPORTED}
-
-
-class QuboRLCQMSampler:
-    """A local stand-in for `LeapHybridCQMSampler`. It takes no account, and ignores a `config`."""
-
-    def __init__(self, **config: Any) -> None:
-        del config
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """There is no connection to close."""
-
-    @property
-    def parameters(self) -> dict[str, list[str]]:
-        names = inspect.signature(self.sample_cqm).parameters
-        return {name: [] for name in names if name not in ("cqm", "options")}
-
-    @property
-    def properties(self) -> dict[str, Any]:
-        return {"category": "hybrid", "supported_problem_types": ["cqm"], "minimum_time_limit_s": 0}
-
-    def min_time_limit(self, cqm: Any) -> float:
-        """What a call with no limit takes at most. A shorter limit works too."""
-        return _CQM_SECONDS
-
-    def sample_cqm(
-        self,
-        cqm: Any,
-        time_limit: float | None = None,
-        *,
-        label: str | None = None,
-        num_reads: int = 10,
-        seed: int | None = None,
-        threads: int | None = None,
-        **options: Any,
-    ) -> Any:
-        """Up to `num_reads` distinct feasible samples, best first, or else the least broken one.
-
-        Further keywords are those of `solve`.
-        """
-        if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
-            raise InputError(
-                f"sample_cqm takes a ConstrainedQuadraticModel, not a {type(cqm).__name__}"
-            )
-        if time_limit is None and options.get("steps") is None:
-            time_limit = _CQM_SECONDS
-        limits: dict[str, Any] = {
-            "time_limit": time_limit,
-            "seed": seed,
-            "threads": threads,
-            "solutions": num_reads,
-        }
-        result = solvers.solve(cqm, **limits, **options)
-        rows = np.array([list(each.sample.values()) for each in result.solutions or [result]])
-        samples = dimod.SampleSet.from_samples_cqm((rows, list(cqm.variables)), cqm)
-        micro = round(1e6 * result.seconds)  # as Leap counts time
-        samples.info.update(run_time=micro, charge_time=micro, qpu_access_time=0, **result.details)
-        samples.info.update({key: getattr(result, key) for key in _REPORTED})
-        if label is not None:
-            samples.info["problem_label"] = label
-        return samples
+    return bits, {key: getattr(result, key) for key in REPORTED}

@@ -24,10 +24,31 @@ class Solution:
     violations: list[Violation] = field(default_factory=list, kw_only=True)
 
     @property
-    def sample(self) -> dict[Hashable, int]:
+    def sample(self) -> dict[Hashable, Number]:
         """Each variable's value by its label, or else its index: -1 or 1 for a spin."""
         values = np.where(self._spins, 2 * self.x - 1, self.x)
-        return dict(zip(self.labels or range(len(values)), values.tolist(), strict=True))
+        listed = values.tolist()
+        if values.dtype.kind == "f":
+            listed = [int(each) if each.is_integer() else each for each in listed]
+        return dict(zip(self.labels or range(len(values)), listed, strict=True))
+
+
+def gap_of(objective: Number | None, bound: Number | None) -> float | None:
+    """Their distance over the objective's magnitude, or over the bound's if that is 0."""
+    if objective is None or bound is None:
+        return None
+    return abs(objective - bound) / (abs(objective) or abs(bound) or 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded(Solution):
+    """No feasible solution is better than `bound`, where one is known."""
+
+    bound: Number | None = field(default=None, kw_only=True)
+
+    @property
+    def gap(self) -> float | None:
+        return gap_of(self.objective, self.bound)
 
 
 def scored(problem: Problem, x: Array) -> Solution:
@@ -39,7 +60,7 @@ def scored(problem: Problem, x: Array) -> Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Solution):
+class Result(Bounded):
     """The best solution and its search. The fields are the keys of `--json`."""
 
     problem: str
@@ -54,6 +75,12 @@ class Result(Solution):
     work: dict[str, int]
     details: dict[str, Any]
 
+    @property
+    def status(self) -> str:
+        """What was proved: optimal, infeasible or unbounded. Otherwise feasible, or unknown."""
+        usual = "optimal" if self.gap == 0 else "feasible" if self.feasible else "unknown"
+        return str(self.details.get("proved", usual))
+
     def to_dict(self) -> dict[str, Any]:
         content: dict[str, Any] = json.loads(self.to_json())
         return content
@@ -61,7 +88,8 @@ class Result(Solution):
     def to_json(self) -> str:
         labels = None if self.labels is None else list(map(_label, self.labels))
         solutions = None if self.solutions is None else list(map(_plain, self.solutions))
-        return json.dumps(_plain(self) | {"labels": labels, "solutions": solutions})
+        more = {"gap": self.gap, "status": self.status, "labels": labels, "solutions": solutions}
+        return json.dumps(_plain(self) | more)
 
 
 def _plain(solution: Solution) -> dict[str, Any]:

@@ -42,7 +42,11 @@ def _highs(model: Model, limit: float, seed: int, _: int) -> Outcome:
         if next(process.messages(60), ("gone",))[0] != "ready":
             raise InputError("HiGHS did not start; is highspy installed?")
         began, values = time.perf_counter(), None
-        process.load(Scaled(model.rows, model.low, model.high, model.sign * model.linear))
+        process.load(
+            Scaled(
+                model.rows, model.low, model.high, model.sign * model.linear, model.is_continuous
+            )
+        )
         process.ask(model.lower, model.upper, None, random_seed=seed)
         while (left := limit - (time.perf_counter() - began)) > 0:
             for kind, content in process.messages(left):
@@ -61,7 +65,8 @@ def _scip(model: Model, limit: float, seed: int, _: int) -> Outcome:
     scip.setParams({"limits/time": limit, "randomization/randomseedshift": seed})
     bounds = zip(model.lower.tolist(), model.upper.tolist(), strict=True)
     x = [
-        scip.addVar(vtype="B" if each == (0, 1) else "I", lb=each[0], ub=each[1]) for each in bounds
+        scip.addVar(vtype="BIIC"[kind], lb=max(lower, -1e20), ub=min(upper, 1e20))
+        for kind, (lower, upper) in zip(model.kinds, bounds, strict=True)
     ]
     for variables, values, low, high in _terms(model, x):
         load = quicksum(value * each for value, each in zip(values, variables, strict=True))
@@ -88,8 +93,8 @@ def _cp_sat(model: Model, limit: float, seed: int, threads: int, local: bool = F
     """Each product is a variable of its own."""
     from ortools.sat.python import cp_model
 
-    if not model.is_whole.all():
-        raise InputError("CP-SAT takes rows of whole numbers only")
+    if not (model.is_whole.all() and model.is_discrete):
+        raise InputError("CP-SAT takes bounded integers and rows of whole numbers only")
     own, weighted = cp_model.CpModel(), cp_model.LinearExpr.weighted_sum
     x = [
         own.new_int_var(*each, "")
@@ -136,14 +141,16 @@ def run(
     view = as_model(search.problem)
     view = view.then(view.problem.hardened())
     model = view.problem
+    if model.products.size:
+        raise InputError(f"{name} is not given products of continuous variables in rows")
     try:
         values, finished, seconds = PEERS[name](model, limit, seed, hardware.thread_count)
     except ImportError as error:
         raise InputError(
             f"{error.name} is not installed; install qubo-rl's extra `peers`"
         ) from None
-    x = model.start if values is None else np.clip(np.rint(values), model.lower, model.upper)
-    search.best.follow(Answers(search.problem, view.lift(x.astype(np.int64))[None]))
+    x = model.start if values is None else model.nearest(values)
+    search.best.follow(Answers(search.problem, view.lift(x)[None]))
     search.details["answered"] = values is not None
     search.stop.add_seconds(seconds)
     search.stop.request("finished" if finished else "time")

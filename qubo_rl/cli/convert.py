@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         metavar="FILE",
         required=True,
-        help="*.lp; or with any penalties *.qubo, *.coo or *.npz; *.gz compresses",
+        help="*.lp or *.mps; or with any penalties *.qubo, *.coo or *.npz; *.gz compresses",
     )
 
 

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from qubo_rl.engines.jit import on_compiling
 from qubo_rl.problems import node_sets
-from qubo_rl.result import Result, Solution
+from qubo_rl.result import Result, Solution, gap_of
 from qubo_rl.search import Search
 
 OBJECTIVES = {"maxcut": "cut", "tsp": "tour length", "qap": "cost", "maxsat": "falsified"}
@@ -33,10 +33,10 @@ def compile_notice() -> contextlib.AbstractContextManager[None]:
 def progress_bar(search: Search) -> Iterator[None]:
     """Drawn only where standard error is a terminal."""
     bar: Any = None
-    energy, drawn_at = None, -1.0
+    shown, drawn_at = None, -1.0
 
     def update() -> None:
-        nonlocal bar, energy, drawn_at
+        nonlocal bar, shown, drawn_at
         if search.stop.seconds < drawn_at + 0.1:
             return
         drawn_at = search.stop.seconds
@@ -44,13 +44,14 @@ def progress_bar(search: Search) -> Iterator[None]:
             bar = tqdm(
                 total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
             )
-        if search.problem.num_variables and search.best.energy != energy:
-            energy = search.best.energy
+        if search.problem.num_variables and (search.best.energy, search.best.bound) != shown:
+            shown = energy, bound = search.best.energy, search.best.bound
             objective = search.problem.decode(search.best.x).objective
             best = (
                 f"best energy {energy} (infeasible)" if objective is None else f"best {objective}"
             )
-            bar.set_postfix_str(best, refresh=False)
+            more = "" if bound is None else f", bound {_bound(objective, bound)}"
+            bar.set_postfix_str(best + more, refresh=False)
         bar.n = search.stop.spent()
         bar.refresh()
 
@@ -69,6 +70,10 @@ def summary(result: Result) -> str:
     if result.read_as is not None:
         rows["read as"] = result.read_as
     rows[OBJECTIVES.get(result.problem, "objective")] = _outcome(result)
+    if result.bound is not None and result.status != "optimal":
+        rows["bound"] = _bound(result.objective, result.bound)
+    if conflict := result.details.get("conflict"):
+        rows["conflict"] = _some(list(map(_name, conflict)))
     if result.violations:
         rows["broken rows"] = _some(
             [f"{_name(each['name'])} by {each['amount']:g}" for each in result.violations]
@@ -85,13 +90,18 @@ def summary(result: Result) -> str:
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
-    if result.details:
-        rows["details"] = "; ".join(f"{key} {brief(each)}" for key, each in result.details.items())
+    if details := {key: each for key, each in result.details.items() if key != "conflict"}:
+        rows["details"] = "; ".join(f"{key} {brief(each)}" for key, each in details.items())
     return table(rows.items())
 
 
 def table(rows: Iterable[tuple[str, object]]) -> str:
     return "\n".join(f"{name:<12} {value}" for name, value in rows)
+
+
+def _bound(objective: float | None, bound: float) -> str:
+    gap = gap_of(objective, bound)
+    return f"{bound:.12g}" + ("" if gap is None else f" (gap {100 * gap:.3g}%)")
 
 
 def _is_model(result: Result) -> bool:
@@ -100,6 +110,8 @@ def _is_model(result: Result) -> bool:
 
 def _outcome(result: Result) -> object:
     notes = [_PROOFS[result.details["proved_by"]]] if "proved" in result.details else []
+    if result.status == "unbounded":
+        return f"proved unbounded {notes[0]}; this is one feasible state"
     if result.feasible:
         notes = [f"proved optimal {each}" for each in notes]
         notes += ["rounded: float64 cannot hold it exactly"] * ("rounded" in result.details)

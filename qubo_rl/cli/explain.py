@@ -46,11 +46,18 @@ def _features(features: Features) -> list[tuple[str, str]]:
 
 def _steps(plan: Plan) -> list[str]:
     steps, entrants = ["try every state"] * plan.enumerates, "; ".join(map(_entrant, plan.entrants))
-    if plan.heat:
-        rest = "take turns with HiGHS" if plan.with_highs else "give the best the rest of the time"
+    if plan.heat and entrants:
+        rest = (
+            "take turns with HiGHS"
+            if plan.with_highs or plan.approximates
+            else "give the best the rest of the time"
+        )
         steps += [f"run each for {plan.heat:.3g} s: {entrants}", rest]
     elif entrants:
         steps += [f"share the time among: {entrants}" if plan.entrants[1:] else f"run {entrants}"]
+    steps += ["run HiGHS alone"] * (plan.with_highs and not entrants)
+    steps += ["solve linear approximations with HiGHS"] * plan.approximates
+    steps += [f"run HiGHS if nothing is feasible at {plan.if_stuck:.3g} s"] * bool(plan.if_stuck)
     return steps + [f"check for {plan.check:.3g} s: {_entrant(each)}" for each in plan.checks]
 
 

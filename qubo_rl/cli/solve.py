@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", metavar="SECONDS", type=float, help="of search (10, without --steps)")
     add("--steps", metavar="N", type=number, help="flips or sweeps in each replica")
     add("--target", metavar="VALUE", type=number, help="stop at this objective")
+    add("--gap", metavar="SHARE", type=float, help="stop this near to a bound; 0.01 is 1%%")
     add("--initial", metavar="FILE", help="start from a saved solution")
     add("--solutions", metavar="K", type=int, help="also list the K best distinct ones")
     add("--seed", metavar="N", type=int, help="(random, and reported)")
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     reading.require_outputs([args.output, args.plot], [args.file, args.checkpoint])
     problem = reading.read(args)
     writer = None if args.output is None else solutions.writer(problem, args.output)
-    search = Search.of(problem, budget)
+    search = Search.of(problem, budget, args.gap)
     if args.initial is not None:
         search.best.warm_start(starts.read(args.initial, problem))
 
@@ -89,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         print(result.to_json() if args.json else shown, flush=True)
     if trace is not None:
         trace.draw(problem, result)
-    return 0 if result.feasible else 3
+    return 0 if result.status in ("optimal", "feasible") else 3
 
 
 def _save(text: str | None, path: Path) -> None:

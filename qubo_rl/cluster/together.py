@@ -63,6 +63,8 @@ def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Resu
     search.best.start_from(states)
     for proof in filter(None, (each["proof"] for each in reports)):
         search.best.accept(Proof(*proof))
+    for bound in (each["bound"] for each in reports if each["bound"] is not None):
+        search.best.raise_bound(problem.energy_at(bound))
     details = {key: each for key, each in reports[best]["details"].items() if "proved" not in key}
     details |= {} if search.best.proof is None else search.best.proof.details()
     return replace(
@@ -70,6 +72,7 @@ def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Resu
         **vars(found[best]),
         **{key: reports[best][key] for key in ("solver", "seed", "stopped_by")},
         solutions=solutions,
+        bound=search.best.bound,
         replica_energies=[energy for each in reports for energy in each["replica_energies"]],
         work={key: sum(each["work"][key] for each in reports) for key in own.work},
         details=details | {"rank": team.rank, "ranks": team.count},

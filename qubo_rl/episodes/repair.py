@@ -110,7 +110,7 @@ class RepairEpisodes(StagedEpisodes):
             raise InputError("a problem with no variables has nothing to anneal")
         with search.stop.paused():
             rows.prepare(hardware)
-            engine = RowsEngine(search.problem, tight_model(search.problem), count, hardware)
+        engine = RowsEngine(search.problem, tight_model(search.problem), count, hardware)
         view = engine.view
         if not isinstance(search.problem, Model) and engine.model.hard.any():
             search.best.put_feasible_first(lambda x: view.problem.violation(view.project(x)))

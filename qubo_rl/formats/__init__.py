@@ -16,6 +16,7 @@ from qubo_rl.formats import (
     lp_writer,
     matrix,
     mps,
+    mps_writer,
     ocean,
     opb,
     qaplib,
@@ -29,7 +30,7 @@ from qubo_rl.formats.source import Source
 from qubo_rl.options import Options, option, unknown
 from qubo_rl.problems import Constrained, Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
 from qubo_rl.problems.inputs import as_problem
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.problems.modelling import as_stated
 from qubo_rl.problems.polynomials import Polynomial
 
 # Each format's reader, and the keyword that it takes.
@@ -57,6 +58,7 @@ _APPLIES = {
     "instance": "orlib files",
     "problem": "DIMACS graphs",
 }
+_MODELS = {".lp": lp_writer.text_of, ".mps": mps_writer.text_of}
 # What any quadratic problem can be written as.
 QUADRATIC: dict[str, Callable[[Problem], bytes]] = {
     ".qubo": lambda problem: qbsolv.text_of(problem.qubo).encode(),
@@ -115,14 +117,14 @@ def read(
     return found
 
 
-def _lp_text(problem: Problem) -> str:
-    return lp_writer.text_of(as_model(problem).problem.hardened().problem)
+def _model_text(problem: Problem, suffix: str) -> tuple[str, str]:
+    return _MODELS[suffix](as_stated(problem).problem), suffix
 
 
 def text_of(problem: Problem) -> tuple[str, str]:
     """The problem in its field's format, and that format's usual extension."""
     if isinstance(problem, Constrained):
-        return _lp_text(problem), ".lp"
+        return _model_text(problem, ".lp")
     if isinstance(problem, MaxCut):
         return edges.text_of(problem), ".mc"
     if isinstance(problem, Tsp):
@@ -140,7 +142,7 @@ def text_of(problem: Problem) -> tuple[str, str]:
 def write(problem: object, path: str | os.PathLike[str]) -> None:
     """Save a problem. *.qubo, *.coo and *.npz get the minimised function, with its offset.
 
-    *.lp gets it as a model, and other names get the field's own format. A further
+    *.lp and *.mps get it as a model, and other names get the field's own format. A further
     *.gz, *.xz or *.bz2 compresses.
     """
     checked, target = as_problem(problem), Path(path)
@@ -148,9 +150,9 @@ def write(problem: object, path: str | os.PathLike[str]) -> None:
     if suffix in QUADRATIC:
         streams.write(target, QUADRATIC[suffix](checked))
         return
-    text, usual = (_lp_text(checked), suffix) if suffix == ".lp" else text_of(checked)
+    text, usual = _model_text(checked, suffix) if suffix in _MODELS else text_of(checked)
     named = SUFFIXES | {".dat": "qaplib"}
     if named.get(suffix, named[usual]) != named[usual]:
-        choices = ", ".join(f"*{each}" for each in dict.fromkeys([usual, *QUADRATIC]))
+        choices = ", ".join(f"*{each}" for each in dict.fromkeys([usual, *_MODELS, *QUADRATIC]))
         raise InputError(f"{path}: a {checked.kind} is not written as *{suffix}; use {choices}")
     streams.write(target, text.encode())

@@ -10,6 +10,7 @@ from qubo_rl.formats.source import Source
 SUFFIXES = {
     **dict.fromkeys([".mc", ".rud"], "maxcut"),
     ".qubo": "qbsolv",
+    ".wbo": "opb",
     ".sparse": "biqmac",
     **dict.fromkeys([".tsp", ".atsp"], "tsplib"),
     **dict.fromkeys([".csv", ".tsv", ".npy", ".npz", ".mtx"], "matrix"),

@@ -10,10 +10,10 @@ from itertools import compress
 
 import numpy as np
 
-from qubo_rl.formats.draft import Entries, side, unsupported
 from qubo_rl.formats.scanner import Scanner
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Model
+from qubo_rl.problems.draft import Entries, side
 from qubo_rl.problems.rounding import decimal_sum
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -23,7 +23,8 @@ _SECTIONS = {
     "max": r"maximi[sz]e|maximum|max",
     "rows": r"subject\s+to|such\s+that|s\.t\.|st\.?",
     "lazy": r"(?:lazy\s+constraints|user\s+cuts)(?:[ \t]+-?\d+(?=[ \t]*\n))?",  # Gurobi's level
-    "special": r"general\s+constraints?|gen(?:eral)?\s*cons|sos[12]?|pwl(?:obj)?",
+    "special": r"general\s+constraints?|gen(?:eral)?\s*cons|pwl(?:obj)?",
+    "sos": r"sos[12]?",
     "bounds": r"bounds?",
     "integers": r"generals?|gen|integers?",
     "bits": r"binary|binaries|bin",
@@ -43,7 +44,10 @@ _VALUE = rf"\s*([-+]?)\s*({_NUMBER}|(?i:inf(?:inity)?)(?![^\s<>=]))"
 _LEFT_SIDE, _RIGHT_SIDE = re.compile(_VALUE + _RELATION), re.compile(_RELATION + _VALUE)
 _VARIABLE, _FREE = re.compile(rf"\s*({_NAME})"), re.compile(r"\s+free(?!\S)", re.I)
 _OPERATOR, _LINE_END = re.compile(r"[ \t]*(?:[-+<>=]|free\b)", re.I), re.compile(r"[ \t]*(?:\n|$)")
-_ARROW = re.compile(r"\s*<?->")
+_CONDITION = re.compile(rf"\s*({_NAME})\s*==?\s*([01])(?:\.0*)?\s*(->|<->|<-(?=\s))")
+_SET = re.compile(r"\s*(?:([^\s:]+)\s*:\s*)?S([12])\s*::", re.I)
+_MEMBER = re.compile(rf"\s*({_NAME})\s*:\s*([-+]?{_NUMBER})")
+_STATEMENT = re.compile(r"\s*([^\s:]+)[^\n]*(?:\n[ \t]+[^\s:][^\n:]*(?=\n))*")  # with its run-on
 _LAST_NUMBER = re.compile(rf"{_VALUE}[ \t]*(?:\n|$|(?<=\s)[^\s:]+\s*:)")
 _OWN_LINE = re.compile(r"\s*\S+[ \t]*\n")
 _MIRROR = str.maketrans("<>", "><")
@@ -81,14 +85,15 @@ class _Reader(Scanner):
             "bounds": self._bound,
             "integers": self._integers,
             "bits": lambda: draft.bits.extend(self._integers()),
-            "semi": lambda: self._refuse("is semi-continuous"),
-            "special": lambda: self._refuse("is an SOS or a general constraint"),
+            "semi": lambda: draft.semi.add(self._column()),
+            "sos": self._set,
+            "special": self._special,
         }
         if (section := self._section()) is None:
             raise self._expected("+, - or a section such as Subject To")
         while section != "end":
             if section not in statements:
-                raise self._error(str(unsupported("the file has a second objective")))
+                raise self._error("the file has a second objective, and one is supported")
             while (following := self._section(section)) is None:
                 statements[section]()
             section = following
@@ -96,9 +101,20 @@ class _Reader(Scanner):
             raise self._expected("nothing after End")
         return draft.model()
 
-    def _refuse(self, what: str) -> None:
-        name = self._take(_LABEL) or self._need(_VARIABLE, "a name")
-        raise self._error(str(unsupported(f"{name[1]!r} {what}")))
+    def _set(self) -> None:
+        name, order = self._need(_SET, "a set, such as name: S1::").groups()
+        members = self._draft.add_set(name, int(order))
+        while member := self._take(_MEMBER):
+            members.append((float(member[2]), self._draft.columns[member[1]]))
+
+    def _special(self) -> None:
+        """Gurobi lists indicators among its general constraints."""
+        label = _LABEL.match(self._text, self._at)
+        if _CONDITION.match(self._text, label.end() if label else self._at):
+            self._row()
+        else:
+            name = self._need(_STATEMENT, "a name")[1]
+            self._draft.refuse("general constraints or piecewise-linear terms", name)
 
     def _section(self, within: str = "") -> str | None:
         """The section that begins here. A variable may have a keyword for its name."""
@@ -107,6 +123,9 @@ class _Reader(Scanner):
         if within in ("rows", "lazy", "bounds") and _OPERATOR.match(self._text, found.end()):
             return None
         column = self._draft.columns.get(found[0].strip())
+        is_new = within == "semi" and column is not None and column not in self._draft.semi
+        if is_new and found.lastgroup not in ("end", "integers", "bits", "sos"):
+            return None
         if within in ("integers", "bits") and column is not None:
             is_last = not self._text[found.end() :].strip()
             if column not in self._draft.integers and not (is_last and found["end"]):
@@ -118,7 +137,7 @@ class _Reader(Scanner):
 
     def _objective(self) -> None:
         if self._text[self._at : self._at + 40].strip().lower().startswith("multi-objectives"):
-            raise self._error(str(unsupported("the file has several objectives")))
+            raise self._error("the file has several objectives, and one is supported")
         self._take(_LABEL)
         self._draft.offset = self._sum(self._draft.linear, 0, None)
 
@@ -142,10 +161,8 @@ class _Reader(Scanner):
             if variable:
                 add(row, columns[variable], value)
             elif text.startswith("[", end):
-                if name is not None:
-                    raise self._error(str(unsupported(f"the row {name!r} is quadratic")))
                 self._at = end + 1
-                self._products(value)
+                self._products(value, None if name is None else row)
                 continue
             elif number:
                 constant = decimal_sum(constant, value)
@@ -179,9 +196,10 @@ class _Reader(Scanner):
         again = re.compile(rf"(?<![^\s+*-]){re.escape(term[3])}(?![^\s+*^<>=-])")
         return not (is_term and again.search(text, keyword.end()))
 
-    def _products(self, factor: float) -> None:
+    def _products(self, factor: float, row: int | None) -> None:
         """What stands between brackets, and any divisor after them."""
-        text, columns, entries = self._text, self._draft.columns, self._draft.quadratic
+        text, columns = self._text, self._draft.columns
+        entries = self._draft.quadratic if row is None else self._draft.products[row]
         start = len(entries.values)
         while (term := _TERM.match(text, self._at)) and term[3]:
             signs, number, variable = term.groups()
@@ -231,24 +249,27 @@ class _Reader(Scanner):
             return
         draft, label = self._draft, self._take(_LABEL)
         name = label[1] if label else f"R{len(draft.row_names) + 1}"
+        if condition := self._take(_CONDITION):
+            if condition[3] != "->":
+                draft.refuse("equivalences or reversed indicators", name)
+            draft.indicators[len(draft.row_names)] = draft.columns[condition[1]], int(condition[2])
         start, left = self._at, self._left_side()
         constant = self._sum(draft.entries, len(draft.row_names), name)
         if not (right := self._right_side()):
             if not left or self._text.startswith(("<", ">", "="), self._at):
                 raise self._expected(f"+, - or a relation and a number in the row {name!r}")
-            if not draft.entries.rows or draft.entries.rows[-1] != len(draft.row_names):
+            row = len(draft.row_names)
+            if row not in draft.entries.rows[-1:] and row not in draft.products:
                 self._at = start
                 raise self._expected(f"a variable in the row {name!r}")
         text, at = self._text, self._at
         if not (_LINE_END.match(text, at) or _LABEL.match(text, at) or _KEYWORD.match(text, at)):
-            if _ARROW.match(text, at):
-                raise self._error(str(unsupported(f"the row {name!r} is an indicator")))
             raise self._expected(f"the end of the row {name!r}, whose right side is one number")
         low, high = -math.inf, math.inf
         for relation, value in filter(None, (left, right)):
             low = low if "<" in relation else max(low, value)
             high = high if ">" in relation else min(high, value)
-        draft.add_row(name, decimal_sum(low, -constant), decimal_sum(high, -constant))
+        draft.add_row(name, low, high, constant)
 
     def _bound(self) -> None:
         left, column, draft = self._left_side(), self._column(), self._draft

@@ -1,113 +1,68 @@
 """Writing a model in CPLEX's LP format."""
 
-import json
-import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.errors import SolveWarning
-from qubo_rl.problems import Model, Problem
-from qubo_rl.problems.model import Kind
+from qubo_rl.formats.spelling import Spelling, for_lp, number, stated_bounds
+from qubo_rl.problems import Model
+from qubo_rl.problems.statement import Kind
 
-_UNSAFE = re.compile(r"[^\w!#$%&(),.?@{}~]")
-_BRACKETS = str.maketrans("[]", "()")  # which HiGHS, SCIP and dimod do not read in a name
-# What a reader would take for a number or a keyword.
-_MISLEADING = re.compile(
-    r"[\d.]|$|e[\de]|inf|nan|(e|min\w*|max\w*|subject|such|st\.?|s\.t\.|bounds?|gen(erals?|cons)?"
-    r"|integers?|bin(ary|aries)?|semis?|sos[12]?|pwl(obj)?|lazy|user|free|end)$",
-    re.I,
-)
-_LONGEST_NAME, _TERMS_A_LINE, _MOST_NAMED = 200, 6, 3
-
-_Side = tuple[int, str, float]  # a row, a relation and a number
+_TERMS_A_LINE = 6
 
 
 def text_of(model: Model) -> str:
-    """A range becomes two rows, as not all readers take one. Unsafe names are mended."""
-    names, sides = variable_names(model), _sides(model)
-    row_names = _names(model.row_name(at) for at, *_ in sides)
-    pairs = [*zip(map(str, model.labels or names), names, strict=True)]
-    if model.has_row_names:
-        pairs += zip((model.row_name(at) for at, *_ in sides), row_names, strict=True)
+    names = (spelt := Spelling(model, for_lp)).variables
     # Every variable is listed, with a 0 if need be, as readers number them by first appearance.
     terms = [
-        f"{_number(value, '+')} {name}" for value, name in zip(model.linear, names, strict=True)
+        f"{number(value, '+')} {name}" for value, name in zip(model.linear, names, strict=True)
     ]
-    if model.offset:
-        terms.append(_number(model.offset, "+"))
-    if (products := sparse.coo_array(model.quadratic)).nnz:
-        terms.append("+ [")
-        for i, j, value in zip(*products.coords, products.data, strict=True):
-            terms.append(
-                f"{_number(2 * value, '+')} {names[i]} " + ("^ 2" if i == j else f"* {names[j]}")
-            )
-        terms.append("] / 2")
-    is_bit = model.kinds == Kind.BIT
-    bits, integers = ([names[at] for at in np.flatnonzero(kind)] for kind in (is_bit, ~is_bit))
-    bounds = zip(model.lower[~is_bit], integers, model.upper[~is_bit], strict=True)
-    lines = _changes(pairs)
-    lines += ["Minimize" if model.sense == "min" else "Maximize", _wrapped(["obj:", *terms])]
-    lines += ["Subject To", *_rows(model, names, sides, row_names)]
-    if integers:
-        lines += ["Bounds", *(f" {lower} <= {name} <= {upper}" for lower, name, upper in bounds)]
-        lines += ["General", _wrapped(integers)]
-    if bits:
-        lines += ["Binary", _wrapped(bits)]
+    if (pairs := sparse.coo_array(model.quadratic)).nnz:
+        terms += ["+ [", *_products(names, pairs.row, pairs.col, 2 * pairs.data), "] / 2"]
+    if model.offset:  # SCIP reads it only at the end
+        terms.append(number(model.offset, "+"))
+    lines = spelt.changes("LP", "\\")
+    lines += ["Minimize" if model.sense == "min" else "Maximize"]
+    lines += [_wrapped([f"{spelt.objective}:", *terms]), "Subject To", *_rows(model, spelt)]
+    is_bit, (lower, upper) = model.kinds == Kind.BIT, stated_bounds(model)
+    if not is_bit.all():
+        lines.append("Bounds")
+        for at in np.flatnonzero(~is_bit):
+            lines.append(f" {number(lower[at])} <= {names[at]} <= {number(upper[at])}")
+    for section, members in [
+        ("General", np.flatnonzero(~is_bit & ~model.is_continuous)),
+        ("Binary", np.flatnonzero(is_bit)),
+        ("Semi-continuous", np.setdiff1d(model.semi.variable, np.flatnonzero(is_bit))),
+    ]:
+        lines += [section, _wrapped([names[at] for at in members])] if len(members) else []
+    lines += ["SOS"] * bool(spelt.sets)
+    for name, order, members in zip(spelt.sets, model.sets.order, model.sets.each(), strict=True):
+        weighted = (f"{names[at]}:{weight}" for weight, at in enumerate(members, start=1))
+        lines.append(_wrapped([f"{name}: S{order}::", *weighted]))
     return "\n".join([*lines, "End\n"])
 
 
-def variable_names(problem: Problem) -> list[str]:
-    return _names(problem.labels or (f"x{at}" for at in range(problem.num_variables)))
-
-
-def _changes(pairs: list[tuple[str, str]]) -> list[str]:
-    """A comment for each name that is written otherwise, and one warning."""
-    changed = [(json.dumps(old), new) for old, new in pairs if old != new]
-    if changed:
-        some = ", ".join(f"{old[:60]} is {new}" for old, new in changed[:_MOST_NAMED])
-        cause = f"{len(changed):,} name(s) had to change for LP, and the file's comments list them"
-        warnings.warn(f"{cause}: {some}", SolveWarning, stacklevel=2)
-    return [f"\\ {new} was {old}" for old, new in changed]
-
-
-def _sides(model: Model) -> list[_Side]:
-    sides = []
-    for at, (low, high) in enumerate(zip(model.low, model.high, strict=True)):
-        own = [("=", low)] if low == high else [(">=", low), ("<=", high)]
-        sides += [(at, relation, value) for relation, value in own if np.isfinite(value)]
-    return sides
-
-
-def _rows(model: Model, names: list[str], sides: list[_Side], labels: list[str]) -> Iterator[str]:
-    rows = model.rows
-    for label, (at, relation, value) in zip(labels, sides, strict=True):
+def _rows(model: Model, spelt: Spelling) -> Iterator[str]:
+    rows, names = model.rows, spelt.variables
+    conditions = {
+        row: f" {names[bit]} = {value} ->"
+        for row, bit, value in zip(*model.indicators, strict=True)
+    }
+    for at, relation, value, label in spelt.sides:
         span = slice(rows.indptr[at], rows.indptr[at + 1])
         entries = zip(rows.data[span], rows.indices[span], strict=True)
-        terms = [f"{_number(each, '+')} {names[column]}" for each, column in entries]
-        empty = [f"0 {name}" for name in names[:1]]
-        yield _wrapped([f"{label}:", *(terms or empty), f"{relation} {_number(value)}"])
+        terms = [f"{number(each, '+')} {names[column]}" for each, column in entries]
+        if model.products.size and (own := model.products.of_row(at)).size:
+            terms += ["+ [", *_products(names, *own[1:]), "]"]
+        terms = terms or [f"0 {name}" for name in names[:1]]
+        yield _wrapped([f"{label}:{conditions.get(at, '')}", *terms, f"{relation} {number(value)}"])
 
 
-def _names(labels: Iterable[object]) -> list[str]:
-    """A name that is safe stays as it is, whatever the others become."""
-    given = list(map(str, labels))
-    reserved, taken = set(given), set()
-    names: list[str] = []
-    for label in given:
-        name = _UNSAFE.sub("_", label.translate(_BRACKETS))[:_LONGEST_NAME]
-        name = f"_{name}" if _MISLEADING.match(name) else name
-        while name in taken or (name != label and name in reserved):
-            name = f"{name}_{len(names)}"
-        names.append(name)
-        taken.add(name)
-    return names
-
-
-def _number(value: float, sign: str = "") -> str:
-    return f"{int(value) if value == int(value) else float(value):{sign}}"
+def _products(names: list[str], ones: Any, others: Any, values: Any) -> Iterator[str]:
+    for i, j, value in zip(ones, others, values, strict=True):
+        yield f"{number(value, '+')} {names[i]} " + ("^ 2" if i == j else f"* {names[j]}")
 
 
 def _wrapped(words: list[str]) -> str:

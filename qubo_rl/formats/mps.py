@@ -10,18 +10,15 @@ from collections.abc import Callable
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
-from qubo_rl.formats.draft import Draft, side, unsupported
 from qubo_rl.formats.source import LocatedError, Source
 from qubo_rl.problems import Model
+from qubo_rl.problems.draft import Draft, side
 from qubo_rl.problems.rounding import decimal_sum
 
 _FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)  # of the fixed form
-_UNSUPPORTED = {
-    **dict.fromkeys(["SOS", "SETS"], "an SOS"),
-    "INDICATORS": "an indicator",
-    **dict.fromkeys(["GENCONS", "PWLOBJ", "CSECTION"], "a general constraint"),
-}
+_UNSUPPORTED = "GENCONS", "PWLOBJ", "CSECTION"
 _BARE_BOUNDS = "FR", "MI", "PL", "BV"  # which need no number
+_BOUNDS = "LO", "UP", "FX", "LI", "UI", "SC", "SI"
 _OBJECTIVE, _FREE_ROW = -1, -2
 
 
@@ -60,12 +57,19 @@ def _number(token: str) -> float:
 
 class _Reader:
     def __init__(self, source: Source, split: Callable[[str], list[str]]) -> None:
-        self._source, self._split, self._draft, self.line = source, split, Draft(source), 0
+        self._source, self._split, self._draft, self.line = (
+            source,
+            split,
+            Draft(len(source.data)),
+            0,
+        )
         self._rows: dict[str, int] = {}
         self._kinds: list[str] = []
         self._sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self._sets: dict[str, str] = {}
         self._section, self._objective, self._whole = "", "", False
+        self._quadratic = _OBJECTIVE  # the row whose products are being read
+        self._members: dict[str, list[tuple[float, int]]] = {}  # of each SOS; "" is the latest
 
     def read(self) -> Model:
         records = {
@@ -75,10 +79,12 @@ class _Reader:
             "COLUMNS": self._column,
             **dict.fromkeys(self._sides, self._side),
             "BOUNDS": self._bound,
-            **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], self._product),
+            **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"], self._product),
+            **dict.fromkeys(["SOS", "SETS"], self._set),
+            "INDICATORS": self._indicator,
             **dict.fromkeys(_UNSUPPORTED, self._refuse),
         }
-        headings = {*records, "NAME", "QCMATRIX", "ENDATA"}
+        headings = {*records, "NAME", "ENDATA"}
         for line, whole in enumerate(self._source.text.split("\n"), start=1):
             self.line, text = line, self._uncommented(whole) if "$" in whole else whole
             if not (words := text.split()) or text[0] == "*":
@@ -112,6 +118,8 @@ class _Reader:
 
     def _is_heading(self, text: str, words: list[str], headings: set[str]) -> bool:
         """In the free form a record may begin its line, and its set may be named RHS."""
+        if text.startswith("CSECTION "):
+            return True
         if self._section and len(words) > (1 if text[0].isspace() else 2):
             return False
         return words[0].upper() in headings
@@ -123,14 +131,47 @@ class _Reader:
     def _begin(self, section: str, rest: list[str]) -> bool:
         """Whether it ends the file."""
         self._section = section
-        if rest and section in ("QCMATRIX", "QSECTION") and self._find(rest[0]) != _OBJECTIVE:
-            raise unsupported(f"the row {rest[0]!r} is quadratic")
+        if section.startswith("Q"):
+            is_named = rest and section in ("QCMATRIX", "QSECTION")
+            self._quadratic = self._find(rest[0]) if is_named else _OBJECTIVE
+        if section == "CSECTION":
+            self._draft.refuse("cones", "".join(rest[:1]))
         if rest and section.startswith("OBJ"):
             (self._name_objective if section == "OBJNAME" else self._sense)(rest)
         return section == "ENDATA"
 
     def _refuse(self, fields: list[str]) -> None:
-        raise unsupported(f"{' '.join(fields)[:60]!r} is {_UNSUPPORTED[self._section]}")
+        """A general constraint begins with its kind and its name."""
+        if self._section == "PWLOBJ":
+            self._draft.refuse("piecewise-linear terms", fields[0])
+        elif self._section == "GENCONS" and len(fields) > 1 and fields[0].isalpha():
+            self._draft.refuse("general constraints", fields[1])
+
+    def _set(self, fields: list[str]) -> None:
+        """A heading such as `S2 SOS name 1`, or a member: any set, a variable and a weight."""
+        columns = self._draft.columns
+        if fields[-1] not in columns:
+            fields = [*fields[:-1], *filter(None, fields[-1].rsplit(":", 1))]
+        has_weight = len(fields) in (2, 3) and fields[-2] in columns
+        has_weight = has_weight and numbers.is_number(fields[-1])
+        if fields[0].upper() in ("S1", "S2") and not has_weight:
+            name = next((each for each in fields[1:] if each.upper() != "SOS"), None)
+            members = self._draft.add_set(name, int(fields[0][1]))
+            self._members |= {"": members, name or "": members}
+        elif self._members and len(fields) <= 2 + has_weight:
+            *owner, variable = fields[: len(fields) - has_weight]
+            members = self._members.get("".join(owner), self._members[""])
+            members.append((_number(fields[-1]) if has_weight else 0, self._known(variable)))
+        else:
+            raise _Malformed("expected S1 or S2 and a name, or a variable and its weight")
+
+    def _indicator(self, fields: list[str]) -> None:
+        is_sound = len(fields) == 4 and fields[0].upper() == "IF" and _number(fields[3]) in (0, 1)
+        if not is_sound or (row := self._find(fields[1])) < 0:
+            raise _Malformed("expected IF, a row, a variable, and 0 or 1")
+        if row in self._draft.indicators:
+            raise InputError(f"the row {fields[1]!r} has two indicators")
+        self._draft.indicators[row] = self._known(fields[2]), int(_number(fields[3]))
 
     def _sense(self, fields: list[str]) -> None:
         if (word := "".join(fields).lower())[:3] not in ("min", "max"):
@@ -168,7 +209,7 @@ class _Reader:
             raise _Malformed("expected a variable, then one or two rows with their coefficients")
         if fields[1].upper() == "'MARKER'":
             if (mark := fields[2].upper()) not in ("'INTORG'", "'INTEND'"):
-                raise unsupported(f"{fields[0]!r} is a marker of the kind {mark}")
+                raise InputError(f"{fields[0]!r} is a marker of the unknown kind {mark}")
             self._whole = mark == "'INTORG'"
             return
         column = draft.columns[fields[0]]
@@ -200,15 +241,17 @@ class _Reader:
         is_pair = len(rest) == 2 and rest[1] not in draft.columns and numbers.is_number(rest[1])
         if is_bare and (len(rest) == 3 or (is_pair and rest[0] != self._sets.get("BOUNDS"))):
             _number(rest.pop())
-        value = 0.0 if is_bare or not rest or kind in ("SC", "SI") else side(_number(rest.pop()))
-        if kind in ("SC", "SI") and rest:
-            name = next((each for each in rest if each in draft.columns), rest[-1])
-            raise unsupported(f"the variable {name!r} is semi-continuous")
-        if len(rest) not in (1, 2) or not (is_bare or kind in ("LO", "UP", "FX", "LI", "UI")):
+        if kind in ("SC", "SI") and len(rest) < 3 and not is_pair:  # the bound may be left out
+            rest.append("inf")
+        value = 0.0 if is_bare or not rest else side(_number(rest.pop()))
+        if len(rest) not in (1, 2) or not (is_bare or kind in _BOUNDS):
             raise _Malformed("expected a kind of bound such as UP, a set, a variable and a number")
         self._in_set("".join(rest[:-1]))
         column = draft.columns[rest[-1]]  # OR-Tools lists an unused variable only here
-        if kind in ("LI", "UI", "BV"):
+        if kind in ("SC", "SI"):
+            draft.semi.add(column)
+            draft.upper[column] = value or math.inf
+        if kind in ("LI", "UI", "BV", "SI"):
             draft.integers.add(column)
         if kind in ("LO", "LI", "FX", "BV", "FR", "MI"):
             draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
@@ -216,12 +259,14 @@ class _Reader:
             draft.upper[column] = {"BV": 1, "FR": math.inf, "PL": math.inf}.get(kind, value)
 
     def _product(self, fields: list[str]) -> None:
-        """The objective has half of x'Qx. QMATRIX lists all of Q, and the others one triangle."""
+        """QCMATRIX is x'Qx, and the rest are half of it. QUADOBJ and QSECTION list a triangle."""
         if len(fields) != 3:
             raise _Malformed("expected two variables and a coefficient")
         one, other = map(self._known, fields[:2])
-        halved = self._section == "QMATRIX" or one == other
-        self._draft.quadratic.add(one, other, _number(fields[2]) / (1 + halved))
+        halved = self._section == "QMATRIX" or (one == other and self._section != "QCMATRIX")
+        if (row := self._quadratic) != _FREE_ROW:
+            entries = self._draft.quadratic if row == _OBJECTIVE else self._draft.products[row]
+            entries.add(one, other, _number(fields[2]) / (1 + halved))
 
     def _finish(self) -> Model:
         draft, (right, ranges) = self._draft, self._sides.values()

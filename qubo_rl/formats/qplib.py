@@ -1,4 +1,4 @@
-"""QPLIB's format: x'Qx/2 + b·x + c, with one triangle of Q listed, and any linear rows."""
+"""QPLIB's format: x'Qx/2 + b·x + c, with one triangle of Q listed, and any such rows."""
 
 import re
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
-from qubo_rl.formats.draft import INFINITE, uncrossed, unsupported
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import Array, Maximized, Model, Problem, Qubo, arrays
+from qubo_rl.problems.draft import INFINITE, uncrossed
+from qubo_rl.problems.quadratic_rows import Products
 
 COMMENTS = "#!%"
 TYPE = re.compile(r"[LDCQ][CBMIG][NBLDCQ]", re.I)  # of the objective, variables and constraints
@@ -68,13 +69,12 @@ def read(source: Source) -> Problem:
 
 def _constraints(lines: Lines, code: str, size: int, count: int) -> dict[str, Any]:
     """The rest of the file, as keywords of Model."""
-    has_rows, squares = code[2] not in "NB", []
-    if code[2] in "DCQ":
-        listed = range(_count(lines, "the number of quadratic terms in rows"))
-        squares = [lines.expect("a quadratic term of a row")[1].split()[0] for _ in listed]
+    has_rows, indices = code[2] not in "NB", range(1, max(size, count) + 1)
+    terms = _count(lines, "the number of quadratic terms in rows") if code[2] in "DCQ" else 0
+    places, doubled = numbers.entries(lines, terms, indices, 3)
     terms = _count(lines, "the number of terms in rows") if has_rows else 0
-    ends, values = numbers.entries(lines, terms, range(1, max(size, count) + 1))
-    if (ends >= [count, size]).any():
+    ends, values = numbers.entries(lines, terms, indices)
+    if (ends >= [count, size]).any() or (places >= [count, size, size]).any():
         raise InputError(f"a term lies outside the {count} rows and {size} variables")
     infinity = _real(lines.source, *_value(lines, "the value of infinity"))
     low, high = (
@@ -91,15 +91,14 @@ def _constraints(lines: Lines, code: str, size: int, count: int) -> dict[str, An
     for each in labels, names:
         for _, at, name in _listed(lines, len(each), "name"):
             each[at] = name
-    for at in np.flatnonzero(kinds == _CONTINUOUS)[:1]:
-        raise unsupported(f"the variable {labels[at]!r} is continuous")
-    for row in squares[:1]:
-        known = {str(at + 1): name for at, name in enumerate(names)}
-        raise unsupported(f"the row {known.get(row, row)!r} is quadratic")
     rows = sparse.coo_array((values, tuple(ends.T)), shape=(count, size))
     lower = np.where(kinds == _BINARY, lower.clip(0), lower)
     upper = np.where(kinds == _BINARY, upper.clip(None, 1), upper)
-    return uncrossed(rows, low, high, lower, upper, labels, names)
+    variables = lower, upper, kinds == _CONTINUOUS, np.zeros(size, dtype=bool)
+    products = Products.of(places[:, 0], places[:, 1], places[:, 2], doubled / 2)
+    return uncrossed(rows, (low, high), variables, labels, names, products.row) | {
+        "products": products
+    }
 
 
 def _real(source: Source, line: int, token: str) -> float:

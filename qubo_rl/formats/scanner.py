@@ -2,8 +2,8 @@
 
 import re
 
-from qubo_rl.formats.draft import Draft
 from qubo_rl.formats.source import LocatedError, Source
+from qubo_rl.problems.draft import Draft
 
 _SPACE = re.compile(r"\s*")
 
@@ -12,7 +12,7 @@ class Scanner:
     """`comments` matches what is passed over, and `ending` names what a whole file ends with."""
 
     def __init__(self, source: Source, comments: str, ending: str) -> None:
-        self._source, self._draft, self._ending = source, Draft(source), ending
+        self._source, self._draft, self._ending = source, Draft(len(source.data)), ending
         self._text, self._at = re.sub(comments, "", source.text), 0
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import lp_writer, spreadsheet, streams
+from qubo_rl.formats import spelling, spreadsheet, streams
 from qubo_rl.problems import Constrained, Number, Problem
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.problems.modelling import as_stated
 from qubo_rl.result import Result
 
 # None where the form has no way to say that no solution is feasible.
@@ -56,15 +56,14 @@ def _named(result: Result) -> str:
 
 def _highs(problem: Problem, result: Result) -> str:
     """HiGHS's own layout, for the file that was read or else for the LP file that we write."""
-    view = as_model(problem)
-    view = view.then(view.problem.hardened())
-    names, values = lp_writer.variable_names(view.problem), view.project(result.x)
+    view = as_stated(problem)
+    names, values = spelling.variable_names(view.problem, spelling.for_lp), view.project(result.x)
     if problem.read_as in ("lp", "mps"):  # it reads brackets only in MPS, and a space as _
         names = [
             name if problem.read_as == "lp" and "[" in str(label) else str(label).replace(" ", "_")
             for name, label in zip(names, problem.labels or (), strict=True)
         ]
-    status = "Optimal" if result.feasible and "proved" in result.details else "Unknown"
+    status = "Optimal" if result.status == "optimal" else "Unknown"
     lines = ["Model status", status, "", "# Primal solution values"]
     lines += ["Feasible" if result.feasible else "Infeasible", f"Objective {result.objective or 0}"]
     lines += [f"# Columns {len(names)}", *map("{} {}".format, names, values.tolist())]

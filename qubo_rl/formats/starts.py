@@ -10,9 +10,9 @@ from itertools import dropwhile, takewhile
 from typing import Any, NamedTuple
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import lp_writer, numbers, spreadsheet
+from qubo_rl.formats import numbers, spelling, spreadsheet
 from qubo_rl.formats.source import Source, normalised
-from qubo_rl.problems import Array, Constrained, Number, Problem, states
+from qubo_rl.problems import Array, Constrained, Model, Number, Problem, states
 
 Line = tuple[int, str]
 
@@ -50,7 +50,7 @@ def _values(source: Source, problem: Problem) -> Any:
         places, lines = _places(problem), list(source.lines(""))
         for layout in _highs, _cbc, _literals, _pairs:
             if (entries := layout(source, lines, places)) is not None:
-                given = _by_name(source, entries, places)
+                given = _by_name(source, entries, places, problem)
                 return [given.get(at, 0) for at in range(problem.num_variables)]
     return _unnamed(source, problem)
 
@@ -82,8 +82,9 @@ def _places(problem: Problem) -> dict[str, int]:
     """Each variable's index, by every spelling of its label that we write. The plainest wins."""
     labels = problem.labels or range(problem.num_variables)
     texts = [normalised(str(label)) for label in labels]
+    mends = (spelling.for_mps, spelling.for_lp) if isinstance(problem, Constrained) else ()
     spellings: list[Iterable[str]] = [
-        lp_writer.variable_names(problem) if isinstance(problem, Constrained) else (),
+        *(spelling.variable_names(problem, mend) for mend in mends),
         (str(spreadsheet.as_text(text)).strip() for text in texts),
         (json.dumps(str(label)) for label in labels),
         map(str.strip, texts),
@@ -93,7 +94,9 @@ def _places(problem: Problem) -> dict[str, int]:
     return {name: at for names in spellings for at, name in enumerate(names)}
 
 
-def _by_name(source: Source, entries: list[_Entry], places: dict[str, int]) -> dict[int, Number]:
+def _by_name(
+    source: Source, entries: list[_Entry], places: dict[str, int], problem: Problem
+) -> dict[int, Number]:
     values: dict[int, Number] = {}
     for line, name, text in entries:
         if (at := places.get(name, places.get(name.strip()))) is None:
@@ -102,7 +105,8 @@ def _by_name(source: Source, entries: list[_Entry], places: dict[str, int]) -> d
         if at in values:
             raise source.error(line, f"{name[:40]!r} is given twice")
         value = numbers.number(source, line, text)
-        values[at] = round(value) if abs(value - round(value)) < _WHOLE else value
+        is_whole = not (isinstance(problem, Model) and problem.is_continuous[at])
+        values[at] = round(value) if is_whole and abs(value - round(value)) < _WHOLE else value
     return values
 
 
@@ -193,7 +197,7 @@ def _table(source: Source, problem: Problem) -> list[Number]:
     misses, entries, names = max(fits, key=lambda each: each[0], default=(-1, [], places))
     if not entries or (problem.labels is None and (misses or len(rows) != size)):
         return numbers.flat(source, [(at, _number_in(row[-1]) or row[-1]) for at, row in rows])
-    values = _by_name(source, entries, names)
+    values = _by_name(source, entries, names, problem)
     for at in set(range(size)) - values.keys():
         raise InputError(f"it has no row for {(problem.labels or range(size))[at]!r}")
     return [values[at] for at in range(size)]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl.problems import Array, Model, Qubo, View, arrays
-from qubo_rl.problems.model import Kind
+from qubo_rl.problems.statement import Kind
 
 _MOST_GROWTH = 20  # pairs for each entry of the rows
 

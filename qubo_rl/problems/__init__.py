@@ -3,13 +3,14 @@
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.constrained import Constrained
 from qubo_rl.problems.factors import FactorGraph, Function, as_graph
 from qubo_rl.problems.generators import generate
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.maxsat import MaxSat
-from qubo_rl.problems.model import Constrained, Model
+from qubo_rl.problems.model import Model
 from qubo_rl.problems.polynomials import PSpin, Pubo
 from qubo_rl.problems.qap import Qap
 from qubo_rl.problems.qubo import Maximized, Qubo

@@ -5,6 +5,7 @@ import numpy as np
 from qubo_rl.problems import arrays, rounding
 from qubo_rl.problems.arrays import Array, Matrix
 
+CONTINUOUS = 1e-6  # the tolerance of a continuous variable, and of a row that holds one
 _TOLERANCE = 1e-9  # of a row with decimals, and of a side or a bound that is nearly whole
 _ROUNDING = 1e-13  # of the largest sum of such a row, which is its tolerance if that is more
 _SIDE_ROUNDING = 4e-15  # likewise, of a large side
@@ -16,14 +17,20 @@ def nearly_whole(sides: Array) -> Array:
     return rounding.snapped(sides, np.clip(_SIDE_ROUNDING * abs(sides), _TOLERANCE, _MOST_STEPS))
 
 
-def whole_bounds(lower: Array, upper: Array) -> tuple[Array, Array]:
-    return np.ceil(nearly_whole(lower)), np.floor(nearly_whole(upper))
+def rounded_bounds(lower: Array, upper: Array, is_continuous: Array) -> tuple[Array, Array]:
+    """An integer's are whole. From 2⁵³, which is how dimod says that there is none, infinite."""
+    first, last = np.ceil(nearly_whole(lower)), np.floor(nearly_whole(upper))
+    first, last = np.where(is_continuous, lower, first), np.where(is_continuous, upper, last)
+    far = rounding.EXACT - 1
+    return np.where(first <= -far, -np.inf, first), np.where(last >= far, np.inf, last)
 
 
-def tolerance(rows: Matrix, is_whole: Array, reach: Array) -> Array:
+def tolerance(rows: Matrix, is_whole: Array, is_mixed: Array, reach: Array) -> Array:
     """By how much each row may miss a side. `reach` is the most that its terms can sum to."""
     if is_whole.all():
         return np.zeros(len(reach))
-    usual = np.maximum(_TOLERANCE * np.minimum(arrays.row_sums(abs(rows)), 1), _ROUNDING * reach)
+    scale = np.minimum(arrays.row_sums(abs(rows)), 1)
+    usual = np.maximum(_TOLERANCE * scale, _ROUNDING * reach)
     steps = rounding.steps(rows.data, rows.indptr)
-    return np.where(is_whole, 0, np.where(steps > 0, np.minimum(usual, _MOST_STEPS * steps), usual))
+    usual = np.where(steps > 0, np.minimum(usual, _MOST_STEPS * steps), usual)
+    return np.where(is_whole, 0, np.where(is_mixed, CONTINUOUS * scale, usual))

@@ -1,15 +1,26 @@
-"""Other libraries' objects as problems. None of those libraries is imported."""
+"""Other libraries' objects as problems. No library is imported that the user has not."""
 
 import sys
+from importlib import import_module
 from typing import Any
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays, cqm
+from qubo_rl.problems import arrays
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.polynomials import PSpin, Pubo
 from qubo_rl.problems.qubo import Qubo
+
+# A library's module and class, and our module that reads it.
+_MODELS = (
+    ("dimod", "ConstrainedQuadraticModel", "cqm"),
+    ("dimod", "DiscreteQuadraticModel", "dqm"),
+    ("pulp", "LpProblem", "pulp"),
+    ("pyomo.core.base.block", "BlockData", "pyomo"),
+    ("docplex.mp.model", "Model", "docplex"),
+    ("qiskit_optimization", "QuadraticProgram", "qiskit"),
+)
 
 
 def _is(value: object, library: str, name: str) -> bool:
@@ -17,7 +28,7 @@ def _is(value: object, library: str, name: str) -> bool:
 
 
 def as_problem(problem: Any) -> Problem:
-    """A problem as it is, a graph as Max-Cut, a dimod model as itself, and the rest as a Qubo."""
+    """A graph as Max-Cut, a problem or a library's model as itself, and the rest as a Qubo."""
     if isinstance(problem, Problem):
         return problem
     if isinstance(problem, str) or hasattr(problem, "__fspath__"):
@@ -26,8 +37,13 @@ def as_problem(problem: Any) -> Problem:
         return _from_graph(problem)
     if _is(problem, "dimod", "BinaryQuadraticModel"):
         return _from_model(problem)
-    if _is(problem, "dimod", "ConstrainedQuadraticModel"):
-        return cqm.model_of(problem)
+    for library, name, reader in _MODELS:
+        if _is(problem, library, name):
+            model: Problem = import_module(f"qubo_rl.problems.libraries.{reader}").model_of(problem)
+            return model
+    if _is(problem, "dimod", "QuadraticModel"):
+        (cqm := sys.modules["dimod"].CQM()).set_objective(problem)
+        return as_problem(cqm)
     if _is(problem, "dimod", "BinaryPolynomial"):
         return (PSpin if problem.vartype.name == "SPIN" else Pubo)(problem)
     if type(problem).__module__.startswith("dimod."):

@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import arrays
+from qubo_rl.problems import arrays, feasibility
 from qubo_rl.problems.arrays import Array, Matrix
+from qubo_rl.problems.logic import Semi
+
+KINDS = "integer", "binary", "continuous", "semi-continuous", "semi-integer"
 
 
 def _tidy(matrix: Any, what: str) -> Matrix:
@@ -64,3 +67,27 @@ def names(given: Sequence[Any] | None, count: int, what: str) -> list[Any] | Non
     if given is not None and len(given) != count:
         raise InputError(f"expected {count} {what}, but got {len(given)}")
     return None if given is None else list(given)
+
+
+def variables(kinds: Any, lower: Array, upper: Array) -> tuple[Array, Array, Array, Semi]:
+    """Their bounds, which take in a semi-continuous one's 0; which are continuous; and those."""
+    if isinstance(kinds, tuple) and len(kinds) == 2 and isinstance(kinds[1], Semi):  # a model's own
+        return *feasibility.rounded_bounds(lower, upper, kinds[0]), *kinds
+    named = np.asarray(kinds, dtype=str)
+    if named.shape not in ((), lower.shape):
+        raise InputError(f"expected one kind or {len(lower)}, but got shape {named.shape}")
+    for kind in set(np.unique(named).tolist()) - {*KINDS}:
+        raise InputError(f"a variable's kind is one of {', '.join(KINDS)}, not {kind[:40]!r}")
+    is_bit, is_continuous, is_semi = (
+        np.broadcast_to(np.isin(named, each), len(lower))
+        for each in (KINDS[1], KINDS[2:4], KINDS[3:])
+    )
+    lower, upper = (
+        np.where(is_bit, lower.clip(0), lower),
+        np.where(is_bit, upper.clip(max=1), upper),
+    )
+    lower, upper = feasibility.rounded_bounds(lower, upper, is_continuous)
+    own = np.flatnonzero(is_semi & (lower <= upper) & ((lower > 0) | (upper < 0)))
+    semi = Semi(own, lower[own], upper[own])
+    lower[own], upper[own] = lower[own].clip(max=0), upper[own].clip(0)
+    return lower, upper, is_continuous, semi

@@ -7,9 +7,10 @@ from qubo_rl.errors import InputError
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Problem
+from qubo_rl.problems.constrained import Constrained
 from qubo_rl.problems.factors import FactorGraph, Ragged, simplest
 from qubo_rl.problems.maxsat import MaxSat
-from qubo_rl.problems.model import Constrained, Model
+from qubo_rl.problems.model import Model
 from qubo_rl.problems.rounding import EXACT
 from qubo_rl.problems.view import View
 
@@ -21,6 +22,12 @@ def has_rows(problem: Problem) -> bool:
     if isinstance(problem, MaxSat):  # whose weights may be larger than a model's can be
         return len(problem.hard.lengths) > 0 and _TERMS * abs(problem.costs).sum().item() < EXACT
     return isinstance(problem, Constrained)
+
+
+def as_stated(problem: Problem) -> View[Model]:
+    """For a file: with a model's own logic and products, and with no soft row."""
+    view = View.of(problem) if isinstance(problem, Model) else as_model(problem)
+    return view.then(view.problem.hardened())
 
 
 def as_model(problem: Problem) -> View[Model]:

@@ -10,6 +10,7 @@ from qubo_rl.problems.arrays import Array
 EXACT = 2.0**53  # below this, float64 holds every whole number
 ULPS = 4 * np.finfo(np.float64).eps  # relative: what a few operations may add to a number
 _CLOSE_BY_CHANCE = 0.05  # the share of the gaps between numbers that are passed over
+_SHORT, _LAST_DIGITS = 8, 1e-13  # decimals; and the share of a number that rounding may spoil
 _DIGITS = 12  # of a group's largest number, within which its decimals must end to count as such
 
 
@@ -21,6 +22,12 @@ def snapped(values: Array, tolerance: Array | float) -> Array:
     """Each that is nearer than this to a whole number becomes that number."""
     with np.errstate(invalid="ignore"):  # an infinite one stays as it is
         return np.where(abs(values - np.rint(values)) < tolerance, np.rint(values), values)
+
+
+def tidied(values: Array) -> Array:
+    """Each that is a short decimal but for its last digits, as 1.500000000000002 is, becomes it."""
+    short = np.round(1.0 * values, _SHORT)
+    return np.where(abs(short - values) <= _LAST_DIGITS * (abs(values) + 0.01), short, values)
 
 
 def decimal_sum(one: float, other: float) -> float:

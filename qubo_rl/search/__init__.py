@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from qubo_rl.options import Options, option
 from qubo_rl.problems import Number, Problem, View
 from qubo_rl.problems.rounding import EXACT
 from qubo_rl.result import Result, scored
@@ -25,6 +26,11 @@ __all__ = [
     "Stop",
     "Work",
 ]
+
+
+@dataclass
+class _Gap(Options):
+    gap: float | None = option(None, "", low=0)
 
 
 @dataclass
@@ -53,11 +59,15 @@ class Search:
     details: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, problem: Problem, budget: Budget | None = None) -> "Search":
+    def of(
+        cls, problem: Problem, budget: Budget | None = None, gap: float | None = None
+    ) -> "Search":
         """With no budget, as in an environment, it never stops."""
         work, budget = Work(), budget or Budget(steps=ENDLESS)
         stop = Stop(budget, work)
-        return cls(stop, Incumbent(problem, stop, budget.target), work)
+        best = Incumbent(problem, stop, budget.target)
+        best.wanted_gap = _Gap(gap).gap
+        return cls(stop, best, work)
 
     @property
     def problem(self) -> Problem:
@@ -85,7 +95,9 @@ class Search:
         """The best solution, scored afresh from its bits and the problem's own data."""
         problem, best = self.problem, self.best
         energies = best.replica_energies()
-        if best.replicas is not None:  # with real weights, the running sums may have misjudged
+        if (
+            best.replicas is not None and best.proof is None
+        ):  # with real weights, the running sums may have misjudged
             leader = energies.index(min(energies))
             best.offer(best.replicas.best_bits(leader), energies[leader])
         return Result(
@@ -101,6 +113,7 @@ class Search:
             stopped_by=self.stop.reason,
             work={name: self.work[name] for name in ("flips", "updates", "policy_calls")},
             details=self.details | self._claims(),
+            bound=best.bound,
         )
 
     def _claims(self) -> dict[str, Any]:

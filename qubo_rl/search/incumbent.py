@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from qubo_rl.problems import Array, Number, Problem, View
-from qubo_rl.result import scored
+from qubo_rl.result import gap_of, scored
 from qubo_rl.search.proof import Proof, Prover
 from qubo_rl.search.replicas import Lifted, Replicas, best_states
 from qubo_rl.search.stop import Stop
@@ -27,6 +27,8 @@ class Incumbent:
         self._violation: Callable[[Array], Number] = problem.violation
         self._reports_costs = False
         self._proof: Proof | None = None
+        self._bound: Number = -math.inf  # on the energy of feasible states
+        self.wanted_gap: float | None = None  # at which the search ends
         self._parent: tuple[Incumbent, View[Problem]] | None = None
         self._take(start := problem.start, problem.energy(start))
 
@@ -59,6 +61,34 @@ class Incumbent:
     def proof(self) -> Proof | None:
         """It is withdrawn as soon as a state refutes it."""
         return self._proof
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the search counts it as breaking a row."""
+        return self._least_violation > 0
+
+    @property
+    def bound(self) -> Number | None:
+        """On the objective, in the problem's own sense."""
+        if self._proof is not None and self._proof.claim != "optimal":
+            return None
+        floor = self.problem.floor
+        if self._proof is not None or (floor is not None and self._energy <= floor):
+            return self.problem.decode(self._x).objective
+        if not math.isfinite(self._bound):
+            return None
+        shifted = self._bound - self.problem.energy_at(0)
+        return shifted if self.problem.sense == "min" else 0 - shifted
+
+    def raise_bound(self, energy: Number) -> None:
+        """No feasible state is below this. A state that is withdraws every bound, for good."""
+        self._bound = max(self._bound, energy)  # which keeps a NaN
+        if self._bound > self._energy and self.problem.decode(self._x).feasible:
+            self._bound = math.nan
+        if self.wanted_gap is not None and math.isfinite(self._bound):
+            gap = gap_of(self.problem.decode(self._x).objective, self.bound)
+            if gap is not None and gap <= self.wanted_gap and (gap or self.wanted_gap):
+                self._stop.request("gap")
 
     def credit(self, finder: str) -> None:
         self._finder = finder
@@ -129,10 +159,11 @@ class Incumbent:
     def conclude(self, x: Array, by: Prover | None, noise: Number = 0) -> None:
         """End the search with this state. If it is `by` a prover, no better one exists.
 
-        `noise` is what rounding may add to an energy.
+        `noise` is what rounding may add to an energy, and is infinite if there is no lowest one.
         """
         energy = self.problem.energy(x)
         if self.is_beaten_by(x, energy - noise) or energy == self._energy:
+            self._replicas = self._replicas if energy <= self._energy else None
             self._take(x, energy)
         if by is not None:
             self.accept(Proof(by, energy - noise))
@@ -153,6 +184,7 @@ class Incumbent:
         self._x, self._energy, self._least_violation = x, energy, self._violation(x)
         if self._proof is not None:
             self.accept(self._proof)
+        self.raise_bound(-math.inf)
         self._pass_up()
         if self._is_on_target():
             self._stop.request("target")

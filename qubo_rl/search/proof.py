@@ -9,14 +9,17 @@ Prover = Literal["exact", "bounds", "highs"]
 
 
 class Proof(NamedTuple):
-    """That no feasible state has an energy below `bound`, which is infinite if there is none."""
+    """That no feasible state has an energy below `bound`, which is infinite if there is none.
+
+    A bound of minus infinity says that feasible states have no lowest energy.
+    """
 
     by: Prover
     bound: Number = math.inf
 
     @property
     def claim(self) -> str:
-        return "infeasible" if self.bound == math.inf else "optimal"
+        return {math.inf: "infeasible", -math.inf: "unbounded"}.get(self.bound, "optimal")
 
     def details(self) -> dict[str, str]:
         return {"proved": self.claim, "proved_by": self.by}

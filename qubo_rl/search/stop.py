@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from qubo_rl.options import Options, option, plain
@@ -13,7 +13,7 @@ DEFAULT_SECONDS = 10.0
 ENDLESS = 2**62  # steps
 INSTANT = 1e-6  # seconds: less than any engine call, and safe to divide by
 # Where ranks stop for different reasons, the first of these is reported.
-REASONS = ("interrupt", "target", "steps", "time", "finished")
+REASONS = ("interrupt", "target", "gap", "steps", "time", "finished")
 
 
 @dataclass
@@ -41,6 +41,7 @@ class Stop:
         self._origin = self._clock.seconds
         self._reason: str | None = None
         self._interrupted = False
+        self._is_cut: Callable[[], bool] = bool
 
     @property
     def budget(self) -> Budget:
@@ -67,7 +68,8 @@ class Stop:
     @property
     def reason(self) -> str | None:
         """One of REASONS, once the search has to stop."""
-        return self._reason or (None if self._parent is None else self._parent.reason)
+        own = self._reason or ("time" if self._is_cut() else None)
+        return own or (None if self._parent is None else self._parent.reason)
 
     @property
     def interrupted(self) -> bool:
@@ -89,6 +91,16 @@ class Stop:
         with self._clock.switched(True), self._clock.signals():
             yield
 
+    @contextlib.contextmanager
+    def cut_short(self, is_cut: Callable[[], bool]) -> Iterator[None]:
+        """Within this block, the time is up whenever this cheap test says so."""
+        outer = self._is_cut
+        self._is_cut = lambda: outer() or is_cut()
+        try:
+            yield
+        finally:
+            self._is_cut = outer
+
     def paused(self) -> contextlib.AbstractContextManager[None]:
         """Keep compiling, or a measurement's own time, off the clock."""
         return self._clock.switched(False)
@@ -103,7 +115,8 @@ class Stop:
 
     def request(self, reason: str, *, overrule: bool = False) -> None:
         """The first reason stands, unless a later one overrules it."""
-        self._reason = reason if overrule else self.reason or reason
+        earlier = self._reason or (self._parent and self._parent.reason)
+        self._reason = reason if overrule else earlier or reason
 
     def should_stop(self) -> bool:
         if self._budget.steps is not None and self._work["steps"] >= self._budget.steps:

@@ -40,6 +40,7 @@ def solve(
     time_limit: float | None = None,
     steps: int | None = None,
     target: float | None = None,
+    gap: float | None = None,
     seed: int | None = None,
     threads: int | None = None,
     device: str = "cpu",
@@ -53,10 +54,11 @@ def solve(
     callback: Callable[[Progress], object] | None = None,
     **options: Any,
 ) -> Result:
-    """Solve a problem, a matrix or tensor Q, a dict {(a, b): weight}, a graph or a dimod model.
+    """Solve a problem, a matrix or tensor Q, a dict {(a, b): weight}, a graph or a library's model.
 
-    With neither `time_limit` nor `steps`, the search takes 10 seconds. The same `seed` and `steps`
-    give the same bits with any `threads`. `initial` is one or more states to start from, and
+    With neither `time_limit` nor `steps`, the search takes 10 seconds. It ends sooner within a
+    relative `gap` of a bound. The same `seed` and `steps` give the same bits with any `threads`.
+    `initial` is one or more states to start from, and
     `solutions` the number of distinct ones to return. A `callback` that returns true stops the
     search. A learned solver can be steered by a `checkpoint`, a `network` or both, or by a
     `policy`: any function from a batch of observations to a batch of actions. `auto` takes the
@@ -67,7 +69,7 @@ def solve(
         raise InputError(f"callback must be a function, not {callback!r}")
     steering = Steering(checkpoint, policy, network, wrappers)
     try:
-        search = Search.of(as_problem(problem), budget)
+        search = Search.of(as_problem(problem), budget, gap)
         if callback is not None:
             search.hooks.progress.append(reporter := Reporter(search, callback))
         if initial is not None:

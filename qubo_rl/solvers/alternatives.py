@@ -16,6 +16,7 @@ from qubo_rl.solvers.auto import exact
 
 Rated = tuple[Number, Array]  # a state after its energy
 
+_DECIMALS = 5  # within which continuous values must differ
 _SPARE = 16  # states that are looked at beyond twice the number wanted
 # Exchanges that are scored for the first state, and those times the cube of the size.
 _MOST_SWAPS, _MOST_WORK = 200, 10**8
@@ -32,9 +33,13 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
     elif count > 1 and not search.stop.interrupted:
         visits, rated = 2 * count + _SPARE, [(problem.energy(x), x) for x in states]
         states += [x for _, x in itertools.islice(_best_first(problem, rated, visits), visits)]
+    if search.best.proof is not None:  # one that is lower only uses up the rows' tolerance
+        states = [x for x in states if problem.energy(x) >= search.best.energy]
     states.sort(key=problem.energy)
-    distinct = {x.astype(np.int64).tobytes(): x for x in states}.values()
-    feasible = (each for x in distinct if (each := scored(problem, x)).feasible)
+    distinct: dict[bytes, Array] = {}
+    for x in states:
+        distinct.setdefault((np.round(1.0 * x, _DECIMALS) + 0).tobytes(), x)
+    feasible = (each for x in distinct.values() if (each := scored(problem, x)).feasible)
     found = sorted(itertools.islice(feasible, count), key=lambda each: each.energy)
     if found:
         search.best.offer(found[0].x, found[0].energy)

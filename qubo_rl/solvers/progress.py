@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from qubo_rl.result import Solution, scored
+from qubo_rl.result import Bounded, Solution, scored
 from qubo_rl.search import Search
 
 _PERIOD = 0.1  # seconds between reports, while nothing improves
@@ -14,7 +14,7 @@ _SHARE = 0.1  # of the time, at most, for scoring the improvements
 
 
 @dataclass(frozen=True, eq=False)
-class Progress(Solution):
+class Progress(Bounded):
     """The best solution so far, the work so far, and the share of the budget that is spent."""
 
     seconds: float
@@ -53,6 +53,7 @@ class Reporter:
         self._due = search.stop.seconds + _PERIOD
         own: dict[str, Any] = vars(self._best) | {"x": self._best.x.copy()}  # it may be changed
         own |= {
+            "bound": search.best.bound,
             "seconds": search.stop.seconds,
             "steps": search.work["steps"],
             "spent": search.stop.spent(),

@@ -129,7 +129,7 @@ class PlanTraining:
         """That of the best plan which can take one. Its plan is then tried with it."""
         from qubo_rl.training.run import Training
 
-        steered = (row for row in trials.ranked() if _takes_policy(trials.choice_of(row)))
+        steered = (row for row in trials.ranked() if trials.choice_of(row).takes_policy)
         row, seconds = next(steered, None), self._left(_POLICY)
         if row is None or seconds < _LEAST_POLICY:
             return
@@ -233,10 +233,6 @@ class PlanTraining:
     def _save(self) -> None:
         self._progress["seconds"] = self._stop.seconds
         self._learned.write()
-
-
-def _takes_policy(choice: Choice) -> bool:
-    return choice.solver in LEARNERS and (choice.shape != "rows" or "control" in choice.options)
 
 
 def _time_limit(config: TrainConfig, solve_time: float) -> float:

@@ -1,6 +1,7 @@
 """The plans among which training chooses."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from optuna.trial import BaseTrial
@@ -32,7 +33,7 @@ class Space:
             f"{spec.name} on {name}": Choice(spec.name, name, shape)
             for name, shape in shapes.items()
             if all(shape_of(each, name) == shape for each in instances)
-            for spec in _SOLVERS[shape]
+            for spec in _SOLVERS.get(shape, ())
         }
 
     def __len__(self) -> int:
@@ -61,10 +62,11 @@ class Space:
             options = {"tenure": trial.suggest_int("tenure", *_TENURES, log=True)}
         else:
             options = _of_annealing(trial, name, entrant.shape)
-        may_steer = entrant.solver == learner and (entrant.shape != "rows" or "control" in options)
+        chosen = replace(entrant, options=options)
+        may_steer = entrant.solver == learner and chosen.takes_policy
         own_policy = may_steer and trial.suggest_categorical("own policy", [False, True])
         with_highs = self._may_use_highs and trial.suggest_categorical("highs", [False, True])
-        return Choice(entrant.solver, entrant.form, entrant.shape, options, with_highs, own_policy)
+        return replace(chosen, with_highs=with_highs, own_policy=own_policy)
 
 
 def _of_annealing(trial: BaseTrial, name: str, shape: str) -> Params:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import qubo_rl
-from qubo_rl import InputError, MaxSat, Model, generate
+from qubo_rl import MaxSat, Model, generate
 from qubo_rl.bench import model_peers
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.engines.hardware import Hardware
@@ -161,7 +161,6 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
     search.best.warm_start(poor.x[None])
     with highs.Process() as process:
         helper = highs.Helper(process, search, as_model(model), 0)
-        helper._bound = -1e9  # as if the whole model had had its turn
         helper.solve_parts()
         while helper.task:
             helper.poll(1)
@@ -213,17 +212,9 @@ def test_an_empty_cqm_has_one_empty_sample():
     assert [row.sample for row in QuboRLCQMSampler().sample_cqm(dimod.CQM()).data()] == [{}]
 
 
-def test_an_infeasible_or_unsupported_cqm_says_so():
+def test_an_infeasible_cqm_says_so():
     (cqm := mixed_cqm()).add_constraint(dimod.Binary("a") >= 2, label="never")
     assert QuboRLCQMSampler().sample_cqm(cqm).record.is_feasible.tolist() == [False]
-    for row, cause in [
-        (dimod.Real("r") <= 1, "'r' is continuous"),
-        (dimod.Integer("i") <= 1, "'i' is unbounded"),
-        (dimod.Binary("a") * dimod.Binary("b") <= 0, "'new' is quadratic"),
-    ]:
-        (cqm := mixed_cqm()).add_constraint(row, label="new")
-        with pytest.raises(InputError, match=cause):
-            QuboRLCQMSampler().sample_cqm(cqm)
 
 
 def test_the_peers_solve_the_same_models():

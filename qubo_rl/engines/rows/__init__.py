@@ -62,6 +62,11 @@ class RowsEngine:
     ) -> None:
         self.problem, self.view, self.size = problem, view, problem.num_variables
         self.model = model = view.problem
+        if model.products.size:
+            row = model.row_name(model.products.row[0])
+            raise InputError(
+                f"the row {row!r} has a product that is no bounded integer's; use auto"
+            )
         self.replicas, self._threads = replicas, hardware.thread_count
         self.tables = tables = tables_of(model)
         self._states = states_of(tables, replicas, pooled)
@@ -80,7 +85,9 @@ class RowsEngine:
     def _typical_change(self) -> float:
         """Of the cost, when one variable changes by 1. It scales the temperatures."""
         tables, model = self.tables, self.model
-        reach = np.maximum(model.upper - model.lower, 1) / 4  # of a value, in a state near a bound
+        reach = (
+            np.maximum(np.ptp(model.box(1), axis=0), 1) / 4
+        )  # of a value, in a state near a bound
         prices = (tables.price[tables.row_of] * tables.coefficient) ** 2
         pulls = (tables.coupling * reach[tables.partner]) ** 2, (tables.square * reach) ** 2
         squares = tables.linear @ tables.linear + prices.sum() / 4 + sum(map(np.sum, pulls))
@@ -147,10 +154,8 @@ class RowsEngine:
     def _collect(self) -> None:
         for replica, state in enumerate(self._states):
             if tuple(state.totals[LOWEST:]) < tuple(self._best_standings[replica]):
-                self._best[replica], self._best_standings[replica] = (
-                    state.lowest_x,
-                    state.totals[LOWEST:],
-                )
+                self._best[replica] = self.model.nearest(state.lowest_x)
+                self._best_standings[replica] = state.totals[LOWEST:]
 
     def counts(self) -> Array:
         """[replicas, the places that `tables` names]."""
@@ -163,7 +168,7 @@ class RowsEngine:
 
     def pooled(self) -> list[Array]:
         found = (state.pool[state.pool_costs < np.inf] for state in self._states)
-        return [self.view.lift(x.astype(np.int64)) for pool in found for x in pool]
+        return [self.view.lift(self.model.nearest(x)) for pool in found for x in pool]
 
     def drive(self, search: Search, steps: int, call: Callable[[int], None]) -> int:
         """One call of `anneal` or `weigh`, of at most so many steps, which are returned."""
@@ -177,7 +182,7 @@ class RowsEngine:
         return steps
 
     def bits(self) -> Array:
-        return np.array([self.view.lift(state.x.astype(np.int64)) for state in self._states])
+        return np.array([self.view.lift(self.model.nearest(state.x)) for state in self._states])
 
     def best_bits(self, replica: int) -> Array:
         return self.view.lift(self._best[replica].copy())

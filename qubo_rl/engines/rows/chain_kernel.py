@@ -27,7 +27,8 @@ from qubo_rl.engines.rows.tables import (
     State,
     Tables,
 )
-from qubo_rl.engines.rows.updates import below, change_sides, move, record, settle, uniform
+from qubo_rl.engines.rows.updates import change_sides, move, record, settle
+from qubo_rl.engines.serial_random import below, uniform
 
 MOST_DEPTH = 64
 _MOST_WAITING = 1024  # rows, for one chain
@@ -42,6 +43,8 @@ _PUSH, _MOST_PUSH = 0.001, 0.025  # growth of every weight, for each look since 
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 1e12  # in temperatures, for a row's largest coefficient
 _BATCHED = 0.02  # changes to every weight wait until they come to this
 _UPKEEP = 5  # while very many rows are broken, chains get this many times the work of a look
+_DOWNHILL, _TIGHT, _WHOLE_WAY = 0.75, 0.5, 0.4  # chances, for a continuous variable's first step
+_LEAST_STEP, _LEAP = 1e-8, 1e3  # the second is in values: undoing more would spoil the sums
 _UPHILL = 0.1  # temperatures, below which a rise counts as level
 
 
@@ -94,11 +97,34 @@ def _penalty(tables: Tables, state: State, variable: Any, step: float) -> Any:
 
 
 @inline
+def _any_real_step(tables: Tables, state: State, variable: Any) -> Any:
+    """Mostly downhill: until a row is tight (Lin, Zou and Cai 2024), or by a random amount."""
+    value, slope, square = state.x[variable], state.field[variable], tables.square[variable]
+    way = 1.0 if uniform(state) < (0.5 if slope == 0 else _DOWNHILL) else -1.0
+    way = -way if slope > 0 else way
+    room = tables.upper[variable] - value if way > 0 else value - tables.lower[variable]
+    if square > 0 and way * slope < 0:
+        room = min(room, abs(slope) / (2 * square))
+    if uniform(state) < _TIGHT:
+        size = min(room, _LEAP * (abs(value) + 1))
+        for entry in range(tables.column_at[variable], tables.column_at[variable + 1]):
+            row, rise = tables.row_of[entry], way * tables.coefficient[entry]
+            if rise > 0 and state.gap[row] <= 0:
+                size = min(size, -(state.gap[row] + tables.margin[row]) / rise)
+        if size > _LEAST_STEP:
+            return way * size
+    size = min(room, 2 * abs(value) + 1)
+    return way * (size if uniform(state) < _WHOLE_WAY else size * uniform(state) ** 3)
+
+
+@inline
 def _any_step(tables: Tables, state: State, variable: Any) -> Any:
     """A bit flips. An integer moves by a power of two, and most often a small one."""
     lower, upper, value = tables.lower[variable], tables.upper[variable], state.x[variable]
     if tables.is_bit[variable]:
         return lower + upper - 2 * value
+    if tables.is_continuous[variable]:
+        return _any_real_step(tables, state, variable)
     size = math.floor((upper - lower + 1) ** (uniform(state) ** 2))
     if value == lower or (value < upper and uniform(state) < 0.5):
         return min(size, upper - value)
@@ -129,7 +155,9 @@ def _repair(
         step = lower + upper - 2 * value
         if place < tables.bits_at[row]:  # an integer goes as far as the row needs, if it can
             coefficient = tables.coefficient[state.entry[place]]
-            needed = math.ceil(state.gap[row] / abs(coefficient))
+            needed = np.ceil(state.gap[row] / abs(coefficient))
+            if tables.is_continuous[variable]:
+                needed = (state.gap[row] + tables.margin[row]) / abs(coefficient)
             step = min(needed, upper - value) if coefficient < 0 else -min(needed, value - lower)
         if step == 0:
             continue

@@ -12,11 +12,13 @@ from scipy import sparse
 
 from qubo_rl import limits
 from qubo_rl.problems import Array, Model, arrays
-from qubo_rl.problems.model import Kind
+from qubo_rl.problems.statement import Kind
 
 # A chain asks for single couplings, which a full table gives at once and a search in some steps.
 _MOST_TABLED, _TABLED_SHARE = 3200, 1 / 16  # variables, or else the share of pairs that interact
 _BYTES_PER_ENTRY, _BYTES_PER_ITEM = 12, 80  # of a replica; an item is a variable or a row
+FURTHEST = 1e9  # that a variable goes towards an infinite bound
+_MIXED_MARGIN = 2e-9  # a continuous variable would use all of a wider one
 
 # The places in State.totals, each for a total violation and then a cost.
 NOW, LOWEST = 0, 2  # the lowest is since the last restart
@@ -34,13 +36,15 @@ class Tables(NamedTuple):
     row_of: Array  # of each entry
     coefficient: Array
     row_at: Array  # where each row's members start
-    bits_at: Array  # and where its integers end
+    bits_at: Array  # and where its integers and continuous variables end
     limit: Array
     largest: Array  # of each row's |coefficients|; negated where they differ
     price: Array  # of each soft row, and 0 for a hard one
     hard: int  # rows
     unsquared: int  # rows
     is_bit: Array  # whether a variable has at most two values
+    is_continuous: Array
+    margin: Array  # by which each row's limit lies beyond its side
     lower: Array
     upper: Array
     linear: Array
@@ -84,13 +88,14 @@ class State(NamedTuple):
 def tables_of(model: Model) -> Tables:
     least, most = model.load_range()
     # The other half of the tolerance is for the rounding of running sums.
-    sides = np.stack([model.high, -model.low]) + model.tolerance / 2
+    margin = np.minimum(model.tolerance / 2, np.where(model.is_mixed, _MIXED_MARGIN, np.inf))
+    sides, (lower, upper) = np.stack([model.high, -model.low]) + margin, model.box(FURTHEST)
     side, row = np.nonzero((np.stack([most, -least]) > sides) & (np.diff(model.rows.indptr) > 0))
     kind = np.where(model.hard, 0, 1 + model.squared)[row]
     order = np.lexsort((row, kind))
     side, row, kind = side[order], row[order], kind[order]
     rows = sparse.csr_array(model.rows[row] * (1.0 - 2 * side)[:, None])
-    columns, is_integer = rows.tocsc(), model.kinds == Kind.INTEGER
+    columns, is_integer = rows.tocsc(), model.kinds >= Kind.INTEGER
     sizes, owners = np.abs(rows.data), np.arange(len(row)).repeat(np.diff(rows.indptr))
     largest = np.zeros(len(row))
     np.maximum.at(largest, owners, sizes)
@@ -112,8 +117,10 @@ def tables_of(model: Model) -> Tables:
         hard=int((kind == 0).sum()),
         unsquared=int((kind < 2).sum()),
         is_bit=~is_integer,
-        lower=model.lower.astype(np.float64),
-        upper=model.upper.astype(np.float64),
+        is_continuous=np.array(model.is_continuous),
+        margin=margin[row],
+        lower=lower,
+        upper=upper,
         linear=model.sign * model.linear,
         tilt=np.zeros(size),
         square=model.sign * model.quadratic.diagonal(),

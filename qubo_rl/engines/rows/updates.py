@@ -1,4 +1,4 @@
-"""What both kinds of move share: random draws, and keeping a state's parts in step."""
+"""What both kinds of move share: keeping a state's parts in step."""
 
 from typing import Any
 
@@ -6,26 +6,6 @@ import numpy as np
 
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.rows.tables import BROKEN, CHANGED, LOWEST, NOW, State, Tables
-
-
-@inline
-def _next(state: State) -> Any:
-    """32 random bits: the high half of Knuth's 64-bit congruential generator."""
-    state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(
-        1442695040888963407
-    )
-    return state.random[0] >> np.uint64(32)
-
-
-@inline
-def uniform(state: State) -> Any:
-    """Above 0 and below 1."""
-    return (np.int64(_next(state)) + 0.5) * 2.0**-32
-
-
-@inline
-def below(state: State, count: Any) -> Any:
-    return np.uint32(_next(state) * np.uint64(count) >> np.uint64(32))
 
 
 @inline

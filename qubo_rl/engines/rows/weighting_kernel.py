@@ -22,7 +22,8 @@ from qubo_rl.engines.rows.tables import (
     State,
     Tables,
 )
-from qubo_rl.engines.rows.updates import below, change_sides, delist, enlist, move, record, settle
+from qubo_rl.engines.rows.updates import change_sides, delist, enlist, move, record, settle
+from qubo_rl.engines.serial_random import below
 
 _SAMPLE = 100  # of the dear bits, among which the one to take back is chosen
 _TENURE = 3  # a repair may not undo the last 1 to this many flips

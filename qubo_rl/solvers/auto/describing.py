@@ -44,6 +44,9 @@ class Features:
     # Of a model.
     entries: int | None = None  # of its rows
     suits_highs: bool | None = None
+    continuous: int | None = None  # variables
+    is_discrete: bool | None = None  # its variables are bounded integers, and its rows linear
+    has_linear_rows: bool | None = None
     gains: tuple[float, float] | None = None  # of a packing's bits: the mean, and a small one
 
 
@@ -56,12 +59,20 @@ def features(
     main = forms[MAIN].view.problem
     others = tuple(Form(name, *each[1:]) for name, each in forms.items() if name != MAIN)
     is_tiny = exact.can_enumerate(main) or (
-        isinstance(problem, MaxSat) and exact.can_enumerate(problem)
+        isinstance(problem, MaxSat | Model) and exact.can_enumerate(problem)
     )
     found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
     if isinstance(main, Model):
         gains = _gains(forms[PACKING].view.problem.qubo) if PACKING in forms else None
-        return replace(found, entries=main.rows.nnz, suits_highs=highs.suits(main), gains=gains)
+        return replace(
+            found,
+            entries=main.rows.nnz,
+            suits_highs=highs.linear_form(main) is not None,
+            continuous=int(main.is_continuous.sum()),
+            is_discrete=main.is_discrete and not main.products.size,
+            has_linear_rows=not main.products.size,
+            gains=gains,
+        )
     if is_tiny:
         return found
     if not isinstance(main, Qubo):

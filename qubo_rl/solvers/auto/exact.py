@@ -5,31 +5,39 @@ import math
 
 import numpy as np
 
-from qubo_rl.problems import Array, Model, Problem, Qap, Tsp, View, as_graph
+from qubo_rl.problems import Array, Constrained, Model, Problem, Qap, Tsp, View, as_graph
 from qubo_rl.search import Proof, Search
 
 _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
 _MOST_ITEMS = 8
+_DIGITS = 12  # beyond which two violations are the same
 _MOST_MODEL_WORK = 10_000_000  # states times their entries
 
 
 def can_enumerate(problem: Problem) -> bool:
     """Within a moment."""
     if isinstance(problem, Model):
+        if not problem.is_discrete:
+            return False
         entries = 1 + problem.num_variables + len(problem.low)
-        work = entries + (problem.rows.nnz + problem.quadratic.nnz) / 4
+        work = entries + (problem.rows.nnz + problem.quadratic.nnz) / 4 + problem.products.size
         return bool(
             np.log(problem.upper - problem.lower + 1).sum() <= math.log(_MOST_MODEL_WORK / work)
         )
     if isinstance(problem, Tsp | Qap):
         return problem.size <= _MOST_ITEMS
+    if isinstance(problem, Constrained):
+        return False
     size = problem.num_variables
     return size <= _MOST_BITS and len(as_graph(problem.function).weights) << size <= _MOST_WORK
 
 
 def settle(search: Search, view: View[Problem]) -> bool:
     """End the search with the best state of this form of its problem, if that can be found."""
-    problem, best, model = search.problem, search.best, view.problem
+    problem, best = search.problem, search.best
+    if isinstance(problem, Model) and can_enumerate(problem):  # which has no helper variables
+        view = View.of(problem)
+    model = view.problem
     if (found := lowest(model, 1)) is not None:
         x = view.lift(found[0])
     # A formula can be enumerated further than its model, though by its penalised energy.
@@ -80,7 +88,7 @@ def _best_values(model: Model, count: int) -> Array:
     places = np.cumprod(radices) // radices
     states = model.lower + np.arange(radices.prod())[:, None] // places % radices
     costs, excess = model.assess(states)
-    return np.asarray(states[np.lexsort((costs, excess @ model.hard))[:count]])
+    return np.asarray(states[np.lexsort((costs, excess.sum(axis=1).round(_DIGITS)))[:count]])
 
 
 def _least(values: Array, count: int) -> Array:

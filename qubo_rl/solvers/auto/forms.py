@@ -1,8 +1,8 @@
 """Presolving for `auto`: the forms in which a problem can be searched, by name."""
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.presolve import packing, views
-from qubo_rl.presolve.guess import Guess
+from qubo_rl.presolve import packing, shops, views
+from qubo_rl.presolve.guess import Guess, counted
 from qubo_rl.presolve.reduction import reduce
 from qubo_rl.problems import MaxSat, Problem, View
 from qubo_rl.problems.modelling import as_model, has_rows
@@ -10,7 +10,7 @@ from qubo_rl.search import Stop
 from qubo_rl.solvers.auto import exact
 
 # The main form: the problem as a model if it has rows, and otherwise made smaller.
-MAIN, PACKING, FORMULA = "main", "packing", "formula"
+MAIN, PACKING, FORMULA, SHOP = "main", "packing", "formula", "shop"
 Forms = dict[str, Guess]
 
 
@@ -20,6 +20,9 @@ def forms_of(problem: Problem, stop: Stop, hardware: Hardware) -> Forms:
         forms = {MAIN: Guess(view)}
         if (packed := packing.view(view.problem)) is not None:
             forms[PACKING] = Guess(view.then(packed))
+        elif (shop := shops.view(view.problem)) is not None:
+            lanes = sum(len(each.nodes) for each in shop.problem.machines)
+            forms[SHOP] = Guess(view.then(shop), says=(f"a shop of {counted(lanes, 'machine')}",))
         elif isinstance(problem, MaxSat):
             forms[FORMULA] = Guess(View.of(problem)._replace(unit=None))  # ranked feasible first
         return forms

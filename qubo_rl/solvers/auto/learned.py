@@ -27,7 +27,8 @@ def shape_of(forms: Forms, name: str) -> str | None:
         return None
     if forms[name].uses_swaps:
         return "swaps"
-    return "rows" if isinstance(forms[name].view.problem, Model) else "flips"
+    problem = forms[name].view.problem
+    return "rows" if isinstance(problem, Model) else "shop" if problem.kind == "shop" else "flips"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Choice:
     options: dict[str, Any] = field(default_factory=dict)
     with_highs: bool = False
     own_policy: bool = False
+
+    @property
+    def takes_policy(self) -> bool:
+        return self.solver in LEARNERS and (self.shape != "rows" or "control" in self.options)
 
     def entrant(self, plain: Plan, weights: Stored | None = None) -> Entrant:
         """What the plain plan has worked out for this form stays, such as its temperatures."""
@@ -77,6 +82,7 @@ class Learned:
             entrants=(choice.entrant(plain, weights),),
             heat=plain.heat * with_highs,
             with_highs=with_highs,
+            if_stuck=0,
             checks=plain.checks if choice.form != MAIN else (),
         )
 

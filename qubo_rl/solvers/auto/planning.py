@@ -1,15 +1,16 @@
 """How `auto` will spend a budget. A plan is data, and a pure function of the features."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import guided, repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
+from qubo_rl.solvers.auto import sequencing
 from qubo_rl.solvers.auto.describing import Features, Form
-from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING
+from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING, SHOP
 from qubo_rl.solvers.flips import tabu
 from qubo_rl.solvers.job import SolverSpec
 
@@ -22,7 +23,10 @@ class Tuning:
     heats: float = 0.2  # and for all of them at most
     check: float = 0.025  # for each search that goes on from the winner's best state
     longest_opening: float = 1.0  # seconds before HiGHS, so that a quick proof is not delayed
+    mixed_opening: float = 0.15  # seconds, which is about what its process takes to start
     highs_entries: float = 30_000  # for each second, beyond which it does not get past the root
+    large_opening: float = 0.3  # of the time limit, before HiGHS gets a model of more than that
+    most_entries: float = 300_000  # for which HiGHS may have two processes
     crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
     heavy_tail: float = 1.5  # the spread of the degrees from which a policy beats the schedule
     uneven: float = 0.35  # the spread of the fields from which the guide does, as on those
@@ -42,12 +46,20 @@ class Entrant(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """The likeliest winner is the first entrant. With no race, they share the time equally."""
+    """The likeliest winner is the first entrant. With no race, they share the time equally.
+
+    With no entrant, HiGHS works alone.
+    """
 
     entrants: tuple[Entrant, ...] = ()
     enumerates: bool = False  # first; the entrants run only if that leaves it open
     heat: float = 0  # seconds for each entrant in a race, whose winner goes on alone
     with_highs: bool = False  # which then takes turns with the winner
+    if_stuck: float = (
+        0  # seconds after which, with nothing feasible, HiGHS gets its turns after all
+    )
+    is_large: bool = False  # too much so for two processes of HiGHS
+    approximates: bool = False  # by tangents, for HiGHS; it takes turns with any entrants
     checks: tuple[Entrant, ...] = ()  # for a lower state, which the winner's form may leave out
     check: float = 0  # seconds for each of those
     found: tuple[str, ...] = ()  # the structure that it relies on, in words
@@ -63,22 +75,39 @@ def plan(features: Features, budget: Budget, tuning: Tuning = Tuning()) -> Plan:
 
 def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
     entrants = [chains := Entrant(repair.SPEC)]
+    if features.suits_highs and features.continuous == features.variables > 0:
+        return Plan(with_highs=True)
+    brief = min(tuning.mixed_opening, tuning.heats * (limit or 0))
+    has_shop = any(each.name == SHOP for each in features.forms)
+    if features.is_discrete is False and not (features.suits_highs and (limit or has_shop)):
+        own = (chains,) * bool(features.has_linear_rows)
+        return Plan(own, features.is_tiny, brief, approximates=True)
     if features.gains is not None:
         first, last = (
             each / gain for each, gain in zip(tuning.packing_betas, features.gains, strict=True)
         )
         schedule = {"moves": "flips", "beta_start": first, "beta_end": max(first, last)}
         entrants.insert(0, Entrant(sa.SPEC, PACKING, schedule))
+    elif has_shop:
+        entrants = [Entrant(sequencing.SPEC, SHOP)]
     elif features.forms:  # sweeps win where the hard clauses are hard to satisfy
         entrants.append(Entrant(rlsa.SPEC, FORMULA))
     if features.on_torch and len(entrants) > 1:
         entrants.remove(chains)
+    found = tuple(words for each in features.forms for words in each.says)
     if limit is None:
-        return Plan((entrants[0],), features.is_tiny)
-    if features.suits_highs and (features.entries or 0) <= tuning.highs_entries * limit:
-        opening = min(tuning.heat * limit, tuning.longest_opening)  # it gives HiGHS a start
-        return Plan(tuple(entrants), features.is_tiny, opening, with_highs=True)
-    return Plan(tuple(entrants), features.is_tiny, tuning.heat * limit * (len(entrants) > 1))
+        return Plan((entrants[0],), features.is_tiny, found=found)
+    heat, entries = tuning.heat * limit, features.entries or 0
+    usual = Plan(tuple(entrants), features.is_tiny, heat * (len(entrants) > 1), found=found)
+    if not features.suits_highs:
+        return usual
+    usual = replace(usual, is_large=entries > tuning.most_entries)
+    if entries <= tuning.highs_entries * limit:  # the opening gives HiGHS a start
+        opening = min(heat, tuning.longest_opening) if features.is_discrete else brief
+        return replace(usual, heat=opening, with_highs=True)
+    if features.is_discrete or has_shop:
+        return replace(usual, if_stuck=tuning.large_opening * limit)
+    return replace(usual, heat=tuning.large_opening * limit, with_highs=True)
 
 
 def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:

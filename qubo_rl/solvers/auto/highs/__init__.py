@@ -1,7 +1,9 @@
-"""HiGHS as a helper of `auto` on linear models."""
+"""HiGHS as a helper of `auto`: on linear models, and on linear approximations of others."""
 
-from qubo_rl.solvers.auto.highs.helper import NAME, Helper, suits
+from qubo_rl.solvers.auto.highs.helper import Helper, linear_form
+from qubo_rl.solvers.auto.highs.oracle import NAME, Oracle
 from qubo_rl.solvers.auto.highs.process import Process
-from qubo_rl.solvers.auto.highs.turns import LEAST_BROKEN, Turns
+from qubo_rl.solvers.auto.highs.tangents import Tangents
+from qubo_rl.solvers.auto.highs.turns import Turns
 
-__all__ = ["LEAST_BROKEN", "NAME", "Helper", "Process", "Turns", "suits"]
+__all__ = ["NAME", "Helper", "Oracle", "Process", "Tangents", "Turns", "linear_form"]

@@ -2,20 +2,23 @@
 
 import math
 import warnings
-from typing import Any, Final
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qubo_rl.errors import SolveWarning
-from qubo_rl.problems import Array, Model, Number, View
+from qubo_rl.problems import Array, Model, Number, View, linearising
 from qubo_rl.search import Budget, Proof, Search
+from qubo_rl.search.proof import Prover
 from qubo_rl.search.replicas import Answers
 from qubo_rl.solvers.auto.highs.neighbourhoods import Neighbourhoods
+from qubo_rl.solvers.auto.highs.oracle import NAME, report_failure
 from qubo_rl.solvers.auto.highs.process import Process
-from qubo_rl.solvers.auto.highs.scaling import scaled
+from qubo_rl.solvers.auto.highs.scaling import CLOSE, scaled
 
-NAME: Final = "highs"
 _LARGEST_VALUE = 1e9  # of a variable, beyond which its tolerance cannot tell whole numbers
+_MOST_PRODUCTS = 2000  # in an objective that is made linear
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
 # What pays on a whole model costs a small part of one more than it gains.
@@ -27,29 +30,40 @@ _BRISK = {
 }
 
 
-def suits(model: Model) -> bool:
-    is_tame = np.abs([model.lower, model.upper]).max(initial=0) <= _LARGEST_VALUE
-    has_slacks = model.has_whole_excess[~model.hard].all()
-    return bool(model.is_linear and is_tame and has_slacks)
+def linear_form(model: Model) -> View[Model] | None:
+    """What HiGHS gets, if it suits the model. Our own search is the better on products of bits."""
+    if model.is_discrete and not (
+        model.is_linear and model.extents.max(initial=0) <= _LARGEST_VALUE
+    ):
+        return None
+    view = model.hardened()
+    if (hard := view.problem).is_linear:
+        return view
+    pairs = sparse.coo_array(hard.quadratic)
+    have_bits = (hard.is_bit[pairs.row] | hard.is_bit[pairs.col]).all()
+    if hard.products.size or pairs.nnz > _MOST_PRODUCTS or not have_bits:
+        return None
+    return (linear := linearising.objective(hard)) and view.then(linear)
 
 
 class Helper:
-    """HiGHS works on the whole model, and later on neighbourhoods of the search's best state.
+    """One process, which works on the whole model or on neighbourhoods of the search's best state.
 
-    `task` is "whole", "relaxation" or "part", and empty while it rests.
+    `task` is "whole", "relaxation" or "part", and empty while it rests or is paused.
     """
 
-    def __init__(self, process: Process, search: Search, view: View[Any], seed: int) -> None:
-        self._view = view.then(view.problem.hardened())
-        self._process, self._search, self._model = process, search, self._view.problem
+    def __init__(self, process: Process, search: Search, view: View[Model], seed: int) -> None:
+        self._process, self._search, self._view, self._model = process, search, view, view.problem
         self._rng = np.random.default_rng(seed)
         self._part = search.child(self._view, Budget(), NAME)
         self._neighbourhoods: Neighbourhoods | None = None
         self._slice = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True
-        self._scaled, self._is_lenient = scaled(self._model), view.problem.is_lenient
+        self._scaled, self._is_real = scaled(self._model), self._model.has_continuous_cost
         self._found: list[Array] = []  # its latest feasible state
-        self._is_done = False  # with all that it can do
+        self._shared: Array | None = None  # the search's best, when the whole model last got it
+        self._is_pausing = self._has_gained = self._varied = False
+        self.is_done = False  # with all that it can do
         self.task, self.seconds, self._polled = "", 0.0, search.stop.seconds  # at work
         self.gains = 0  # how often it has improved on the search's best
 
@@ -62,32 +76,54 @@ class Helper:
             else None
         )
 
-    def solve_whole(self) -> None:
-        self._search.details.setdefault("ran", []).append(NAME)
-        self._process.load(self._scaled)
-        self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
-
     @property
     def is_promising(self) -> bool:
         """Whether it leads, is near a proof, or has yet to show what it can do."""
-        return self._search.best.finder == NAME or not _NEAR < self._gap() < math.inf
+        return self._search.best.finder == NAME or not _NEAR < self.gap() < math.inf
 
-    def solve_parts(self) -> None:
-        """One after another, until `rest`. They need a feasible state and a bound."""
-        self.rest()
-        self._polled = self._search.stop.seconds
-        if self._is_done or self._gap() == math.inf:
+    def gap(self) -> float:
+        """Between the best feasible cost and its bound, trusted or not, over the cost."""
+        if (x := self._best()) is None:
+            return math.inf
+        return (self._cost(x) - self._bound) / max(abs(self._cost(x)), self._scaled.unit)
+
+    def solve_whole(self) -> None:
+        """Begin, or go on with the search's best state."""
+        best = self._search.best
+        if self.is_done or (self.task and best.x is self._shared):
+            return
+        if self._shared is None:
+            self._search.details.setdefault("ran", []).append(NAME)
+            self._process.load(self._scaled)
+            self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
+        else:
+            self._process.go_on(None if best.x is self._shared else self._best())
+        self._polled = self._polled if self.task else self._search.stop.seconds
+        self.task, self._shared = "whole", best.x
+
+    def solve_parts(self, varied: bool = False) -> None:
+        """One after another, until `pause` or `rest`. They need a feasible state."""
+        self._polled, self._is_pausing = self._search.stop.seconds, False
+        if self.is_done or self.task or self._best() is None:
             return
         self._process.load(self._scaled)
+        self._varied = varied
         if self._neighbourhoods is None:
             self._process.ask(self._model.lower, self._model.upper, None, relaxed=True)
             self.task = "relaxation"
         else:
             self._next_part()
 
+    def pause(self) -> None:
+        """It takes a while, and is done when `task` is empty."""
+        self._is_pausing = True
+        if self.task == "whole":
+            self._process.pause()
+
     def rest(self) -> None:
-        if self.task:
-            self._process.end()
+        """At once. The work on the whole model is then lost for good."""
+        self.is_done |= self._shared is not None
+        self._process.end()
         self.task = ""
 
     def poll(self, patience: float = 0) -> None:
@@ -97,40 +133,71 @@ class Helper:
             if kind == "found":
                 self._offer(content)
             elif kind == "bound" and self._frees_all:
-                self._bound = max(self._bound, self._scaled.unit * content)
+                self._raise_bound(self._scaled.unit * content)
             elif kind == "relaxed":
+                x, reduced = content[0], self._scaled.unit * content[1]
                 self._neighbourhoods = Neighbourhoods(
-                    self._model, content[0], self._scaled.unit * content[1], self._rng
+                    self._model, x, reduced, self._rng, self._varied
                 )
+            elif kind == "paused":
+                self.task = ""
             elif kind == "done":
                 self._conclude(content)
             elif kind == "gone":
-                self.task, self._is_done = "", True
-                self._search.details["highs_failed"] = content
-                warnings.warn(f"the search goes on without HiGHS: {content}", SolveWarning, 1)
+                self.task, self.is_done = "", True
+                report_failure(self._search, content)
+
+    def _slack(self, cost: float) -> float:
+        size = min(abs(cost), abs(cost + self._model.sign * self._model.offset))
+        return max(self._scaled.slack, CLOSE * size * self._is_real)
+
+    def _raise_bound(self, bound: float) -> None:
+        self._bound, model = max(self._bound, bound), self._model
+        if self._scaled.is_trusted and math.isfinite(bound):
+            safe = bound - self._slack(bound)
+            if model.is_integer:
+                self._search.best.raise_bound(math.ceil(safe) + model.sign * model.offset)
+            else:
+                self._search.best.raise_bound(safe + model.sign * model.offset - model.noise)
 
     def _conclude(self, status: str) -> None:
         task, self.task = self.task, ""
-        if task != "relaxation" and self._frees_all and status in ("kOptimal", "kInfeasible"):
-            self._is_done = True
-            if self._scaled.is_trusted:
-                self._prove(status == "kOptimal")
-        elif self._neighbourhoods is not None:
+        is_final = status in ("kOptimal", "kInfeasible", "kUnbounded")
+        if task == "whole" or (task == "part" and self._frees_all and is_final):
+            self.is_done = True
+            self._prove(status)
+        elif self._neighbourhoods is None:
+            self.is_done = True
+        else:
             if task == "part":
-                self._neighbourhoods.learn(finished=status == "kOptimal")
+                self._neighbourhoods.learn(status == "kOptimal", self._has_gained)
             self._next_part()
 
-    def _prove(self, is_feasible: bool) -> None:
+    def _prove(self, status: str) -> None:
         """Its bound must meet the cost of a state that has passed our own check."""
-        best, x = self._search.best, self._best()
-        if not (is_feasible or self._is_lenient):
-            best.accept(Proof(NAME))
-        elif x is not None and abs(self._cost(x) - self._bound) <= self._scaled.slack:
-            best.conclude(self._view.lift(x), NAME, self._model.noise)
+        best, model = self._search.best, self._model
+        by: Prover | None = NAME if self._scaled.is_trusted else None
+        if status == "kUnbounded" and self._found:
+            best.conclude(self._view.lift(self._found[0]), by, math.inf)
+            if by is None:
+                cause = "HiGHS finds the model unbounded, but its numbers are too wide for a proof"
+                warnings.warn(cause, SolveWarning, 1)
+        elif by and status == "kInfeasible" and not model.is_lenient:
+            best.accept(Proof(by))
+        elif by and status == "kOptimal":
+            states = [*self._found, self._best()]  # its own lies on a vertex, so it is the cleaner
+            slack = self._slack(self._bound)
+            for x in (each for each in states if each is not None):
+                if abs(self._cost(x) - self._bound) <= slack:
+                    noise = model.noise if model.is_discrete else 2 * slack * (not model.is_integer)
+                    best.conclude(self._view.lift(x), by, noise)
+                    return
 
     def _next_part(self) -> None:
-        if self._neighbourhoods is not None and (x := self._best()) is not None:
-            self._ask("part", self._neighbourhoods.free(x), time_limit=self._slice, **_BRISK)
+        if self._is_pausing or self._neighbourhoods is None or (x := self._best()) is None:
+            return
+        self._has_gained = False
+        self._ask("part", self._neighbourhoods.free(x), time_limit=self._slice, **_BRISK)
 
     def _ask(self, task: str, free: Array, **options: Any) -> None:
         model, x = self._model, self._best()
@@ -149,16 +216,12 @@ class Helper:
     def _cost(self, x: Array) -> float:
         return float(self._model.sign * self._model.linear @ x)
 
-    def _gap(self) -> float:
-        """Between the best feasible cost and the bound, over the cost."""
-        if (x := self._best()) is None:
-            return math.inf
-        return (self._cost(x) - self._bound) / max(abs(self._cost(x)), self._scaled.unit)
-
     def _offer(self, values: Array) -> None:
-        model, before = self._model, self._search.best.x
-        x = np.clip(np.rint(values), model.lower, model.upper).astype(np.int64)
+        model, best = self._model, self._search.best
+        x, before, energy, was_broken = model.nearest(values), best.x, best.energy, best.is_broken
         self._found = self._found if model.violation(x) else [x]
         self._part.best.follow(Answers(model, x[None]))
         self._part.best.offer(x, model.energy(x))
-        self.gains += self._search.best.x is not before
+        is_plain = was_broken or energy - best.energy > self._slack(energy)
+        if best.x is not before and is_plain:
+            self.gains, self._has_gained = self.gains + 1, True

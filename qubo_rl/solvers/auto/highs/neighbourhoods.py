@@ -1,48 +1,82 @@
 """Which variables HiGHS may change in a state, chosen with the help of the linear relaxation."""
 
 import numpy as np
+from scipy import sparse
 
 from qubo_rl.problems import Array, Model
 
-_FIRST_CORE, _FIRST_SHARE = 60.0, 0.3  # variables, and the share of those that are set
+_FIRST_COUNT, _FIRST_SHARE = 60.0, 0.3  # integers, and the share of those that are set
 _GROWTH = 1.25  # of a kind of neighbourhood that HiGHS finishes; one that it does not shrinks so
 _JITTER = 0.5  # the deviation of the logarithm of a reduced cost, so that cores differ
 _PROMISING = 0.15  # of the gap: a reduced cost below which a variable may be set
+_SPREAD = 4  # steps over the rows, from the centre of a region
 _SAME = 1e-6
 
 
 class Neighbourhoods:
     """The first frees whatever differs from the relaxation (RINS, Danna et al. 2005).
 
-    Then two kinds take turns: a core of the least reduced costs, and a random part of the state.
+    Then the kinds take turns, and one that gains goes again. They are a core of the least reduced
+    costs and a random part of the state, and if `varied`, a region that the rows connect.
+    Continuous variables are always free.
     """
 
     def __init__(
-        self, model: Model, relaxed: Array, reduced: Array, rng: np.random.Generator
+        self, model: Model, relaxed: Array, reduced: Array, rng: np.random.Generator, varied: bool
     ) -> None:
         self._model, self._relaxed, self._reduced, self._rng = model, relaxed, abs(reduced), rng
-        self._bound = model.sign * model.linear @ relaxed
-        self._sizes, self._kind = [_FIRST_CORE, _FIRST_SHARE], 0
+        self._bound, self._start = model.sign * model.linear @ relaxed, model.start
+        self._integers = np.flatnonzero(~model.is_continuous)
+        self._kinds = [self._core, self._share, self._region][: 2 + varied]
+        self._sizes, self._kind, self._varied = (
+            [_FIRST_COUNT, _FIRST_SHARE, _FIRST_COUNT],
+            0,
+            varied,
+        )
         self._is_first = True
+        self._holds = sparse.csr_array(model.rows != 0, dtype=np.float32) if varied else None
 
     def free(self, x: Array) -> Array:
         """A mask."""
-        size, draws = self._sizes[self._kind], self._rng.random((2, len(x)))
         differs = abs(x - self._relaxed) > _SAME
-        if self._is_first:
-            return np.asarray(differs)
-        if self._kind == 0:
-            doubt = (self._reduced + _SAME) * self._rng.lognormal(0, _JITTER, len(x)) * ~differs
-            return np.isin(np.arange(len(x)), np.lexsort((draws[0], doubt))[: int(size)])
+        if not self._is_first:
+            differs = self._kinds[self._kind](x, differs, self._sizes[self._kind])
+        return np.asarray(differs | self._model.is_continuous)
+
+    def _least(self, scores: Array, count: float) -> Array:
+        own, chosen = self._integers, np.zeros(len(scores), dtype=bool)
+        chosen[own[np.lexsort((self._rng.random(len(own)), scores[own]))[: int(count)]]] = True
+        return chosen
+
+    def _core(self, x: Array, differs: Array, size: float) -> Array:
+        jitter = self._rng.lognormal(0, _JITTER, len(x))
+        return self._least((self._reduced + _SAME) * jitter * ~differs, size)
+
+    def _share(self, x: Array, differs: Array, size: float) -> Array:
+        draws = self._rng.random((2, len(x)))
         promising = self._reduced < _PROMISING * (self._model.assess(x)[0] - self._bound)
-        free = np.where(x != self._model.start, draws[0] < size, promising | differs)
+        free = np.where(x != self._start, draws[0] < size, promising | differs)
         return np.asarray(free | (differs & (draws[1] < 2 * size)))
 
-    def learn(self, finished: bool) -> None:
-        """Whether HiGHS searched all of the last one in its time."""
+    def _region(self, x: Array, differs: Array, size: float) -> Array:
+        """Where a random walk over the rows is likeliest to be. Set variables draw it."""
+        holds, is_set = self._holds, x != self._start
+        assert holds is not None
+        centres = np.flatnonzero(is_set & differs) if (is_set & differs).any() else len(x)
+        near, lengths = np.zeros(len(x)), np.maximum(np.diff(holds.indptr), 1)
+        near[self._rng.choice(centres)] = 1
+        pull = np.where(is_set, len(x) / max(is_set.sum(), 1), 1) * self._rng.lognormal(size=len(x))
+        for _ in range(_SPREAD):
+            step = holds.T @ (holds @ near / lengths) * pull
+            near += step / (step.sum() or 1)
+        return self._least(-near, size)
+
+    def learn(self, finished: bool, gained: bool) -> None:
+        """Whether HiGHS searched all of the last one in its time, and found a better state."""
         if self._is_first:
             self._is_first = False
             return
         size = self._sizes[self._kind] * _GROWTH ** (1 if finished else -1)
-        self._sizes[self._kind] = min(size, (len(self._relaxed), 1)[self._kind])
-        self._kind = 1 - self._kind
+        is_share = self._kinds[self._kind] == self._share
+        self._sizes[self._kind] = min(size, 1 if is_share else len(self._integers))
+        self._kind = (self._kind + (not (gained and self._varied))) % len(self._kinds)

@@ -23,11 +23,13 @@ Message = tuple[str, Any]
 class Process:
     """Messages are those of worker.py, and ("gone", cause) once it has ended."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_eager: bool = True) -> None:
         self._child: subprocess.Popen[bytes] | None = None
+        self._is_eager = is_eager  # otherwise it starts at the first `load`
 
     def __enter__(self) -> Self:
-        self._start()
+        if self._is_eager:
+            self._start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -67,12 +69,8 @@ class Process:
         """Bounds that come back are on its cost."""
         if self._child is None:
             self._start()
-        rows = (
-            model.rows.indptr.astype(np.int32),
-            model.rows.indices.astype(np.int32),
-            model.rows.data,
-        )
-        self._outbox.put({"cost": model.cost, "rows": rows, "low": model.low, "high": model.high})
+        parts = model._asdict() | {"rows": _arrays(model.rows), "hessian": _arrays(model.hessian)}
+        self._outbox.put(parts)
 
     def ask(
         self, lower: Array, upper: Array, start: Array | None, relaxed: bool = False, **options: Any
@@ -82,12 +80,26 @@ class Process:
         bounds = {"lower": 1.0 * lower, "upper": 1.0 * upper}
         self._outbox.put(bounds | {"start": state, "relaxed": relaxed, "options": options})
 
+    def pause(self) -> None:
+        """It answers "paused" at its next chance, unless it is done first."""
+        self._outbox.put(("pause", None))
+
+    def go_on(self, start: Array | None) -> None:
+        """With this state, which may be better than its own."""
+        self._outbox.put(("go", None if start is None else 1.0 * start))
+
     def messages(self, patience: float) -> Iterator[Message]:
         """Those that have come, after waiting up to so many seconds for the first."""
         with contextlib.suppress(queue.Empty):
             yield self._inbox.get(timeout=patience)
             while True:
                 yield self._inbox.get_nowait()
+
+
+def _arrays(matrix: Any) -> tuple[Array, Array, Array] | None:
+    if matrix is None:
+        return None
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 def _interpreter() -> str | None:

@@ -1,9 +1,12 @@
 """How HiGHS and our own search share the time and the threads."""
 
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Iterator
 
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto.highs.helper import Helper
+from qubo_rl.solvers.auto.highs.oracle import PATIENCE
 
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
@@ -12,69 +15,144 @@ _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promi
 _RELAXATION = 0.2  # for solving that
 _IDLE = 0.08  # without a gain, after which it has no more turns at neighbourhoods
 _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long search and after it
-LEAST_BROKEN = 0.5  # seconds of search for the least broken state, where none can be feasible
-_PATIENCE = 0.01  # seconds between looks at the clock, while waiting
+_TURN, _PAUSING = 0.05, 0.15  # where the time goes by merit; and the longest wait for a pause
+# Of that time, for the whole model, its parts and our own search, while none of them gains.
+_USUAL, _NONE_FEASIBLE, _FOR_A_GAP = (0.4, 0.55, 0.05), (0.85, 0, 0.15), (0.8, 0.18, 0.02)
+_GAINING = 0.25  # of a turn that gained is charged to its taker
 
 
 class Turns:
-    def __init__(self, search: Search, helper: Helper) -> None:
-        self._search, self._helper, self._stop = search, helper, search.stop
+    """`whole` and `parts` have a process each, so that the tree of the first outlives a pause."""
+
+    def __init__(self, search: Search, whole: Helper, parts: Helper) -> None:
+        self._search, self._whole, self._parts, self._stop = search, whole, parts, search.stop
         self._limit, self._began = search.stop.timed_limit, search.stop.seconds
-        helper.solve_whole()
+        whole.solve_whole()
+
+    def alone(self) -> None:
+        self._wait(self._whole, lambda: False)
+
+    def open(self, is_brief: bool) -> None:
+        """The whole model's first turn, on one thread."""
+        self._wait(self._whole, lambda: self._share() > _WHOLE if is_brief else self._has_had(1))
 
     def side_by_side(self, search_for: SearchFor) -> None:
-        """HiGHS has a thread of its own."""
+        """Our search goes on to the end, and HiGHS has a thread of its own."""
 
         def watch() -> None:
-            self._helper.poll()
-            if self._search.best.proof and self._stop.seconds > self._began + LEAST_BROKEN:
-                self._stop.request("finished")
-            elif self._helper.task == "whole" and self._has_had_whole(2) and self._is_feasible():
-                self._helper.solve_parts()
+            self._parts.poll()
+            if self._whole.task and self._has_had(2) and not self._search.best.is_broken:
+                is_bounded = self._whole.gap() < math.inf
+                self._whole.rest()
+                if is_bounded:
+                    self._parts.solve_parts()
 
-        self._search.hooks.progress.append(watch)
-        try:
+        with self._watching(watch), self._watching(self._whole.poll):
             search_for(1)
-        finally:
-            self._search.hooks.progress.remove(watch)
 
     def one_by_one(self, search_for: SearchFor, is_brief: bool) -> None:
-        """On one thread. Neighbourhoods get a last turn where their first one gained."""
-        helper, stop = self._helper, self._stop
-        self._wait(lambda: self._share() > _WHOLE if is_brief else self._has_had_whole(1))
-        gains = helper.gains
-        if not is_brief:
-            self._parts(_FIRST_PARTS, _IDLE)
-        helper.rest()
-        if helper.gains > gains:
-            search_for(max(1 - _LAST_PARTS / max(1 - stop.spent(), _LAST_PARTS), _IDLE))
-            self._parts(1, 1)
+        """Our search gets the most. Neighbourhoods get a last turn where their first one gained."""
+        has_parts = not (is_brief or self._whole.is_done) and self._whole.gap() < math.inf
+        self._whole.rest()
+        if has_parts:
+            self._try_parts(_FIRST_PARTS, _IDLE)
+        if self._parts.gains:
+            search_for(max(1 - _LAST_PARTS / max(1 - self._stop.spent(), _LAST_PARTS), _IDLE))
+            self._try_parts(1, 1)
         search_for(1)
 
-    def _parts(self, most: float, idle: float) -> None:
+    def by_merit(self, search_for: SearchFor, has_thread: bool, is_large: bool) -> None:
+        """Short turns, and more of them for whichever gains. The whole may have its own thread.
+
+        Where two processes would take too much memory, the whole model gets no turn after a part.
+        """
+        whole, parts, best, stop = self._whole, self._parts, self._search.best, self._stop
+        charged = [0.0, 0.0, 0.0]
+        with self._watching(whole.poll):
+            while not (stop.should_stop() or best.proof):
+                shares = list(_USUAL if best.wanted_gap is None else _FOR_A_GAP)
+                if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
+                    shares = list(_NONE_FEASIBLE)
+                shares[0] *= not (has_thread or whole.is_done)
+                shares[1] *= not parts.is_done
+                due = [
+                    (each + _TURN) / share if share else math.inf
+                    for each, share in zip(charged, shares, strict=True)
+                ]
+                taker, before, began = due.index(min(due)), self._standing(), stop.seconds
+                if has_thread or taker == 0:
+                    whole.solve_whole()
+                elif taker == 1 and is_large:
+                    whole.rest()
+                else:
+                    self._pause(whole)
+                self._take_turn(taker, search_for)
+                weight = _GAINING if self._standing() < before else 1
+                charged[taker] += weight * (stop.seconds - began) / self._limit
+
+    def _take_turn(self, taker: int, search_for: SearchFor) -> None:
+        self._began = self._stop.seconds
+        if taker == 0:
+            self._wait(self._whole, lambda: self._share() > _TURN)
+        elif taker == 1:
+            self._parts.solve_parts(varied=True)
+            self._wait(self._parts, lambda: self._share() > _TURN)
+            self._pause(self._parts)
+        else:
+            is_alone = self._whole.is_done and (self._parts.is_done or self._search.best.is_broken)
+            search_for(1 if is_alone else min(_TURN * self._limit / self._stop.seconds_left, 1))
+
+    def _pause(self, helper: Helper) -> None:
+        if helper.task:
+            helper.pause()
+            self._began = self._stop.seconds
+            self._wait(helper, lambda: self._share() > _PAUSING)
+            # A long step is no reason to lose the tree, but a relaxation may never end.
+            is_of_use = self._search.best.is_broken or helper.gap() < math.inf
+            if helper.task == "whole" and is_of_use:
+                self._wait(helper, lambda: False)
+            elif helper.task:
+                helper.is_done = helper.task == "relaxation"
+                helper.rest()
+
+    def _try_parts(self, most: float, idle: float) -> None:
+        parts = self._parts
         if self._stop.should_stop():
             return
-        self._helper.solve_parts()
+        parts.solve_parts()
         self._began = self._stop.seconds
-        self._wait(lambda: self._helper.task != "relaxation" or self._share() > _RELAXATION)
-        if self._helper.task == "relaxation":
-            self._helper.rest()
-        self._began, gains = self._stop.seconds, self._helper.gains
-        self._wait(lambda: self._share() > (most if self._helper.gains > gains else idle))
-        self._helper.rest()
+        self._wait(parts, lambda: parts.task != "relaxation" or self._share() > _RELAXATION)
+        if parts.task == "relaxation":
+            parts.rest()
+        self._began, gains = self._stop.seconds, parts.gains
+        self._wait(parts, lambda: self._share() > (most if parts.gains > gains else idle))
+        parts.rest()
 
-    def _is_feasible(self) -> bool:
-        return self._search.problem.decode(self._search.best.x).feasible
+    def _standing(self) -> tuple[float, float]:
+        return self._search.best.standing(self._search.best.x)
 
     def _share(self) -> float:
         return (self._stop.seconds - self._began) / self._limit
 
-    def _has_had_whole(self, times: float) -> bool:
+    def _has_had(self, times: float) -> bool:
+        if self._search.best.wanted_gap is not None and times > 1:
+            return False
         share = self._share() / times
-        return share > _PROMISING or (share > _WHOLE and not self._helper.is_promising)
+        return share > _PROMISING or (share > _WHOLE and not self._whole.is_promising)
 
-    def _wait(self, is_over: Callable[[], bool]) -> None:
-        while self._helper.task and not (self._stop.should_stop() or is_over()):
-            self._helper.poll(_PATIENCE)
+    @contextlib.contextmanager
+    def _watching(self, hook: Callable[[], None]) -> Iterator[None]:
+        """A proof ends whatever else is running."""
+
+        self._search.hooks.progress.append(hook)
+        try:
+            with self._stop.cut_short(lambda: self._search.best.proof is not None):
+                yield
+        finally:
+            self._search.hooks.progress.remove(hook)
+
+    def _wait(self, helper: Helper, is_over: Callable[[], bool]) -> None:
+        while helper.task and not (self._stop.should_stop() or is_over()):
+            helper.poll(PATIENCE)
             for hook in self._search.hooks.progress:
                 hook()

@@ -3,6 +3,7 @@
 Its argument is its parent's process id. From standard input it reads pickles: the parent's
 `sys.path`, a model, and then one task after another. To standard output it writes ("found", x),
 ("bound", value) or ("relaxed", (x, reduced costs)), and at the end of each task ("done", status).
+During a task it also reads ("pause", None), which it answers with "paused", and ("go", start).
 """
 
 import os
@@ -16,6 +17,9 @@ from math import inf
 from typing import Any
 
 _ROW_WISE, _MINIMISE = 2, 1
+_TRIANGULAR = 1
+_USUAL = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+_FINE = 1e-9  # by which an answer may miss a row before it is polished
 _PAUSE = 0.2  # seconds between looks at the parent
 
 
@@ -57,49 +61,103 @@ def main() -> None:
     send("ready", None)
     model: dict[str, Any] = {}
     while True:
-        if "rows" in (item := inbox.get()):
+        if isinstance(item := inbox.get(), tuple):  # it came too late for its task
+            continue
+        if "rows" in item:
             model = item
         else:
-            _solve(highspy.Highs(), numpy, model, item, send)
+            _Task(highspy, numpy, model, item, inbox, send).run()
 
 
-def _solve(highs: Any, np: Any, model: dict[str, Any], task: dict[str, Any], send: Any) -> None:
-    size, bound = len(model["cost"]), -inf
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-    for name, value in (options | task["options"]).items():
-        highs.setOptionValue(name, value)
-    starts, columns, values = model["rows"]
-    shape = size, len(starts) - 1, len(values), _ROW_WISE, _MINIMISE, 0.0
-    sides = task["lower"], task["upper"], model["low"], model["high"]
-    is_whole = np.full(size, not task["relaxed"], dtype=np.int32)
-    highs.passModel(*shape, model["cost"], *sides, starts, columns, values, is_whole)
-    waiting = [] if task["start"] is None else [task["start"]]
-    if waiting and "time_limit" in task["options"]:
-        highs.setSolution(size, np.arange(size, dtype=np.int32), waiting.pop())
+class _Task:
+    def __init__(self, highspy: Any, np: Any, model: Any, task: Any, inbox: Any, send: Any) -> None:
+        self._highspy, self._np, self._model, self._task = highspy, np, model, task
+        self._inbox, self._send, self._bound = inbox, send, -inf
+        self._is_whole = ~model["is_continuous"] & (not task["relaxed"])
+        self._waiting = [] if task["start"] is None else [task["start"]]
 
-    def hand_over(event: Any) -> None:
+    def run(self) -> None:
+        np, task, cost = self._np, self._task, self._model["cost"]
+        highs = self._loaded(cost, task["lower"], task["upper"], self._is_whole, task["options"])
+        if self._waiting and "time_limit" in task["options"] and self._is_whole.any():
+            highs.setSolution(len(cost), np.arange(len(cost), dtype=np.int32), self._waiting.pop())
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: self._found(event.data_out.mip_solution)
+        )
+        highs.cbMipInterrupt.subscribe(self._watch)
+        highs.cbMipUserSolution.subscribe(self._hand_over)
+        highs.run()
+        status, solution = highs.getModelStatus().name, highs.getSolution()
+        if status == "kOptimal" and task["relaxed"]:
+            self._send("relaxed", (np.array(solution.col_value), np.array(solution.col_dual)))
+        elif status == "kOptimal":
+            self._found(solution.col_value)
+            info = highs.getInfo()
+            bound = info.mip_dual_bound if "mip_rel_gap" in task["options"] else inf
+            self._send("bound", min(info.objective_function_value, bound))
+        elif status.startswith("kUnbounded") and not task["relaxed"]:
+            status = self._if_feasible()
+        self._send("done", status)
+
+    def _loaded(self, cost: Any, lower: Any, upper: Any, is_whole: Any, options: Any) -> Any:
+        highs, model = self._highspy.Highs(), self._model
+        for name, value in (_USUAL | options).items():
+            highs.setOptionValue(name, value)
+        starts, columns, values = model["rows"]
+        shape = len(cost), len(starts) - 1, len(values), _ROW_WISE, _MINIMISE, 0.0
+        sides = lower, upper, model["low"], model["high"]
+        highs.passModel(*shape, cost, *sides, starts, columns, values, is_whole.astype("int32"))
+        if (hessian := model["hessian"]) is not None:
+            highs.passHessian(len(cost), len(hessian[2]), _TRIANGULAR, *hessian)
+        return highs
+
+    def _if_feasible(self) -> str:
+        """Its relaxation has no lowest cost, so it is unbounded if it has any state at all."""
+        task = self._task
+        bounds = task["lower"], task["upper"]
+        highs = self._loaded(0 * self._model["cost"], *bounds, self._is_whole, task["options"])
+        highs.run()
+        if (status := str(highs.getModelStatus().name)) != "kOptimal":
+            return status.replace("UnboundedOr", "")
+        self._send("found", self._np.array(highs.getSolution().col_value))
+        return "kUnbounded"
+
+    def _found(self, values: Any) -> None:
+        """Its integers may be 10⁻⁶ off, which a big M magnifies. So the rest is solved afresh."""
+        np, task, is_whole = self._np, self._task, self._is_whole
+        x = np.where(is_whole, np.rint(values), values).clip(task["lower"], task["upper"])
+        if not is_whole.all() and self._misses(x):
+            lower, upper = (np.where(is_whole, x, task[end]) for end in ("lower", "upper"))
+            options = {"primal_feasibility_tolerance": _FINE}
+            highs = self._loaded(self._model["cost"], lower, upper, is_whole & False, options)
+            highs.run()
+            if highs.getModelStatus().name == "kOptimal":
+                x = np.array(highs.getSolution().col_value)
+        self._send("found", x)
+
+    def _misses(self, x: Any) -> bool:
+        np, model = self._np, self._model
+        starts, columns, values = model["rows"]
+        owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
+        loads = np.bincount(owners, values * x[columns], len(starts) - 1)
+        return bool((np.maximum(model["low"] - loads, loads - model["high"]) > _FINE).any())
+
+    def _hand_over(self, event: Any) -> None:
         """On a whole model, only after the root: with a start, HiGHS skips its first heuristics."""
-        if waiting and event.data_out.mip_dual_bound > -inf:
-            event.data_in.setSolution(waiting.pop())
+        if self._waiting and event.data_out.mip_dual_bound > -inf:
+            event.data_in.setSolution(self._waiting.pop())
 
-    def watch(event: Any) -> None:
-        nonlocal bound
-        if event.data_out.mip_dual_bound > bound:
-            send("bound", bound := event.data_out.mip_dual_bound)
-
-    highs.cbMipImprovingSolution.subscribe(
-        lambda event: send("found", np.array(event.data_out.mip_solution))
-    )
-    highs.cbMipInterrupt.subscribe(watch)
-    highs.cbMipUserSolution.subscribe(hand_over)
-    highs.run()
-    status, solution = highs.getModelStatus().name, highs.getSolution()
-    if status == "kOptimal" and task["relaxed"]:
-        send("relaxed", (np.array(solution.col_value), np.array(solution.col_dual)))
-    elif status == "kOptimal":
-        send("found", np.array(solution.col_value))
-        send("bound", highs.getInfo().objective_function_value)
-    send("done", status)
+    def _watch(self, event: Any) -> None:
+        if event.data_out.mip_dual_bound > self._bound:
+            self._bound = event.data_out.mip_dual_bound
+            self._send("bound", self._bound)
+        is_paused = False
+        while is_paused or not self._inbox.empty():
+            order, start = self._inbox.get()
+            if is_paused := order == "pause":
+                self._send("paused", None)
+            elif start is not None:
+                self._waiting = [start]
 
 
 if __name__ == "__main__":

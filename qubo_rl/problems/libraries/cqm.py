@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qubo_rl.errors import InputError
 from qubo_rl.problems import rounding
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.base import Decoded, Violation
 from qubo_rl.problems.model import Model
+from qubo_rl.problems.quadratic_rows import Products
 
 _ATOL, _RTOL = 1e-8, 1e-6  # dimod's `check_feasible` lets a row miss by these
 _CENT = 0.01  # the least amount that is taken to matter in a row with decimals
@@ -23,6 +23,8 @@ class _Cqm(Model):
     The search takes that as its tolerance, except where it is so large that an answer could
     overspend with it. There the search keeps to the side, and only the final check is lenient.
     """
+
+    _rounding = 0
 
     def __init__(self, allowed: Array, *arguments: Any, **keywords: Any) -> None:
         self._allowed = allowed
@@ -37,7 +39,8 @@ class _Cqm(Model):
     def _is_fine(self) -> Array:
         """Whether what dimod allows each row is negligible."""
         unit = np.where(self.is_whole, 1, _CENT)
-        np.minimum.at(unit, sparse.coo_array(self.rows).row, abs(self.rows.data))
+        entries = sparse.coo_array(self.coefficients)
+        np.minimum.at(unit, entries.row, abs(entries.data))
         return np.asarray(self._allowed < unit / 2)
 
     @cached_property
@@ -46,7 +49,7 @@ class _Cqm(Model):
         return np.where(self._is_fine & ~self.is_whole, self._allowed, usual)
 
     def violations(self, x: ArrayLike) -> list[Violation]:
-        broken = np.flatnonzero(self.hard & ((excess := self._score(x).excess) > 0))
+        broken = np.flatnonzero(excess := self._score(x).excess)
         pairs = zip(broken, super().violations(x), strict=True)
         return [each for at, each in pairs if excess[at] > self._allowed[at]]
 
@@ -60,11 +63,6 @@ def model_of(cqm: Any) -> Model:
     labels, rows = list(cqm.variables), list(cqm.constraints.values())
     index, size = {label: at for at, label in enumerate(labels)}, len(labels)
     kinds = np.array([cqm.vartype(label).name for label in labels], dtype=str)
-    for at in np.flatnonzero(kinds == "REAL")[:1]:
-        raise InputError(f"the variable {labels[at]!r} is continuous, which is not supported")
-    for name, row in cqm.constraints.items():
-        if any(row.lhs.quadratic.values()):
-            raise InputError(f"the row {name!r} is quadratic, which is not supported")
     spins = kinds == "SPIN"
     scale, shift = sparse.diags_array(1.0 + spins, shape=(size, size)), -1.0 * spins
 
@@ -72,8 +70,16 @@ def model_of(cqm: Any) -> Model:
     quadratic = _matrix(terms, size, size)
     linear = _linear([cqm.objective], index).toarray()[0]
     matrix = _linear([row.lhs for row in rows], index)
+    listed = [
+        (at, index[a], index[b], bias)
+        for at, row in enumerate(rows)
+        for a, b, bias in row.lhs.iter_quadratic()
+    ]
+    pairs = Products.of(*zip(*listed, strict=True))
     sides = np.array([rounding.decimal_sum(row.rhs, -row.lhs.offset) for row in rows], dtype=float)
-    sides -= matrix @ shift
+    sides -= matrix @ shift + pairs.sums(pairs.terms(shift), len(rows))
+    for one, other in (pairs.one, pairs.other), (pairs.other, pairs.one):
+        matrix += sparse.csr_array((pairs.value * shift[other], (pairs.row, one)), matrix.shape)
     senses = np.array([row.sense.value for row in rows], dtype=str)
     model = _Cqm(
         _ATOL + _RTOL * np.abs([row.rhs for row in rows]),
@@ -85,6 +91,8 @@ def model_of(cqm: Any) -> Model:
         offset=cqm.objective.offset + shift @ (linear + quadratic @ shift),
         lower=np.where(spins, 0, [cqm.lower_bound(label) for label in labels]),
         upper=[cqm.upper_bound(label) for label in labels],
+        kinds=np.where(kinds == "REAL", "continuous", "integer"),
+        products=pairs._replace(value=pairs.terms(1.0 + spins)),
         labels=labels,
         row_names=list(map(str, cqm.constraints)),
         soft=[row.lhs.weight() if row.lhs.is_soft() else np.inf for row in rows],

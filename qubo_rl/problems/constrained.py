@@ -1,0 +1,45 @@
+"""What problems with constraints have in common."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+from qubo_rl.errors import InputError
+from qubo_rl.problems import penalties, rewriting
+from qubo_rl.problems.base import Number, Problem
+from qubo_rl.problems.qubo import Qubo
+from qubo_rl.problems.view import View
+
+
+class Constrained(Problem):
+    """A problem that keeps its constraints apart from its objective."""
+
+    kind = "model"
+    penalty: Number | None = None  # for `qubo` alone; None is a sound one
+
+    @property
+    @abstractmethod
+    def view(self) -> View[Any]:
+        """As a Model with no logic, and with as few products in its rows as may be."""
+
+    @property
+    def is_rounded(self) -> bool:
+        return bool(self.view.problem.is_rounded)
+
+    @cached_property
+    def penalised(self) -> View[Qubo]:
+        """As a QUBO, with slack bits and a penalty for each row."""
+        rewriting.require_bits(self.view.problem)
+        hard = self.view.problem.hardened()
+        return self.view.then(hard).then(penalties.view(hard.problem, self.penalty))
+
+    @property
+    def qubo(self) -> Qubo:
+        return self.penalised.problem
+
+    @property
+    def function(self) -> Qubo:
+        raise InputError(
+            "this takes no model with constraints; give it the penalty form, "
+            "from model.qubo or from `qubo-rl convert`"
+        )
