@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import subprocess
 
 import numpy as np
@@ -214,7 +215,9 @@ def test_a_paused_tree_goes_on_in_the_same_process(monkeypatch):
         helper, turns = highs.Helper(process, search, model.view, 0), 0
         while not helper.is_done:
             helper.solve_whole()
-            helper.pause() if (turns := turns + 1) < 4 else None
+            if (turns := turns + 1) < 4:
+                helper.pause()
+                assert os.WIFSTOPPED(os.waitpid(started[0].pid, os.WUNTRACED)[1])
             while helper.task:
                 helper.poll(1)
     assert (search.best.proof.claim, len(started), turns) == ("optimal", 1, 4)

@@ -21,6 +21,7 @@ from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.job import Job, SolverSpec
 
 _KEEPING_UP = 0.01  # of the best objective: a search that is further behind HiGHS gets short turns
+_TIGHT = 0.025  # a gap within which it does too, as the relaxation is a good guide
 _TURN = 0.1  # of the time limit, for approximations and then for our own search
 _MOST_ROUNDS = 30  # of approximations, where steps bound the search
 # Where no state is feasible.
@@ -146,7 +147,8 @@ class Portfolio:
                 turns.open(is_brief := winner.form != MAIN)
                 lead = opening[1] - best.energy
                 keeps_up = not opening[0] and lead <= _KEEPING_UP * abs(best.energy)
-                if keeps_up and (main.is_discrete or is_brief) and best.wanted_gap is None:
+                is_loose = is_brief or (main.is_discrete and whole.gap() > _TIGHT)
+                if keeps_up and is_loose and best.wanted_gap is None:
                     turns.one_by_one(search_for, is_brief)
                 else:
                     turns.by_merit(refine_for, False, plan.is_large)

@@ -78,8 +78,9 @@ class Helper:
 
     @property
     def is_promising(self) -> bool:
-        """Whether it leads, is near a proof, or has yet to show what it can do."""
-        return self._search.best.finder == NAME or not _NEAR < self.gap() < math.inf
+        """With a feasible state: whether it leads, is near a proof, or has no bound yet."""
+        best = self._search.best
+        return not best.is_broken and (best.finder == NAME or not _NEAR < self.gap() < math.inf)
 
     def gap(self) -> float:
         """Between the best feasible cost and its bound, trusted or not, over the cost."""
@@ -97,7 +98,9 @@ class Helper:
             self._process.load(self._scaled)
             self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
         else:
-            self._process.go_on(None if best.x is self._shared else self._best())
+            self._process.pause(False)
+            if best.x is not self._shared and (x := self._best()) is not None:
+                self._process.offer(x)
         self._polled = self._polled if self.task else self._search.stop.seconds
         self.task, self._shared = "whole", best.x
 
@@ -115,10 +118,12 @@ class Helper:
             self._next_part()
 
     def pause(self) -> None:
-        """It takes a while, and is done when `task` is empty."""
+        """A part is finished first, which is so when `task` is empty."""
         self._is_pausing = True
         if self.task == "whole":
             self._process.pause()
+            self.poll()
+            self.task = ""
 
     def rest(self) -> None:
         """At once. The work on the whole model is then lost for good."""
@@ -139,8 +144,6 @@ class Helper:
                 self._neighbourhoods = Neighbourhoods(
                     self._model, x, reduced, self._rng, self._varied
                 )
-            elif kind == "paused":
-                self.task = ""
             elif kind == "done":
                 self._conclude(content)
             elif kind == "gone":

@@ -5,6 +5,7 @@ import os
 import pickle
 import queue
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -47,7 +48,9 @@ class Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                start_new_session=True,  # Ctrl-C is for us to handle
+                # Ctrl-C is for us to handle. If we die while it is paused, its group is orphaned,
+                # and the system ends it.
+                process_group=0 if os.name == "posix" else None,
             )
         except OSError as error:  # where no process may be started, our own search goes on alone
             self._inbox.put(("gone", f"cannot start {python}: {error.strerror}"))
@@ -80,13 +83,14 @@ class Process:
         bounds = {"lower": 1.0 * lower, "upper": 1.0 * upper}
         self._outbox.put(bounds | {"start": state, "relaxed": relaxed, "options": options})
 
-    def pause(self) -> None:
-        """It answers "paused" at its next chance, unless it is done first."""
-        self._outbox.put(("pause", None))
+    def pause(self, is_paused: bool = True) -> None:
+        """At once, as it may not call back for seconds. Windows cannot, so there it runs on."""
+        if self._child is not None and os.name == "posix":
+            self._child.send_signal(signal.SIGSTOP if is_paused else signal.SIGCONT)
 
-    def go_on(self, start: Array | None) -> None:
-        """With this state, which may be better than its own."""
-        self._outbox.put(("go", None if start is None else 1.0 * start))
+    def offer(self, state: Array) -> None:
+        """To the task that is running."""
+        self._outbox.put((1.0 * state,))
 
     def messages(self, patience: float) -> Iterator[Message]:
         """Those that have come, after waiting up to so many seconds for the first."""

@@ -40,19 +40,19 @@ class Scaled(NamedTuple):
 
 def scaled(model: Model) -> Scaled:
     rows, low, high, are_rows_safe = _rows(model)
-    cost = model.sign * model.linear
+    cost, is_real = model.sign * model.linear, model.has_continuous_cost
     largest, step = abs(cost).max(initial=0), rounding.step_of(cost)
-    is_safe = are_rows_safe and largest <= _COST_RANGE * rounding.resolution(cost)
-    if model.has_continuous_cost:
+    finest = abs(cost[cost != 0]).min() if is_real and cost.any() else rounding.resolution(cost)
+    is_safe = are_rows_safe and largest <= _COST_RANGE * finest
+    if is_real:
         unit = cost_unit(cost)
         slack, cost = CLOSE * unit * min(largest / unit, 1), cost / unit
-        is_safe &= largest <= _COST_RANGE * abs(model.linear[model.linear != 0]).min(initial=np.inf)
     elif largest <= _COST_RANGE * step:
         unit, slack, cost = step, step / 2, np.rint(cost / step)
     else:
         unit = largest / _COST_SIZE
         slack, cost = _REAL_SLACK * unit, cost / unit
-    is_safe &= model.can_rank or model.has_continuous_cost
+    is_safe &= model.can_rank or is_real
     return Scaled(rows, low, high, cost, model.is_continuous, unit, slack, bool(is_safe))
 
 

@@ -15,10 +15,12 @@ _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promi
 _RELAXATION = 0.2  # for solving that
 _IDLE = 0.08  # without a gain, after which it has no more turns at neighbourhoods
 _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long search and after it
-_TURN, _PAUSING = 0.05, 0.15  # where the time goes by merit; and the longest wait for a pause
+_TURN = 0.05  # where the time goes by merit
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
-_USUAL, _NONE_FEASIBLE, _FOR_A_GAP = (0.4, 0.55, 0.05), (0.85, 0, 0.15), (0.8, 0.18, 0.02)
-_GAINING = 0.25  # of a turn that gained is charged to its taker
+_USUAL, _NONE_FEASIBLE, _FOR_A_GAP = (0.5, 0.45, 0.05), (0.75, 0, 0.25), (0.8, 0.18, 0.02)
+# A turn is charged by its time, and by so much less if it gained. The tree makes progress even
+# without a gain, so only the others' rates grow with each idle turn.
+_GAINING, _IDLING = 0.25, 1.6
 
 
 class Turns:
@@ -67,7 +69,7 @@ class Turns:
         Where two processes would take too much memory, the whole model gets no turn after a part.
         """
         whole, parts, best, stop = self._whole, self._parts, self._search.best, self._stop
-        charged = [0.0, 0.0, 0.0]
+        charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
                 shares = list(_USUAL if best.wanted_gap is None else _FOR_A_GAP)
@@ -76,8 +78,8 @@ class Turns:
                 shares[0] *= not (has_thread or whole.is_done)
                 shares[1] *= not parts.is_done
                 due = [
-                    (each + _TURN) / share if share else math.inf
-                    for each, share in zip(charged, shares, strict=True)
+                    (each + rate * _TURN) / share if share else math.inf
+                    for each, rate, share in zip(charged, rates, shares, strict=True)
                 ]
                 taker, before, began = due.index(min(due)), self._standing(), stop.seconds
                 if has_thread or taker == 0:
@@ -85,10 +87,12 @@ class Turns:
                 elif taker == 1 and is_large:
                     whole.rest()
                 else:
-                    self._pause(whole)
+                    whole.pause()
                 self._take_turn(taker, search_for)
-                weight = _GAINING if self._standing() < before else 1
-                charged[taker] += weight * (stop.seconds - began) / self._limit
+                has_gained = self._standing() < before
+                rate = _GAINING if has_gained else rates[taker]
+                charged[taker] += rate * (stop.seconds - began) / self._limit
+                rates[taker] = 1 if has_gained or taker == 0 else rates[taker] * _IDLING
 
     def _take_turn(self, taker: int, search_for: SearchFor) -> None:
         self._began = self._stop.seconds
@@ -97,23 +101,17 @@ class Turns:
         elif taker == 1:
             self._parts.solve_parts(varied=True)
             self._wait(self._parts, lambda: self._share() > _TURN)
-            self._pause(self._parts)
+            self._pause_parts()
         else:
             is_alone = self._whole.is_done and (self._parts.is_done or self._search.best.is_broken)
             search_for(1 if is_alone else min(_TURN * self._limit / self._stop.seconds_left, 1))
 
-    def _pause(self, helper: Helper) -> None:
-        if helper.task:
-            helper.pause()
-            self._began = self._stop.seconds
-            self._wait(helper, lambda: self._share() > _PAUSING)
-            # A long step is no reason to lose the tree, but a relaxation may never end.
-            is_of_use = self._search.best.is_broken or helper.gap() < math.inf
-            if helper.task == "whole" and is_of_use:
-                self._wait(helper, lambda: False)
-            elif helper.task:
-                helper.is_done = helper.task == "relaxation"
-                helper.rest()
+    def _pause_parts(self) -> None:
+        (parts := self._parts).pause()
+        self._wait(parts, lambda: self._share() > _RELAXATION)
+        if parts.task:
+            parts.is_done = parts.task == "relaxation"
+            parts.rest()
 
     def _try_parts(self, most: float, idle: float) -> None:
         parts = self._parts

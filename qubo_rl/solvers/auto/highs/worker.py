@@ -3,7 +3,7 @@
 Its argument is its parent's process id. From standard input it reads pickles: the parent's
 `sys.path`, a model, and then one task after another. To standard output it writes ("found", x),
 ("bound", value) or ("relaxed", (x, reduced costs)), and at the end of each task ("done", status).
-During a task it also reads ("pause", None), which it answers with "paused", and ("go", start).
+During a task it also reads (state,), which may be better than its own.
 """
 
 import os
@@ -151,13 +151,8 @@ class _Task:
         if event.data_out.mip_dual_bound > self._bound:
             self._bound = event.data_out.mip_dual_bound
             self._send("bound", self._bound)
-        is_paused = False
-        while is_paused or not self._inbox.empty():
-            order, start = self._inbox.get()
-            if is_paused := order == "pause":
-                self._send("paused", None)
-            elif start is not None:
-                self._waiting = [start]
+        while not self._inbox.empty():
+            self._waiting = list(self._inbox.get())
 
 
 if __name__ == "__main__":
