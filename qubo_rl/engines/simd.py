@@ -58,6 +58,12 @@ def shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(indices)), indices))
 
 
+def called(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """One of LLVM's intrinsics."""
+    signature = ir.FunctionType(result, [each.type for each in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
 def compare(builder: Any, vector: Vector, operator: str, a: Any, b: Any) -> Any:
     return (builder.fcmp_ordered if vector.is_float else builder.icmp_signed)(operator, a, b)
 
@@ -147,9 +153,7 @@ def _across(operator: str) -> Callable[..., Any]:
             if not vector.is_float:
                 suffix = f"v{lanes}i{vector.dtype.bitwidth}"
                 name = f"llvm.vector.reduce.{'smin' if operator == '<' else 'smax'}.{suffix}"
-                signature = ir.FunctionType(value.type.element, [value.type])
-                function = cgutils.get_or_insert_function(builder.module, signature, name)
-                return builder.call(function, [value])
+                return called(builder, name, value.type.element, value)
             while lanes := lanes // 2:
                 order = [(lane + lanes) % vector.lanes for lane in range(vector.lanes)]
                 indices = ir.Constant(ir.VectorType(_I32, vector.lanes), order)

@@ -14,11 +14,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from qubo_rl.engines.jit import inline
-from qubo_rl.engines.simd import Vector, broadcast, compare, loaded, maximum, minimum
+from qubo_rl.engines.simd import Vector, broadcast, called, compare, loaded, maximum, minimum
 from qubo_rl.problems import Array
 
 _LOG2_E = math.log2(math.e)
@@ -83,8 +82,7 @@ def floor_for(_: Any, vector: Any, typed: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         if isinstance(typed.dtype, types.Float):
             return args[0]
-        kind, name = ir.FunctionType(args[0].type, [args[0].type]), f"llvm.floor.v{vector.lanes}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args[:1])
+        return called(builder, f"llvm.floor.v{vector.lanes}f32", args[0].type, args[0])
 
     return vector(vector, typed), emit
 

@@ -5,15 +5,12 @@ import pytest
 
 from qubo_rl import MaxCut, Qubo, generate
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.jit import has_feature
 from qubo_rl.engines.sweeps import Sweep, Use, Watch, make_sweeps
 from qubo_rl.engines.sweeps.schedule import measure
 from qubo_rl.engines.sweeps.table import TableSweeps, layout, shuffles
 from tests.engines.test_sweeps import SMALL, STAR, energies, fit, random_bits
 
-pytestmark = pytest.mark.skipif(
-    not all(map(has_feature, shuffles.FEATURES)), reason="this CPU sweeps in lanes"
-)
+pytestmark = pytest.mark.skipif(not shuffles.FORM.NAME, reason="this CPU sweeps in lanes")
 RNG = np.random.default_rng(0)
 GRAPH = generate("maxcut", 300, density=0.04)
 LARGE = {

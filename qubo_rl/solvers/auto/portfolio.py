@@ -20,8 +20,9 @@ from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.job import Job, SolverSpec
 
-_KEEPING_UP = 0.01  # of the best objective: a search that is further behind HiGHS gets short turns
-_TIGHT = 0.025  # a gap within which it does too, as the relaxation is a good guide
+# HiGHS's relative lead over our opening. Within the first our search gets most of the time, unless
+# the gap is tight and so the relaxation a good guide. Within the second it gets long turns.
+_KEEPING_UP, _CLOSE, _TIGHT = 0.01, 0.05, 0.025
 _TURN = 0.1  # of the time limit, for approximations and then for our own search
 _MOST_ROUNDS = 30  # of approximations, where steps bound the search
 # Where no state is feasible.
@@ -141,17 +142,18 @@ class Portfolio:
                 if main.is_discrete or winner.form != MAIN:
                     turns.side_by_side(search_for)
                 else:
-                    turns.by_merit(refine_for, True, plan.is_large)
+                    turns.by_merit(refine_for, True, plan.is_large, not opening[0])
             else:
                 # Where a search of another form wins, the relaxation is weak and gets little time.
                 turns.open(is_brief := winner.form != MAIN)
-                lead = opening[1] - best.energy
-                keeps_up = not opening[0] and lead <= _KEEPING_UP * abs(best.energy)
+                lead = (
+                    np.inf if opening[0] else (opening[1] - best.energy) / (abs(best.energy) or 1)
+                )
                 is_loose = is_brief or (main.is_discrete and whole.gap() > _TIGHT)
-                if keeps_up and is_loose and best.wanted_gap is None:
+                if lead <= _KEEPING_UP and is_loose and best.wanted_gap is None:
                     turns.one_by_one(search_for, is_brief)
                 else:
-                    turns.by_merit(refine_for, False, plan.is_large)
+                    turns.by_merit(refine_for, False, plan.is_large, lead <= _CLOSE)
         for each in (each for each in (whole, parts) if each.seconds):
             search.hooks.explain(Outcome(highs.NAME, MAIN, each.seconds, each.objective))
 

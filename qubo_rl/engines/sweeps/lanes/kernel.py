@@ -13,23 +13,17 @@ from qubo_rl.engines import noise, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.sweeps import guide as guiding
-from qubo_rl.engines.sweeps.base import IDLE, WATCH_PERIOD, Watch
+from qubo_rl.engines.sweeps.base import WATCH_PERIOD, Watch
 from qubo_rl.engines.sweeps.blocks import FORCED, FREE, FROZEN, MEASURE, Pass, State
 from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.lanes.fields import field
 from qubo_rl.engines.sweeps.lanes.packing import LANES, ROW, TRUE, load_row, pack, unpack
 from qubo_rl.engines.sweeps.lanes.program import Program
+from qubo_rl.engines.sweeps.limits import limits_of
 from qubo_rl.problems import Array
 
 _SWEEPS, _UPDATES, _LAST = int(Watch.SWEEPS), int(Watch.UPDATES), int(Watch.LAST)
 _WIDTH = v.width(LANES)
-
-
-@inline
-def _threshold(draws: Any, temperature: Any, program: Program) -> Any:
-    ceiling = v.spread(program.ceiling, draws, draws)
-    scaled = simd.minimum((draws - IDLE) * temperature, ceiling)
-    return v.convert(v.where(draws < IDLE, ceiling * -1, scaled), program.weights)
 
 
 @inline
@@ -90,7 +84,9 @@ def run(
                 if guide is None:
                     noise.exponentials(state.generator[block], draws)
                     for at in range(0, len(draws), noise.BATCH):
-                        limits = _threshold(simd.load(draws, at), heat[0], program)
+                        limits = limits_of(
+                            simd.load(draws, at), heat[0], program.ceiling, program.weights
+                        )
                         simd.store(thresholds, at, limits)
                 else:
                     turn = np.uint32(noise.below(guiding.POOL, state.stream[block]))
@@ -121,7 +117,9 @@ def run(
                         own = v.spread(heat[0], heat, none)
                         if not uniform:
                             own = v.load(heat, block * LANES, none)
-                        limit = _threshold(v.load(draws, position, none), own, program)
+                        limit = limits_of(
+                            v.load(draws, position, none), own, program.ceiling, program.weights
+                        )
                         if mode == FROZEN:
                             limit = v.where(unpack(load_row(mask, at)), never, limit)
                     accepted = delta <= limit

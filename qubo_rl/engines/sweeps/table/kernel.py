@@ -15,6 +15,7 @@ from qubo_rl.engines.sweeps import guide as guiding
 from qubo_rl.engines.sweeps.base import IDLE, WATCH_PERIOD, Watch
 from qubo_rl.engines.sweeps.blocks import Pass, State
 from qubo_rl.engines.sweeps.guide import Guide
+from qubo_rl.engines.sweeps.limits import limits_of
 from qubo_rl.engines.sweeps.table import shuffles
 from qubo_rl.engines.sweeps.table.layout import STRETCH, Layout
 from qubo_rl.engines.sweeps.table.shuffles import IN_SUMS, LANES
@@ -28,22 +29,28 @@ _ONE = np.uint64(1)
 @inline
 def _entry(layout: Layout, group: Any, nth: int) -> Any:
     """Two come with one load, as loads are what limits a sweep."""
-    pairs = np.uint64(4 if simd.lanes_of(layout.tables) == LANES else 3)
+    pairs = np.uint64(shuffles.members_of(layout.tables) // 2 + 1)
     pair = layout.groups[group * pairs + np.uint64(nth // 2)]
     return np.uint32(pair >> np.uint64(32 * (nth % 2)))
 
 
 @inline
+def _members(x: Array, layout: Layout, group: Any) -> Any:
+    """Six words. A smaller group repeats its last, which the compiler then drops."""
+    last = shuffles.members_of(layout.tables)
+    first = x[_entry(layout, group, 1)], x[_entry(layout, group, 2)], x[_entry(layout, group, 3)]
+    fifth, sixth = x[_entry(layout, group, min(5, last))], x[_entry(layout, group, last)]
+    return (*first, x[_entry(layout, group, 4)], fifth, sixth)
+
+
+@inline
 def _table_sum(x: Array, layout: Layout, place: Any, at: Any, count: Any, slots: Any) -> Any:
-    """Of `count` groups from `at` on, in sum order. Each member has one of the `slots`."""
-    total, own = v.spread(0, layout.tables, v.no_lanes(_WIDTH)), simd.splat(x, x[place])
+    """Of `count` groups from `at` on, in sum order."""
+    total, own = v.spread(0, layout.tables, v.no_lanes(_WIDTH)), x[place]
     stop = at + np.uint64(count)
     while True:
-        differences = own
-        for nth in range(6 if simd.lanes_of(layout.tables) == LANES else 5):
-            differences = differences ^ (slots[nth] & x[_entry(layout, at, 1 + nth)])
-        table = simd.load(layout.tables, _entry(layout, at, 0))
-        total = total + shuffles.look_up(table, differences)
+        start, members = _entry(layout, at, 0), _members(x, layout, at)
+        total = total + shuffles.look_up(layout.tables, start, own, members, slots)
         at += _ONE
         if at == stop:
             return total
@@ -84,14 +91,6 @@ def _exactly(x: Array, layout: Layout, place: Any, draws: Any, heat: Any) -> Any
     delta = v.choose(x[place], field * -1, field)
     limit = v.convert((draws - IDLE) * heat, field) * layout.step
     return simd.at_most(delta, limit) & simd.at_most(v.spread(IDLE, draws, draws), draws)
-
-
-@inline
-def _limits(draws: Any, heat: Any, layout: Layout) -> Any:
-    """The largest Δ that each draw accepts, in whole steps. An idle draw accepts none."""
-    ceiling = v.spread(layout.ceiling, draws, draws)
-    scaled = simd.minimum((draws - IDLE) * heat, ceiling)
-    return v.convert(v.where(draws < IDLE, ceiling * -1, scaled), layout.tables)
 
 
 @inline
@@ -153,6 +152,7 @@ def _any_stretch(x: Array, layout: Layout, order: Array, draws: Array, heats: Ar
     """The same for any places and temperatures, with the first of these draws."""
     none, slots = v.no_lanes(_WIDTH), _slots(layout)
     flips, heat = none, v.load(heats, 0, none)
+    in_sums = shuffles.in_sum_order(heat, layout.tables)
     for at in range(np.uint64(0), np.uint64(len(order))):
         place, own = np.uint64(order[at]), v.load(draws, at, none)
         first = np.uint64(layout.first_groups[place])
@@ -160,7 +160,7 @@ def _any_stretch(x: Array, layout: Layout, order: Array, draws: Array, heats: Ar
         if count == 0:
             accepted = _exactly(x, layout, place, own, heat)
         else:
-            limit = _limits(own, shuffles.in_sum_order(heat, layout.tables), layout)
+            limit = limits_of(own, in_sums, layout.ceiling, layout.tables)
             excess = shuffles.excess(_table_sum(x, layout, place, first, count, slots), limit)
             unsure = shuffles.below(excess, v.spread(count * layout.is_guarded, none, none))
             accepted = simd.at_most(excess, none - 1)
@@ -232,7 +232,8 @@ def run(
             if guide is None:
                 noise.exponentials(state.generator[block], draws)
                 for at in range(0, len(draws), noise.BATCH):
-                    simd.store(limits, at, _limits(simd.load(draws, at), row[0], layout))
+                    batch = simd.load(draws, at)
+                    simd.store(limits, at, limits_of(batch, row[0], layout.ceiling, limits))
             else:
                 turn = np.uint32(noise.below(guiding.POOL, state.stream[block]))
                 if sweep % guide.period == 0:

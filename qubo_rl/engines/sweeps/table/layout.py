@@ -2,9 +2,9 @@
 
 The Δ of a flip is a constant, plus a weight for each neighbour whose bit differs from the
 variable's own. A linear term is one more neighbour, which is always 0. Neighbours come in *groups*
-of five or six, and a *table* holds what a group adds in each of its states.
+of four to six, and a *table* holds what a group adds in each of its states.
 
-Tables count in whole *steps* of energy, in 8 or 16 bits, so that one fills a vector. A flip is
+Tables count in whole *steps* of energy, in 8 or 16 bits. A flip is
 accepted where their sum is below its limit. Where the tables round, a sum that is less than the
 number of groups above the limit decides nothing, and the kernel finds Δ again in float64. So the
 chain is as exact as with real numbers. The Δ of a *hub* fits no table, and is always found so.
@@ -15,10 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.engines.jit import has_feature, kernel
-from qubo_rl.engines.sweeps.table.shuffles import FEATURES
+from qubo_rl.engines.jit import kernel
+from qubo_rl.engines.sweeps.table.shuffles import FORM
 from qubo_rl.problems import Array, Qubo, arrays
-from qubo_rl.problems.arrays import VECTOR_BYTES
 from qubo_rl.problems.factors import ramps
 
 _MOST_BYTE, _MOST_SHORT = 126, 32_000  # fields, which leave room for a guard and a limit
@@ -53,7 +52,7 @@ class Layout(NamedTuple):
 
 def suits(qubo: Qubo) -> bool:
     """Whether the CPU has the shuffles, 16 bits resolve small weights, and float64 the energies."""
-    if not all(map(has_feature, FEATURES)):
+    if not FORM.NAME:
         return False
     pairs, linear = _couplings(qubo), qubo.linear.astype(np.float64)
     sizes = np.abs(np.concatenate([pairs.data, linear[linear != 0]]))
@@ -67,11 +66,11 @@ def layout_of(qubo: Qubo) -> Layout:
     pairs, linear = _couplings(qubo), qubo.linear.astype(np.float64)
     reach, degrees = _reach(pairs, linear), np.diff(pairs.indptr)
     step, dtype, is_exact = _scale(qubo, pairs, reach)
-    members, ceiling = (VECTOR_BYTES // dtype.itemsize).bit_length() - 1, np.iinfo(dtype).max
+    members, ceiling = FORM.MEMBERS[8 * dtype.itemsize], np.iinfo(dtype).max
     pull = -2 * linear - _sums(pairs, pairs.data)
     has_pull = abs(pull) > 1e-9 * step
     counts = np.maximum(-(-(degrees + has_pull) // members), 1)
-    is_hub = (reach > step * (_MOST_BYTE if members == 6 else _MOST_SHORT)) | (
+    is_hub = (reach > step * (_MOST_BYTE if dtype == np.int8 else _MOST_SHORT)) | (
         counts > _MOST_GROUPS
     )
 
@@ -168,6 +167,7 @@ def _tables(weights: Array, dtype: np.dtype[Any]) -> tuple[Array, Array]:
     tables = arrays.aligned((len(order), 2**members), dtype)
     # An entry may wrap around in a narrow lane. The field fits, so it comes out right.
     tables[:] = np.rint(np.einsum("gm,ms->gs", weights[distinct[order]], states)).astype(np.int64)
+    tables[:] = FORM.arranged(tables)
     return tables.reshape(-1), np.argsort(order)[which] * 2**members
 
 

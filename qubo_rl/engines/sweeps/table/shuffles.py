@@ -1,7 +1,7 @@
-"""The x86 instructions that turn words into table entries. They need AVX-512 with VBMI and GFNI.
+"""Turning words into table entries, with the shuffles that this CPU has.
 
-A table of 16-bit entries gives a block's 64 lanes in *sum order*: the even lanes, then the odd.
-With 8 bits, sum order is lane order. An argument called `tables` gives only their type.
+They give a block's 64 lanes in an order of their own, the *sum order*. An argument called `tables`
+gives only their type.
 """
 
 # mypy: disable-error-code="misc, untyped-decorator"
@@ -11,45 +11,35 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from qubo_rl.engines.simd import Vector, shuffled
+from qubo_rl.engines.simd import Vector, called, shuffled
+from qubo_rl.engines.sweeps.table import narrow, wide
 
-FEATURES = "avx512bw", "avx512vbmi", "gfni"
 LANES = 64
-_BYTES, _SHORTS = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(16), 32)
-_LANES = np.arange(LANES)
-IN_SUMS = _LANES // 2 + 32 * (_LANES % 2)  # where each lane is, in sum order
-_PACKED = IN_SUMS % 8 + 16 * (IN_SUMS % 32 // 8) + 8 * (IN_SUMS // 32)  # and after `packsswb`
-
-
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    signature = ir.FunctionType(result, [each.type for each in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+# The first that the CPU has. With none the kernel is never compiled.
+FORM: Any = wide if wide.NAME else narrow
+IN_SUMS: Any = FORM.IN_SUMS[16]  # where each lane is, in the sum order of 16 bits
 
 
 @intrinsic
-def look_up(_: Any, table: Any, words: Any) -> Any:
-    """Bit j of a lane's index is its bit of words[j]. Bits beyond the table's size are ignored."""
+def members_of(_: Any, tables: Any) -> Any:
+    """Of a group; a constant once compiled."""
+    count = FORM.MEMBERS[tables.dtype.bitwidth]
+    return types.intp(tables), lambda *_: ir.IntType(64)(count)
 
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        # Each eight lanes get a matrix of 8 by 8 bits, and GFNI transposes it.
-        flat = builder.bitcast(args[1], _BYTES)
-        matrices = shuffled(builder, flat, flat, 8 * (7 - _LANES % 8) + _LANES // 8)
-        units = ir.Constant(_BYTES, (1 << _LANES % 8).astype(np.int8).tolist())
-        zero = ir.IntType(8)(0)
-        indices = _call(builder, "llvm.x86.vgf2p8affineqb.512", _BYTES, units, matrices, zero)
-        if table.lanes == LANES:
-            return _call(builder, "llvm.x86.avx512.permvar.qi.512", _BYTES, args[0], indices)
-        even = builder.bitcast(indices, _SHORTS)
-        halves = (
-            _call(builder, "llvm.x86.avx512.permvar.hi.512", _SHORTS, args[0], each)
-            for each in (even, builder.lshr(even, ir.Constant(_SHORTS, [8] * 32)))
-        )
-        return shuffled(builder, next(halves), next(halves), _LANES)
 
-    return Vector(table.dtype, LANES)(table, words), emit
+@intrinsic
+def look_up(_: Any, tables: Any, at: Any, own: Any, words: Any, slots: Any) -> Any:
+    """In the table at tables[at]. Bit j of a lane's index is its bit of words[j] ^ own."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = tables.dtype.bitwidth
+        table = builder.gep(context.make_array(tables)(context, builder, args[0]).data, [args[1]])
+        members = [builder.extract_value(args[3], nth) for nth in range(FORM.MEMBERS[bits])]
+        return FORM.look_up(builder, table, bits, args[2], members, args[4])
+
+    return Vector(tables.dtype, LANES)(tables, types.intp, own, words, slots), emit
 
 
 @intrinsic
@@ -57,12 +47,10 @@ def excess(_: Any, sums: Any, limits: Any) -> Any:
     """sums - limits, from sum order into lane order, and held within 8 bits."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        wide = _call(builder, f"llvm.ssub.sat.v64i{sums.dtype.bitwidth}", args[0].type, *args)
-        if sums.dtype.bitwidth == 8:
-            return wide
-        halves = (shuffled(builder, wide, wide, half) for half in np.split(_LANES, 2))
-        packed = _call(builder, "llvm.x86.avx512.packsswb.512", _BYTES, *halves)
-        return shuffled(builder, packed, packed, _PACKED)
+        bits = sums.dtype.bitwidth
+        found = called(builder, f"llvm.ssub.sat.v64i{bits}", args[0].type, *args)
+        found, order = (found, FORM.IN_SUMS[8]) if bits == 8 else FORM.packed(builder, found)
+        return shuffled(builder, found, found, order)
 
     return Vector(types.int8, LANES)(sums, limits), emit
 
@@ -75,14 +63,14 @@ def below(_: Any, vector: Any, limits: Any) -> Any:
     )
 
 
-def _reordering(order: Any) -> Any:
+def _reordering(order_of: Any) -> Any:
     def typer(_: Any, vector: Any, tables: Any) -> Any:
-        own = order if tables.dtype.bitwidth == 16 else _LANES
+        order = order_of(FORM.IN_SUMS[tables.dtype.bitwidth])
         return vector(vector, tables), lambda _context, builder, _signature, args: shuffled(
-            builder, args[0], args[0], own
+            builder, args[0], args[0], order
         )
 
     return intrinsic(typer)
 
 
-in_lane_order, in_sum_order = _reordering(IN_SUMS), _reordering(np.argsort(IN_SUMS))
+in_lane_order, in_sum_order = _reordering(np.asarray), _reordering(np.argsort)

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +18,7 @@ from qubo_rl.solvers.auto.highs.scaling import CLOSE, scaled
 
 _LARGEST_VALUE = 1e9  # of a variable, beyond which its tolerance cannot tell whole numbers
 _MOST_PRODUCTS = 2000  # in an objective that is made linear
+_UNAIDED = 0.6  # of the time limit; with our state, the tree's own heuristics find less
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
 # What pays on a whole model costs a small part of one more than it gains.
@@ -54,7 +54,7 @@ class Helper:
 
     def __init__(self, process: Process, search: Search, view: View[Model], seed: int) -> None:
         self._process, self._search, self._view, self._model = process, search, view, view.problem
-        self._rng = np.random.default_rng(seed)
+        self._rng, self._seed = np.random.default_rng(seed), seed % (2**31 - 1)
         self._part = search.child(self._view, Budget(), NAME)
         self._neighbourhoods: Neighbourhoods | None = None
         self._slice = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
@@ -62,9 +62,10 @@ class Helper:
         self._scaled, self._is_real = scaled(self._model), self._model.has_continuous_cost
         self._found: list[Array] = []  # its latest feasible state
         self._shared: Array | None = None  # the search's best, when the whole model last got it
-        self._is_pausing = self._has_gained = self._varied = False
+        self._is_pausing = self._has_gained = self._varied = self._has_tree = False
         self.is_done = False  # with all that it can do
         self.task, self.seconds, self._polled = "", 0.0, search.stop.seconds  # at work
+        self._asked = 0.0  # when, for the latest part
         self.gains = 0  # how often it has improved on the search's best
 
     @property
@@ -89,20 +90,21 @@ class Helper:
         return (self._cost(x) - self._bound) / max(abs(self._cost(x)), self._scaled.unit)
 
     def solve_whole(self) -> None:
-        """Begin, or go on with the search's best state."""
-        best = self._search.best
-        if self.is_done or (self.task and best.x is self._shared):
+        """Begin, or go on. Late in the search, it gets the best state."""
+        best, stop = self._search.best, self._search.stop
+        if self.is_done:
             return
-        if self._shared is None:
+        if not self._has_tree:
             self._search.details.setdefault("ran", []).append(NAME)
             self._process.load(self._scaled)
-            self._ask("whole", np.ones(self._model.num_variables, dtype=bool))
-        else:
+            self._process.ask(self._model.lower, self._model.upper, None, random_seed=self._seed)
+        if not self.task:
             self._process.pause(False)
-            if best.x is not self._shared and (x := self._best()) is not None:
-                self._process.offer(x)
-        self._polled = self._polled if self.task else self._search.stop.seconds
-        self.task, self._shared = "whole", best.x
+            self.task, self._has_tree, self._polled = "whole", True, stop.seconds
+        is_due = best.wanted_gap is not None or stop.spent() > _UNAIDED
+        if is_due and best.x is not self._shared and (x := self._best()) is not None:
+            self._process.offer(x)
+            self._shared = best.x
 
     def solve_parts(self, varied: bool = False) -> None:
         """One after another, until `pause` or `rest`. They need a feasible state."""
@@ -127,7 +129,7 @@ class Helper:
 
     def rest(self) -> None:
         """At once. The work on the whole model is then lost for good."""
-        self.is_done |= self._shared is not None
+        self.is_done |= self._has_tree
         self._process.end()
         self.task = ""
 
@@ -173,7 +175,10 @@ class Helper:
             self.is_done = True
         else:
             if task == "part":
-                self._neighbourhoods.learn(status == "kOptimal", self._has_gained)
+                used = (self._search.stop.seconds - self._asked) / self._slice
+                self._neighbourhoods.learn(
+                    used if status == "kOptimal" else math.inf, self._has_gained
+                )
             self._next_part()
 
     def _prove(self, status: str) -> None:
@@ -199,16 +204,12 @@ class Helper:
     def _next_part(self) -> None:
         if self._is_pausing or self._neighbourhoods is None or (x := self._best()) is None:
             return
-        self._has_gained = False
-        self._ask("part", self._neighbourhoods.free(x), time_limit=self._slice, **_BRISK)
-
-    def _ask(self, task: str, free: Array, **options: Any) -> None:
-        model, x = self._model, self._best()
-        lower, upper = (
-            each if x is None else np.where(free, each, x) for each in (model.lower, model.upper)
-        )
-        self._process.ask(lower, upper, x, random_seed=int(self._rng.integers(2**31)), **options)
-        self.task, self._frees_all = task, bool(free.all())
+        model, free = self._model, self._neighbourhoods.free(x)
+        lower, upper = (np.where(free, each, x) for each in (model.lower, model.upper))
+        seed = int(self._rng.integers(2**31))
+        self._process.ask(lower, upper, x, random_seed=seed, time_limit=self._slice, **_BRISK)
+        self.task, self._frees_all = "part", bool(free.all())
+        self._has_gained, self._asked = False, self._search.stop.seconds
 
     def _best(self) -> Array | None:
         """A large offset can hide from the search that the state of HiGHS is the better."""

@@ -6,7 +6,9 @@ from scipy import sparse
 from qubo_rl.problems import Array, Model
 
 _FIRST_COUNT, _FIRST_SHARE = 60.0, 0.3  # integers, and the share of those that are set
+_FIRST_PART = 0.2  # of all integers, if that is more and the kinds are varied
 _GROWTH = 1.25  # of a kind of neighbourhood that HiGHS finishes; one that it does not shrinks so
+_QUICK = 0.25  # of its time, within which it grows three times over
 _JITTER = 0.5  # the deviation of the logarithm of a reduced cost, so that cores differ
 _PROMISING = 0.15  # of the gap: a reduced cost below which a variable may be set
 _SPREAD = 4  # steps over the rows, from the centre of a region
@@ -28,11 +30,8 @@ class Neighbourhoods:
         self._bound, self._start = model.sign * model.linear @ relaxed, model.start
         self._integers = np.flatnonzero(~model.is_continuous)
         self._kinds = [self._core, self._share, self._region][: 2 + varied]
-        self._sizes, self._kind, self._varied = (
-            [_FIRST_COUNT, _FIRST_SHARE, _FIRST_COUNT],
-            0,
-            varied,
-        )
+        count = max(_FIRST_COUNT, varied * _FIRST_PART * len(self._integers))
+        self._sizes, self._kind, self._varied = [count, _FIRST_SHARE, count], 0, varied
         self._is_first = True
         self._holds = sparse.csr_array(model.rows != 0, dtype=np.float32) if varied else None
 
@@ -71,12 +70,14 @@ class Neighbourhoods:
             near += step / (step.sum() or 1)
         return self._least(-near, size)
 
-    def learn(self, finished: bool, gained: bool) -> None:
-        """Whether HiGHS searched all of the last one in its time, and found a better state."""
+    def learn(self, used: float, gained: bool) -> None:
+        """The share of its time that the last one took, and whether it had a better state."""
         if self._is_first:
             self._is_first = False
             return
-        size = self._sizes[self._kind] * _GROWTH ** (1 if finished else -1)
+        size = self._sizes[self._kind] * _GROWTH ** (
+            -1 if used == np.inf else 1 + 2 * (used < _QUICK)
+        )
         is_share = self._kinds[self._kind] == self._share
         self._sizes[self._kind] = min(size, 1 if is_share else len(self._integers))
         self._kind = (self._kind + (not (gained and self._varied))) % len(self._kinds)

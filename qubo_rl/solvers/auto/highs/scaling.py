@@ -19,7 +19,7 @@ _LARGEST_SUM = 1e9  # of a row; float64 resolves a larger one no better than HiG
 _LARGEST_WHOLE = 1e9  # coefficient that HiGHS can still search with
 _ROW_SIZE, _COST_SIZE = 1e3, 1e6  # of the largest number, where they are not made whole
 _MARGIN = 1e-5  # by which such a row is widened, so that HiGHS is in no doubt of a feasible state
-_LEAST_COST = 1e-3  # of a continuous variable, that HiGHS tells well from 0
+_LEAST_COST = 1e-5  # of a continuous variable, that HiGHS tells well from 0
 CLOSE = 1e-6  # relative: with continuous variables, a bound this near to an objective proves it
 _REAL_SLACK = 1e-5  # of such costs: a bound this near to an objective proves it
 

@@ -15,9 +15,10 @@ _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promi
 _RELAXATION = 0.2  # for solving that
 _IDLE = 0.08  # without a gain, after which it has no more turns at neighbourhoods
 _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long search and after it
-_TURN = 0.05  # where the time goes by merit
+_TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
-_USUAL, _NONE_FEASIBLE, _FOR_A_GAP = (0.5, 0.45, 0.05), (0.75, 0, 0.25), (0.8, 0.18, 0.02)
+_USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
+_NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
 # without a gain, so only the others' rates grow with each idle turn.
 _GAINING, _IDLING = 0.25, 1.6
@@ -63,16 +64,19 @@ class Turns:
             self._try_parts(1, 1)
         search_for(1)
 
-    def by_merit(self, search_for: SearchFor, has_thread: bool, is_large: bool) -> None:
+    def by_merit(
+        self, search_for: SearchFor, has_thread: bool, is_large: bool, is_close: bool
+    ) -> None:
         """Short turns, and more of them for whichever gains. The whole may have its own thread.
 
         Where two processes would take too much memory, the whole model gets no turn after a part.
         """
         whole, parts, best, stop = self._whole, self._parts, self._search.best, self._stop
+        usual, self._own_turn = (_CLOSE, _LONG_TURN) if is_close else (_USUAL, _TURN)
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
-                shares = list(_USUAL if best.wanted_gap is None else _FOR_A_GAP)
+                shares = list(usual if best.wanted_gap is None else _FOR_A_GAP)
                 if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
                     shares = list(_NONE_FEASIBLE)
                 shares[0] *= not (has_thread or whole.is_done)
@@ -104,7 +108,9 @@ class Turns:
             self._pause_parts()
         else:
             is_alone = self._whole.is_done and (self._parts.is_done or self._search.best.is_broken)
-            search_for(1 if is_alone else min(_TURN * self._limit / self._stop.seconds_left, 1))
+            search_for(
+                1 if is_alone else min(self._own_turn * self._limit / self._stop.seconds_left, 1)
+            )
 
     def _pause_parts(self) -> None:
         (parts := self._parts).pause()

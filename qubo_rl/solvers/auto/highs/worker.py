@@ -143,7 +143,7 @@ class _Task:
         return bool((np.maximum(model["low"] - loads, loads - model["high"]) > _FINE).any())
 
     def _hand_over(self, event: Any) -> None:
-        """On a whole model, only after the root: with a start, HiGHS skips its first heuristics."""
+        """Only after the root: with a start, HiGHS skips its first heuristics."""
         if self._waiting and event.data_out.mip_dual_bound > -inf:
             event.data_in.setSolution(self._waiting.pop())
 
