@@ -4,7 +4,7 @@
 """
 
 import argparse
-import resource
+import re
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from scipy import sparse
 
 import qubo_rl
@@ -62,21 +63,29 @@ def lot_sizing(items: int, periods: int, seed: int = 0) -> Model:
     )
 
 
+def _peak() -> int:
+    """Of this process. `getrusage` would count that of its parent too."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 def measure(path: Path, seconds: float) -> str:
-    """In a process of its own. The memory is the sum of its peak and that of HiGHS."""
+    """In a process of its own. The memory is the peak of its own and HiGHS's together."""
     qubo_rl.solve(facilities(2, 2), "repair", steps=1)
     began, first = time.perf_counter(), list[float]()
-    model = qubo_rl.read(path)
+    own, model = psutil.Process(), qubo_rl.read(path)
+    peaks = [_peak()]
     loaded = time.perf_counter()
 
     def watch(seen: qubo_rl.Progress) -> None:
+        peaks.append(sum(each.memory_info().rss for each in (own, *own.children())))
         first.extend([time.perf_counter() - loaded] * seen.feasible)
 
     result = qubo_rl.solve(model, time_limit=seconds, threads=1, seed=0, callback=watch)
     times = loaded - began, min(first, default=np.inf), time.perf_counter() - loaded
-    peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    cells = [f"{each:.1f}" for each in times] + [f"{sum(p.ru_maxrss for p in peaks) / 1024:,.0f}"]
-    return " | ".join([*cells, f"{result.objective} by {result.solver}"])
+    cells = [f"{each:.1f}" for each in times] + [f"{max(*peaks, _peak()) / 2**20:,.0f}"]
+    return " | ".join(
+        [*cells, f"{result.objective and round(result.objective)} by {result.solver}"]
+    )
 
 
 def main() -> None:

@@ -24,13 +24,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    from qubo_rl.cli import convert, generate, solve
+    from qubo_rl.cli import convert, generate, info, precompile, solve
 
     # An abbreviation that works today would stop working when a flag is added.
     parser = _Parser(prog="qubo-rl", description="Solve binary problems.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=qubo_rl.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in {"solve": solve, "convert": convert, "generate": generate}.items():
+    modules = {"solve": solve, "convert": convert, "generate": generate}
+    for name, module in (modules | {"info": info, "compile": precompile}).items():
         command = commands.add_parser(
             name, help=module.__doc__, allow_abbrev=False, conflict_handler="resolve"
         )

@@ -24,7 +24,7 @@ _FLAGS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def cache_folder() -> Path | None:
     """A writable folder named for the source of every file that holds compiled code.
 
     Numba's own check misses a change to a callee in another file.
@@ -134,10 +134,16 @@ def has_feature(name: str) -> bool:
     return f"+{name}" in features.split(",")
 
 
+def cpu_name() -> str:
+    """That for which kernels are compiled, as LLVM names it."""
+    config: Any = numba.config
+    return str(config.CPU_NAME or codegen.ll.get_host_cpu_name())
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point. It releases the GIL, and writes its outputs in place."""
     compiled: Any = numba.njit(**_FLAGS)(function)
-    if (folder := _cache_folder()) is not None:
+    if (folder := cache_folder()) is not None:
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:

@@ -34,7 +34,7 @@ class Steering:
         self.function = None if self.trained else policy
         self.network = None if network is None else as_network(network)
         self.wrappers = as_wrappers(wrappers or [])
-        self._stored: stored.Stored | None = None
+        self._stored = self.trained and self.trained._stored  # weights that are read already
         if self.trained is not None:
             self.network = self.trained.network if self.trained._stored.own_network else None
             self.wrappers = self.trained._wrappers if wrappers is None else self.wrappers
@@ -48,10 +48,8 @@ class Steering:
 
     def weights(self, learner: type[Learner]) -> stored.Stored | None:
         """The user's, or else the packaged ones unless the user's code takes their place."""
-        if self.trained is not None:
-            if self.trained.solver != learner.name:
-                raise InputError(f"the policy is for {self.trained.solver}, not for {learner.name}")
-            return self.trained._stored
+        if self.trained is not None and self.trained.solver != learner.name:
+            raise InputError(f"the policy is for {self.trained.solver}, not for {learner.name}")
         if self._stored is not None:
             return self._stored
         own_code = self.network is not None or self.function is not None

@@ -24,8 +24,10 @@ from qubo_rl.search import Search
 
 STEP = 50_000  # units of the kernels' work: about a tenth of a millisecond
 STEPS_PER_CALL = 100
+_PASSES_PER_CALL = 4  # if that is more, as scoring a new best state takes some passes too
 _VARIABLE_WORK = 20  # units for looking at a variable, where a non-zero takes one
 _ELEMENTS_PER_UNIT = 4  # of the work that `threads.share` weighs a job by
+_FIRM, _COLD, _DEPTH, _BREADTH = 1e6, 1e-3, 8, 16  # of a descent; the first two in typical changes
 _FRESH = 300  # passes over a model with decimals, after which its running sums are made afresh
 
 
@@ -40,7 +42,7 @@ def prepare(hardware: Hardware) -> None:
     tables = tables_of(Model([1]))
     (state,) = states_of(tables, 1)
     updates.rebuild(tables, state)
-    chain_kernel.run(tables, state, 0, 1.0, 1, 1)
+    chain_kernel.run(tables, state, 0, 1.0, 1, 1, 1.0)
     weighting_kernel.begin(tables, state)
     weighting_kernel.run(tables, state, 0)
 
@@ -106,10 +108,12 @@ class RowsEngine:
         for state, word in zip(self._states, words, strict=True):
             state.random[0], state.counts[CHAINS] = word, 0
 
-    def restart(self, which: Array, starts: Array | None, temperature: float | None) -> None:
+    def restart(
+        self, which: Array, starts: Array | None, temperature: float | None, is_tilted: bool = True
+    ) -> None:
         """From these states of the problem, or from scratch. With no temperature, to weigh."""
         tables, model = self.tables, self.model
-        if temperature is not None and not self._is_tilted:  # here, as it is part of the search
+        if is_tilted and temperature is not None and not self._is_tilted:  # a part of the search
             tables.tilt[:], self._is_tilted = duals.tilt(model, self.typical), True
         for replica in np.flatnonzero(which):
             state = self._states[replica]
@@ -125,12 +129,27 @@ class RowsEngine:
                 state.weight[tables.hard :] = tables.price[tables.hard :]
         self._collect()
 
-    def anneal(self, steps: int, temperatures: Array, depths: Array, breadths: Array) -> None:
+    def anneal(
+        self,
+        steps: int,
+        temperatures: Array,
+        depths: Array,
+        breadths: Array,
+        focus: float = chain_kernel.FOCUS,
+    ) -> None:
         def advance(replica: int, state: State) -> None:
             setting = float(temperatures[replica]), int(depths[replica]), int(breadths[replica])
-            chain_kernel.run(self.tables, state, self._work, *setting)
+            chain_kernel.run(self.tables, state, self._work, *setting, focus)
 
         self._run(steps, advance)
+
+    def descend(self, steps: int) -> None:
+        """Cold chains, under weights so high that mending a row comes before any cost."""
+        for state in self._states:
+            hard = state.weight[: self.tables.hard]
+            np.maximum(hard, _FIRM * self.typical / self._units[: len(hard)], out=hard)
+        each = np.ones(self.replicas)
+        self.anneal(steps, _COLD * self.typical * each, _DEPTH * each, _BREADTH * each, 1.0)
 
     def weigh(self, steps: int) -> None:
         self._run(steps, lambda _, state: weighting_kernel.run(self.tables, state, self._work))
@@ -172,7 +191,8 @@ class RowsEngine:
 
     def drive(self, search: Search, steps: int, call: Callable[[int], None]) -> int:
         """One call of `anneal` or `weigh`, of at most so many steps, which are returned."""
-        steps, before = search.stop.allowed(min(steps, STEPS_PER_CALL)), self.counts()
+        most = max(STEPS_PER_CALL, int(_PASSES_PER_CALL * self.steps_per_pass))
+        steps, before = search.stop.allowed(min(steps, most)), self.counts()
         call(steps)
         made = (self.counts() - before).sum(axis=0)
         search.work.add(steps=steps, flips=int(made[FLIPS]), updates=int(made[CHAINS]))

@@ -33,7 +33,7 @@ from qubo_rl.engines.serial_random import below, uniform
 MOST_DEPTH = 64
 _MOST_WAITING = 1024  # rows, for one chain
 # These were tuned together, by a random search on the generated families.
-_FOCUS = 0.4  # of the chains begin at a broken row, where there is one
+FOCUS = 0.4  # of the chains begin at a broken row, where there is one
 _BY_ROW = 0.35  # begin at a random row, so that the few set bits of a sparse state get their turns
 _NOISE = 0.4  # temperatures, at most, are taken off each candidate's total to break ties
 _LOOK, _LOOK_WORK = 100, 30_000  # chains between looks at the weights, unless this work comes first
@@ -244,7 +244,13 @@ def _scale_weights(tables: Tables, state: State, factor: float, temperature: flo
 
 @kernel
 def run(
-    tables: Tables, state: State, until: int, temperature: float, depth: int, breadth: int
+    tables: Tables,
+    state: State,
+    until: int,
+    temperature: float,
+    depth: int,
+    breadth: int,
+    focus: float,
 ) -> None:
     """Until the count of work. A chain has up to `depth` links, each the best of `breadth`."""
     chain, steps = np.empty(MOST_DEPTH, np.uint32), np.empty(MOST_DEPTH)
@@ -254,7 +260,7 @@ def run(
     while work < until:
         length, count, kept, work = 0, 0, False, work + 20
         allowed = -temperature * math.log(uniform(state))
-        if counts[BROKEN] and uniform(state) < _FOCUS:
+        if counts[BROKEN] and uniform(state) < focus:
             row, trials = state.broken[below(state, counts[BROKEN])], 1 + below(state, breadth)
             variable, step, total, spent = _repair(
                 tables, state, chain, steps, 0, row, trials, noise

@@ -5,7 +5,7 @@ from qubo_rl.engines.sweeps.base import SweepsEngine, is_dense
 from qubo_rl.engines.sweeps.blocks import Blocks, Use
 from qubo_rl.engines.sweeps.lanes import LaneSweeps
 from qubo_rl.engines.sweeps.scalar import FEW, ScalarSweeps
-from qubo_rl.engines.sweeps.table import TableSweeps
+from qubo_rl.engines.sweeps.table import TableSweeps, shuffles, wide
 from qubo_rl.problems import Function
 
 KERNELS: tuple[type[Blocks], ...] = ScalarSweeps, TableSweeps, LaneSweeps  # the first that suits
@@ -25,3 +25,20 @@ def make_sweeps(
 def block_size(function: Function, hardware: Hardware) -> int:
     """The replicas that keep one thread busy."""
     return FEW if hardware.backend != "torch" and is_dense(function) else 64
+
+
+def table_form() -> str:
+    """For a user."""
+    if wide.NAME or not (name := shuffles.FORM.NAME):
+        return wide.NAME or "none, as this CPU has neither AVX2 nor NEON"
+    return f"{name}, as this CPU lacks AVX-512 with VBMI and GFNI"
+
+
+def reason(function: Function) -> str:
+    """Which kernel anneals this on a CPU, and why."""
+    if ScalarSweeps.suits(function, TableSweeps.lanes, Use.PLAIN):
+        return "the scalar kernel, as it is a dense QUBO"
+    if TableSweeps.suits(function, TableSweeps.lanes, Use.PLAIN):
+        return f"the table kernel in {shuffles.FORM.NAME}, as it is a sparse QUBO"
+    cause = TableSweeps.objection(function) or "it has many small whole weights a variable"
+    return f"the lanes kernel, as {cause}"

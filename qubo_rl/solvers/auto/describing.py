@@ -43,6 +43,7 @@ class Features:
     terms: float | None = None  # of a formula or a polynomial, that hold a variable, on average
     # Of a model.
     entries: int | None = None  # of its rows
+    rows: int | None = None
     suits_highs: bool | None = None
     continuous: int | None = None  # variables
     is_discrete: bool | None = None  # its variables are bounded integers, and its rows linear
@@ -67,6 +68,7 @@ def features(
         return replace(
             found,
             entries=main.rows.nnz,
+            rows=len(main.low),
             suits_highs=highs.linear_form(main) is not None,
             continuous=int(main.is_continuous.sum()),
             is_discrete=main.is_discrete and not main.products.size,

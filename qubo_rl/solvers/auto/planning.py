@@ -24,7 +24,9 @@ class Tuning:
     check: float = 0.025  # for each search that goes on from the winner's best state
     longest_opening: float = 1.0  # seconds before HiGHS, so that a quick proof is not delayed
     mixed_opening: float = 0.15  # seconds, which is about what its process takes to start
+    opening_entries: float = 200_000  # for each second of it, if that is longer
     highs_entries: float = 30_000  # for each second, beyond which it does not get past the root
+    highs_lines: float = 30_000  # rows and variables for each second, beyond which it finds nothing
     large_opening: float = 0.3  # of the time limit, before HiGHS gets a model of more than that
     most_entries: float = 300_000  # for which HiGHS may have two processes
     crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
@@ -77,7 +79,8 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
     entrants = [chains := Entrant(repair.SPEC)]
     if features.suits_highs and features.continuous == features.variables > 0:
         return Plan(with_highs=True)
-    brief = min(tuning.mixed_opening, tuning.heats * (limit or 0))
+    wanted = max(tuning.mixed_opening, (features.entries or 0) / tuning.opening_entries)
+    brief = min(wanted, tuning.heats * (limit or 0))
     has_shop = any(each.name == SHOP for each in features.forms)
     if features.is_discrete is False and not (features.suits_highs and (limit or has_shop)):
         own = (chains,) * bool(features.has_linear_rows)
@@ -105,8 +108,9 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
     if entries <= tuning.highs_entries * limit:  # the opening gives HiGHS a start
         opening = min(heat, tuning.longest_opening) if features.is_discrete else brief
         return replace(usual, heat=opening, with_highs=True)
-    if features.is_discrete or has_shop:
-        return replace(usual, if_stuck=tuning.large_opening * limit)
+    is_huge = features.variables + (features.rows or 0) > tuning.highs_lines * limit
+    if features.is_discrete or has_shop or is_huge:
+        return replace(usual, if_stuck=(1 + is_huge) * tuning.large_opening * limit)
     return replace(usual, heat=tuning.large_opening * limit, with_highs=True)
 
 
@@ -149,7 +153,8 @@ def _by_flips(features: Features, limit: float | None, tuning: Tuning) -> list[E
     annealer = sa.SPEC if is_even and not features.is_penalised else rlsa.SPEC
     is_uneven = not is_even or (features.field_spread or 0) > tuning.uneven
     has_time = features.variables <= tuning.guided_variables * (limit or 0)
-    is_sparse = (features.terms or 0) <= tuning.guided_terms
+    degree = (features.coupled or 0) * features.variables
+    is_sparse = (features.terms or 0) <= tuning.guided_terms and degree <= guided.MOST_DEGREE
     if is_uneven and is_sparse and has_time and not features.is_penalised:
         annealer = guided.SPEC
     return [Entrant(annealer, MAIN, {"moves": "flips", "recombine": True}), Entrant(tabu.SPEC)]

@@ -32,7 +32,7 @@ _FEWEST_STAGES = 6
 # The packaged guide loses where the temperatures span more than in its training, as with the slack
 # bits of a compiled model. It gains nothing where each variable has many neighbours, unless by
 # penalties.
-_WIDEST_COOLING, _MOST_DEGREE = 1000, 30
+_WIDEST_COOLING, MOST_DEGREE = 1000, 30
 
 
 @dataclass
@@ -123,7 +123,7 @@ def _suits_the_packaged_guide(env: AnnealEpisodes) -> bool:
         return False
     if not isinstance(qubo, Qubo):
         return True
-    return qubo.storage.values.size <= _MOST_DEGREE * qubo.num_variables or qubo.is_penalised
+    return qubo.storage.values.size <= MOST_DEGREE * qubo.num_variables or qubo.is_penalised
 
 
 def run(job: Job) -> None:

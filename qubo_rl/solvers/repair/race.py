@@ -17,6 +17,7 @@ _LEAST_PASSES = 20  # over the model, below which a run says nothing about its c
 _LONGEST_PASSES, _LEAST_LONGEST = 300_000, 3000  # beyond both (the second in steps), runs repeat
 _WARM_SHARE, _WARM_HEAT = 0.15, 0.05  # of the budget for refining a warm start, and of the heat
 _WARM_SHAPE = 8, 8
+_DESCENT, _FEW_PASSES = 0.1, 600  # of the budget; but all of one that is too short for annealing
 
 
 class Contender(NamedTuple):
@@ -53,6 +54,8 @@ def search(env: RepairEpisodes, field: list[Contender], warm: Array | None) -> N
     with stop.paused():
         for policy in filter(None, (each.policy for each in (*field, cool))):
             policy.prepare(env)
+    if not engine.model.is_discrete:
+        _descend(env, runs, warm)
     if warm is not None and not stop.should_stop():
         refiner = next((each for each in field if each.policy is None), cool)
         attempt(refiner, runs.run_of(_WARM_SHARE * runs.left()), warm)
@@ -72,3 +75,12 @@ def search(env: RepairEpisodes, field: list[Contender], warm: Array | None) -> N
         # Weighting has no schedule, so its first long run goes on from the race's best.
         resumes = winner.policy is None and nth == 0
         attempt(winner, run, best_states(engine) if resumes else None)
+
+
+def _descend(env: RepairEpisodes, runs: Runs, warm: Array | None) -> None:
+    """A first feasible state. The race's runs wander long among broken ones."""
+    engine, stop = env.engine, env.search.stop
+    is_short = stop.is_timed and runs.left() < runs.amount(_FEW_PASSES * engine.steps_per_pass)
+    run = runs.run_of(runs.left() * (1 if is_short else _DESCENT))
+    engine.restart(np.ones(engine.replicas, dtype=bool), warm, engine.typical, is_tilted=False)
+    env.drive(engine.descend, run.steps, run.seconds and stop.seconds + run.seconds)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from qubo_rl.engines.sweeps.base import UNSEEN, Sweep, Watch
-from qubo_rl.engines.sweeps.blocks import Blocks, Pass
+from qubo_rl.engines.sweeps.blocks import Blocks, Pass, Use
 from qubo_rl.engines.sweeps.guide import Guide
 from qubo_rl.engines.sweeps.table import kernel, layout, shuffles, words
 from qubo_rl.engines.threads import share
@@ -34,7 +34,19 @@ class TableSweeps(Blocks):
 
     @classmethod
     def takes(cls, function: Function) -> bool:
-        return isinstance(function, Qubo) and layout.suits(function)
+        return cls.objection(function) is None
+
+    @classmethod
+    def objection(cls, function: Function) -> str | None:
+        if not shuffles.FORM.NAME:
+            return "this CPU has neither AVX2 nor NEON"
+        return layout.objection(function) if isinstance(function, Qubo) else "it is no QUBO"
+
+    @classmethod
+    def suits(cls, function: Function, replicas: int, use: Use) -> bool:
+        if not super().suits(function, replicas, use):
+            return False
+        return isinstance(function, Qubo) and not layout.is_faster_in_lanes(function)
 
     def move_to(self, bits: Array, *, lowest: bool = False) -> None:
         state, self._is_summed = self._state, False

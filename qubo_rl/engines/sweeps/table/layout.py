@@ -50,16 +50,22 @@ class Layout(NamedTuple):
     linear: Array
 
 
-def suits(qubo: Qubo) -> bool:
-    """Whether the CPU has the shuffles, 16 bits resolve small weights, and float64 the energies."""
-    if not FORM.NAME:
-        return False
+def objection(qubo: Qubo) -> str | None:
+    """Why it cannot be laid out, if it cannot."""
     pairs, linear = _couplings(qubo), qubo.linear.astype(np.float64)
     sizes = np.abs(np.concatenate([pairs.data, linear[linear != 0]]))
     if qubo.is_integer and sizes.sum() >= _EXACT:
-        return False
+        return "float64 cannot hold its energies"
     step, _, is_exact = _scale(qubo, pairs, _reach(pairs, linear))
-    return is_exact or not len(sizes) or _LEAST_STEPS * step <= np.quantile(sizes, 0.25)
+    is_fine = is_exact or not len(sizes) or _LEAST_STEPS * step <= np.quantile(sizes, 0.25)
+    return None if is_fine else "16 bits do not resolve its small weights"
+
+
+def is_faster_in_lanes(qubo: Qubo) -> bool:
+    """Lanes sum many small whole weights in bytes, which beats groups of four."""
+    if not qubo.is_integer or (pairs := _couplings(qubo)).nnz <= FORM.MOST_DEGREE * pairs.shape[0]:
+        return False
+    return _scale(qubo, pairs, _reach(pairs, qubo.linear.astype(np.float64)))[1] == np.int8
 
 
 def layout_of(qubo: Qubo) -> Layout:

@@ -18,6 +18,7 @@ from qubo_rl.problems import Array
 _IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
 NAME = "NEON" if _IS_ARM else "AVX2" * has_feature("avx2")
 MEMBERS = {8: 4, 16: 4}  # of a group, by the bits of an entry
+MOST_DEGREE = 8  # up to which its 8-bit tables beat the lanes
 _WORDS, _BYTES = ir.VectorType(ir.IntType(64), 4), ir.VectorType(ir.IntType(8), 32)
 _TABLE = ir.VectorType(ir.IntType(8), 16)
 _LANES = np.arange(64)

@@ -14,6 +14,7 @@ from qubo_rl.problems import Array
 
 NAME = "AVX-512" * all(map(has_feature, ["avx512bw", "avx512vbmi", "gfni"]))
 MEMBERS = {8: 6, 16: 5}  # of a group, by the bits of an entry
+MOST_DEGREE = np.inf  # up to which its 8-bit tables beat the lanes
 _BYTES, _SHORTS = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(16), 32)
 _LANES = np.arange(64)
 IN_SUMS = {8: _LANES, 16: (_AT := _LANES // 2 + 32 * (_LANES % 2))}

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ _UNAIDED = 0.6  # of the time limit; with our state, the tree's own heuristics f
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
 # What pays on a whole model costs a small part of one more than it gains.
-_BRISK = {
+_BRISK: dict[str, Any] = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
