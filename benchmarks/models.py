@@ -25,7 +25,8 @@ def answer(
     case = Case("", problem, None, "", {"solver": solver}, seed, budget, Hardware(threads=1))
     result = case.solve(Search.of(problem, budget))
     marks = "*" * (result.stopped_by == "finished") + "h" * (result.solver == "highs" != solver)
-    return (result.energy, marks) if result.feasible else (float("inf"), "")
+    has_answer = result.feasible and result.details.get("answered", True)
+    return (result.energy, marks) if has_answer else (float("inf"), "")
 
 
 def cell(answers: list[tuple[float, str]]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qubo_rl import solvers
-from qubo_rl.bench import model_peers
+from qubo_rl.bench import model_peers, specialists
 from qubo_rl.bench.config import BenchConfig, InstanceConfig
 from qubo_rl.bench.peers import PEERS
 from qubo_rl.bench.runs import Case
@@ -17,7 +17,7 @@ from qubo_rl.problems import Problem
 from qubo_rl.search import Budget
 from qubo_rl.training import instances
 
-_SOLVERS = (*solvers.SOLVERS, *PEERS, *model_peers.PEERS)
+_SOLVERS = (*solvers.SOLVERS, *PEERS, *model_peers.PEERS, *specialists.PEERS)
 
 
 def cases(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options
 from qubo_rl.problems import Array, Model
@@ -126,6 +127,7 @@ PEERS: dict[str, Callable[[Model, float, int, int], Outcome]] = {
     "highs": _highs,
     "scip": _scip,
     "cp-sat": _cp_sat,
+    "cp-sat-all": lambda model, limit, seed, _: _cp_sat(model, limit, seed, available_cores()),
     "cp-sat-ls": partial(_cp_sat, local=True),
 }
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qubo_rl import files, solvers
-from qubo_rl.bench import functions, model_peers, peers
+from qubo_rl.bench import functions, model_peers, peers, specialists
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
@@ -58,6 +58,8 @@ class Case:
                 result = functions.run(search, solver, self.hardware, self.seed)
             elif solver in model_peers.PEERS and not steering.given:
                 result = model_peers.run(search, solver, self.hardware, self.seed, options)
+            elif solver in specialists.PEERS and not steering.given:
+                result = specialists.run(search, solver, self.seed, options)
             elif solver in peers.PEERS and not steering.given:
                 result = peers.run(search, solver, self.hardware, self.seed, options)
             else:

@@ -34,7 +34,7 @@ class Steering:
         self.function = None if self.trained else policy
         self.network = None if network is None else as_network(network)
         self.wrappers = as_wrappers(wrappers or [])
-        self._stored = self.trained and self.trained._stored  # weights that are read already
+        self._stored = None if self.trained is None else self.trained._stored  # read already
         if self.trained is not None:
             self.network = self.trained.network if self.trained._stored.own_network else None
             self.wrappers = self.trained._wrappers if wrappers is None else self.wrappers

@@ -25,7 +25,7 @@ class NodeSet(Model):
             joined = np.zeros((size, size), dtype=bool)
             joined[tuple(edges.T)] = True
             edges = np.argwhere(np.triu(~(joined | joined.T), 1))
-        self.kind, self._pairs = kind, edges
+        self.kind, self.pairs = kind, edges
         ends = np.arange(len(edges)).repeat(2), edges.reshape(-1)
         rows = sparse.csr_array((np.ones(edges.size), ends), shape=(len(edges), size))
         if kind == "vertex-cover":
@@ -34,5 +34,5 @@ class NodeSet(Model):
             super().__init__(weights, rows, high=1, sense="max", labels=range(1, size + 1))
 
     def row_name(self, row: Any) -> str:
-        one, other = self._pairs[row] + 1
+        one, other = self.pairs[row] + 1
         return f"{'no_edge' if self.kind == 'clique' else 'edge'}_{one}_{other}"

@@ -120,7 +120,7 @@ def test_what_cannot_be_trained_is_refused_with_its_cause(scripted, problems, mo
 @pytest.mark.parametrize(("family", "learner"), [("roster", "repair"), ("torus", "guided")])
 def test_a_real_run_tries_plans_and_trains_a_policy(cli, monkeypatch, family, learner):
     monkeypatch.setattr(running, "_LEAST_POLICY", -math.inf)
-    monkeypatch.setattr(running, "_takes_policy", lambda choice: choice.solver == learner)
+    monkeypatch.setattr(Choice, "takes_policy", property(lambda self: self.solver == learner))
     left = running.PlanTraining._left
     monkeypatch.setattr(
         running.PlanTraining,

@@ -42,7 +42,7 @@ def prepare(hardware: Hardware) -> None:
     tables = tables_of(Model([1]))
     (state,) = states_of(tables, 1)
     updates.rebuild(tables, state)
-    chain_kernel.run(tables, state, 0, 1.0, 1, 1, 1.0)
+    chain_kernel.run(tables, state, 0, 1.0, 1, 1, 1.0, False)
     weighting_kernel.begin(tables, state)
     weighting_kernel.run(tables, state, 0)
 
@@ -83,6 +83,7 @@ class RowsEngine:
         )
         self.typical = self._typical_change()
         self._is_tilted = False
+        self.hedges = False  # whether a chain that breaks no row goes on along the couplings
 
     def _typical_change(self) -> float:
         """Of the cost, when one variable changes by 1. It scales the temperatures."""
@@ -139,7 +140,7 @@ class RowsEngine:
     ) -> None:
         def advance(replica: int, state: State) -> None:
             setting = float(temperatures[replica]), int(depths[replica]), int(breadths[replica])
-            chain_kernel.run(self.tables, state, self._work, *setting, focus)
+            chain_kernel.run(self.tables, state, self._work, *setting, focus, self.hedges)
 
         self._run(steps, advance)
 

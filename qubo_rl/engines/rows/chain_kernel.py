@@ -172,6 +172,30 @@ def _repair(
 
 
 @inline
+def _hedge(
+    tables: Tables, state: State, chain: Any, steps: Any, length: int, breadth: int, noise: float
+) -> Any:
+    """The best of a few changes that a link's couplings favour, as `_repair` returns it."""
+    link = below(state, length)
+    first = tables.pair_at[chain[link]]
+    count = np.int64(tables.pair_at[chain[link] + 1] - first)
+    chosen, chosen_step, chosen_total, least, work = np.uint32(0), 0.0, 0.0, math.inf, 0
+    for trial in range(min(int(count), breadth)):
+        at = np.uint32(first + (trial if count <= breadth else below(state, count)))
+        variable, step = tables.partner[at], -np.sign(steps[link] * tables.coupling[at])
+        value, work = state.x[variable] + step, work + 3
+        if state.marked[variable] or not tables.lower[variable] <= value <= tables.upper[variable]:
+            continue
+        total = _cost(tables, state, chain, steps, length, variable, step)
+        total += _penalty(tables, state, variable, step)
+        work += 3 + length + _length(tables, variable)
+        rank = total - noise * uniform(state)
+        if rank < least:
+            chosen, chosen_step, chosen_total, least = variable, step, total, rank
+    return chosen, chosen_step, chosen_total, work
+
+
+@inline
 def _shift(
     tables: Tables, state: State, variable: Any, step: float, waiting: Any, count: int
 ) -> Any:
@@ -251,6 +275,7 @@ def run(
     depth: int,
     breadth: int,
     focus: float,
+    hedges: bool,
 ) -> None:
     """Until the count of work. A chain has up to `depth` links, each the best of `breadth`."""
     chain, steps = np.empty(MOST_DEPTH, np.uint32), np.empty(MOST_DEPTH)
@@ -289,6 +314,11 @@ def run(
                 if step == 0:  # it holds by now, or nothing is left that would lower it
                     count -= 1
                     waiting[at] = waiting[count]
+            if hedges and step == 0 and not kept:
+                variable, step, change, spent = _hedge(
+                    tables, state, chain, steps, length, breadth, noise
+                )
+                total, work = total + change, work + spent
         for link in range(length):
             variable = chain[link]
             state.marked[variable] = False

@@ -17,6 +17,8 @@ _BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --se
 # The race's settings, with the likeliest winners first, as a short budget takes only the first.
 _SHAPES, _HEATS = ((16, 32), (2, 2), (6, 8), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
 SETTINGS = [(heat, *shape) for shape in _SHAPES for heat in _HEATS]
+# For a quadratic objective; and their place among the others.
+_HEDGED, _HEDGED_AT = ((0.012, 6, 32), (0.05, 6, 32)), 4
 
 
 @dataclass
@@ -77,6 +79,8 @@ def run(job: Job) -> None:
             field = [Contender("weighting")]
         elif options.moves == "auto" and env.engine.can_weigh and control in ("race", "both"):
             field = [Contender("weighting"), *field]
+        elif control in ("race", "both") and len(env.engine.tables.partner):
+            field[_HEDGED_AT:_HEDGED_AT] = [fixed(*each, hedges=True) for each in _HEDGED]
         race.search(env, field, search.best.starts(replicas))
 
 

@@ -26,12 +26,13 @@ class Contender(NamedTuple):
     name: str
     policy: Policy | None = None
     heat: float = HEAT
+    hedges: bool = False
 
 
-def fixed(heat: float, depth: int, breadth: int) -> Contender:
+def fixed(heat: float, depth: int, breadth: int, hedges: bool = False) -> Contender:
     """Chains of one shape, on the geometric schedule."""
-    name = f"chains, heat {heat:g}, depth {depth}, breadth {breadth}"
-    return Contender(name, Constant(action_for(depth, breadth)), heat)
+    name = f"chains, heat {heat:g}, depth {depth}, breadth {breadth}" + ", hedged" * hedges
+    return Contender(name, Constant(action_for(depth, breadth)), heat, hedges)
 
 
 def search(env: RepairEpisodes, field: list[Contender], warm: Array | None) -> None:
@@ -45,6 +46,7 @@ def search(env: RepairEpisodes, field: list[Contender], warm: Array | None) -> N
             engine.restart(np.ones(engine.replicas, dtype=bool), starts, None)
             env.drive(engine.weigh, run.steps, until)
         else:
+            engine.hedges = contender.hedges
             env.plan(run, starts, contender.heat)
             play(contender.policy)
         runs.rate = env.rate

@@ -1,0 +1,177 @@
+"""Programs for one kind of problem each, on one thread. Their answers are re-scored.
+
+Each runs in a forked process, as some print, overrun their time or have no limit at all.
+Converting the problem is off the clock.
+"""
+
+import multiprocessing
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qubo_rl.errors import InputError
+from qubo_rl.options import Options
+from qubo_rl.problems import Array, MaxSat, Problem, Tsp, rounding
+from qubo_rl.problems.node_sets import NodeSet
+from qubo_rl.result import Result
+from qubo_rl.search import Search
+from qubo_rl.search.replicas import Answers
+
+Run = Callable[[], Array | None]  # the search, which gives a state if it has one
+_OVERRUN = 3.0  # seconds, that one with a limit of its own may take beyond twice that
+_MOST_CITY_DISTANCE = 10**6  # LKH sums in 32 bits, at a hundred times the precision
+
+
+def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Run:
+    from chszlablib import Graph, IndependenceProblems
+
+    size, weights = problem.num_variables, problem.linear.astype(np.int64)
+    if method != "chils" and (problem.linear != 1).any():
+        raise InputError("this peer takes no weights; use chils")
+    if (weights != problem.linear).any() or (problem.pairs[:, 0] == problem.pairs[:, 1]).any():
+        raise InputError("this peer takes whole weights only, and no loops")
+    half = sparse.csr_array((np.ones(len(problem.pairs)), tuple(problem.pairs.T)), (size, size))
+    (both := sparse.csr_array(half + half.T)).sort_indices()
+    graph = Graph.from_csr(both.indptr, both.indices, weights)
+    more = {"num_concurrent": 1} if method == "chils" else {}
+
+    def run() -> Array:
+        found = getattr(IndependenceProblems, method)(graph, time_limit=limit, seed=seed, **more)
+        return np.isin(np.arange(size), found.vertices) ^ (problem.kind == "vertex-cover")
+
+    return run
+
+
+def _lkh(problem: Tsp, limit: float, seed: int) -> Run:
+    from elkai import _elkai  # its public functions take neither a time limit nor a seed
+
+    apart = problem.distances * (1 - np.eye(len(problem.distances)))
+    if not rounding.is_whole(apart).all() or abs(apart).max() > _MOST_CITY_DISTANCE:
+        apart = apart * _MOST_CITY_DISTANCE / abs(apart).max()
+    lines = [f"TYPE : {'TSP' if (apart == apart.T).all() else 'ATSP'}", f"DIMENSION : {len(apart)}"]
+    lines += ["EDGE_WEIGHT_TYPE : EXPLICIT", "EDGE_WEIGHT_FORMAT : FULL_MATRIX"]
+    lines += [
+        "EDGE_WEIGHT_SECTION",
+        *(" ".join(map(str, row)) for row in np.rint(apart).astype(int)),
+    ]
+    settings = f"RUNS = 100000\nTOTAL_TIME_LIMIT = {limit}\nSEED = {seed + 1}\n"
+    text = f"{settings}PROBLEM_FILE = :stdin:\n", "\n".join([*lines, ""])
+    return lambda: problem.bits_of(np.array(_elkai.solve_problem(*text)))
+
+
+def _formula(problem: MaxSat) -> Any:
+    from pysat.formula import WCNF
+
+    if not rounding.is_whole(problem.costs).all() or (problem.costs < 0).any():
+        raise InputError("this peer takes whole, positive weights only")
+    formula = WCNF()
+    for clause in problem.hard.rows():
+        formula.append(list(map(int, clause)))
+    for clause, weight in zip(problem.clauses.rows(), problem.costs.tolist(), strict=True):
+        formula.append(list(map(int, clause)), weight=int(weight))
+    return formula
+
+
+def _bits(problem: MaxSat, literals: Any) -> Array:
+    return np.isin(1 + np.arange(problem.size), literals)
+
+
+def _kissat(problem: MaxSat, _: float, __: int) -> Run:
+    from pysat.solvers import Kissat404
+
+    formula = _formula(problem)
+    solver = Kissat404(bootstrap_with=formula.hard + formula.soft)
+    return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
+
+
+def _nuwls(problem: MaxSat, _: float, __: int) -> Run:
+    from hermax.core.nuwls_c_ibr_py import NuWLSCIBRSolver
+
+    solver = NuWLSCIBRSolver(_formula(problem))
+    return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
+
+
+def _rc2(problem: MaxSat, limit: float, _: int) -> Run:
+    from hermax.non_incremental import RC2
+
+    solver = RC2(_formula(problem))
+    return lambda: _bits(problem, solver.get_model()) if solver.solve(time_limit=limit) else None
+
+
+class _Peer(NamedTuple):
+    build: Callable[[Any, float, int], Run]
+    takes: type[Problem]
+    what: str
+    has_limit: bool = True  # otherwise it answers only if it finishes in time
+
+
+_SETS = NodeSet, "independent sets, cliques and vertex covers"
+PEERS = {
+    "redumis": _Peer(partial(_independent, "redumis"), *_SETS),
+    "chils": _Peer(partial(_independent, "chils"), *_SETS),
+    "lkh": _Peer(_lkh, Tsp, "a TSP"),
+    "kissat": _Peer(_kissat, MaxSat, "formulas", has_limit=False),
+    "nuwls": _Peer(_nuwls, MaxSat, "formulas", has_limit=False),
+    "rc2": _Peer(_rc2, MaxSat, "formulas"),
+}
+
+
+def _in_child(build: Callable[[], Run], pipe: Any) -> None:
+    os.environ["OMP_NUM_THREADS"] = "1"
+    for stream in 1, 2:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    try:
+        search = build()
+        pipe.send(None)
+        pipe.send(search())
+    except ImportError as error:
+        extra = "lkh" if error.name == "elkai" else "specialists"
+        pipe.send(InputError(f"{error.name} is not installed; install qubo-rl's extra `{extra}`"))
+    except Exception as error:
+        pipe.send(InputError(str(error) or repr(error)))
+
+
+def _received(pipe: Any, seconds: float | None) -> Any:
+    try:
+        message = pipe.recv() if pipe.poll(seconds) else None
+    except EOFError:
+        raise InputError("the peer's process died") from None
+    if isinstance(message, InputError):
+        raise message
+    return message
+
+
+def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Result:
+    """A peer with no answer is scored on the state that every search starts from."""
+    Options.require_known(options)
+    peer, problem, limit = PEERS[name], search.problem, search.stop.timed_limit
+    if not search.stop.is_timed:
+        raise InputError(f"{name} takes a time limit, and no steps")
+    if not isinstance(problem, peer.takes):
+        raise InputError(f"{name} takes {peer.what}, and this is a {problem.kind}")
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe(duplex=False)
+    child = context.Process(
+        target=_in_child, args=[partial(peer.build, problem, limit, seed), theirs]
+    )
+    with warnings.catch_warnings(action="ignore"), theirs:  # of forking beside idle threads
+        child.start()
+    try:
+        _received(ours, None)
+        began = time.perf_counter()
+        x = _received(ours, 2 * limit + _OVERRUN if peer.has_limit else limit)
+        search.stop.add_seconds(time.perf_counter() - began)
+    finally:
+        child.kill()
+        child.join()
+        ours.close()
+    search.best.follow(Answers(problem, (problem.start if x is None else x)[None]))
+    search.details["answered"] = x is not None
+    search.stop.request("time" if x is None or peer.has_limit else "finished")
+    return search.result(name, seed)

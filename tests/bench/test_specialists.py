@@ -1,0 +1,51 @@
+"""Each specialist gets the problem that we have, and its answer comes back in our terms."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+from qubo_rl import InputError, MaxSat, Tsp, compare, generate, solve
+from qubo_rl.bench import specialists
+from qubo_rl.problems.node_sets import NodeSet
+from qubo_rl.search import Budget, Search
+
+RNG = np.random.default_rng(0)
+EDGES = generate("maxcut", 14, density=0.4).edges
+CLAUSES = [(1 + RNG.permutation(10)[:3]) * RNG.choice([-1, 1], 3) for _ in range(80)]
+WEIGHTED = MaxSat(CLAUSES, RNG.integers(1, 9, 80), hard=[[1, 2], [-1, -2]])
+CASES = [
+    ("redumis", "chszlablib", NodeSet("clique", np.ones(14), EDGES)),
+    ("redumis", "chszlablib", NodeSet("vertex-cover", np.ones(14), EDGES)),
+    ("chils", "chszlablib", NodeSet("independent-set", RNG.integers(1, 9, 14), EDGES)),
+    ("lkh", "elkai", generate("tsp", 8)),
+    ("lkh", "elkai", Tsp(RNG.random((8, 8)))),
+    ("kissat", "pysat", MaxSat(CLAUSES[:25])),
+    ("nuwls", "hermax", WEIGHTED),
+    ("rc2", "hermax", WEIGHTED),
+]
+
+
+def run(name, problem, seconds):
+    return specialists.run(Search.of(problem, Budget(seconds)), name, 0, {})
+
+
+@pytest.mark.parametrize(("name", "package", "problem"), CASES)
+def test_each_finds_the_optimum_of_a_tiny_problem(name, package, problem):
+    if find_spec(package) is None:
+        pytest.skip(f"{package} is not installed")
+    found = run(name, problem, 600 if name in ("kissat", "nuwls", "rc2") else 0.3)
+    assert found.details["answered"]
+    assert found.objective == pytest.approx(solve(problem).objective)
+
+
+def test_one_that_is_cut_off_or_finds_nothing_has_no_answer():
+    assert not run("kissat", generate("sat", 2000, order=4, ratio=9.9), 0.1).details["answered"]
+    assert not run("kissat", MaxSat([[1], [-1]]), 600).details["answered"]
+
+
+def test_what_a_specialist_cannot_take_is_named():
+    with pytest.raises(InputError, match="lkh takes a TSP, and this is a maxsat"):
+        compare(WEIGHTED, ["lkh"], time_limit=1)
+    with pytest.raises(InputError, match="whole, positive weights"):
+        run("kissat", MaxSat([[1]], [0.5]), 1)
