@@ -14,7 +14,7 @@ from typing import Any
 import qubo_rl
 from benchmarks.models import answer
 
-_SETS, _SAT, _MAXSAT = ("redumis", "chils"), ("kissat", "nuwls"), ("rc2", "nuwls", "cp-sat-ls")
+_SETS, _SAT, _MAXSAT = ("redumis", "chils"), ("kissat",), ("rc2", "cp-sat-ls")
 # A file, or a family and its size and shape.
 CASES: dict[str, tuple[str, ...]] = {
     "graphs/frb45-21-3.gph.xz": _SETS,

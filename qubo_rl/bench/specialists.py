@@ -1,15 +1,16 @@
 """Programs for one kind of problem each, on one thread. Their answers are re-scored.
 
-Each runs in a forked process, as some print, overrun their time or have no limit at all.
+Each runs in a process of its own, as some print, overrun their time or have no limit at all.
 Converting the problem is off the clock.
 """
 
-import multiprocessing
 import os
+import subprocess
+import sys
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
+from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,13 +91,6 @@ def _kissat(problem: MaxSat, _: float, __: int) -> Run:
     return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
 
 
-def _nuwls(problem: MaxSat, _: float, __: int) -> Run:
-    from hermax.core.nuwls_c_ibr_py import NuWLSCIBRSolver
-
-    solver = NuWLSCIBRSolver(_formula(problem))
-    return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
-
-
 def _rc2(problem: MaxSat, limit: float, _: int) -> Run:
     from hermax.non_incremental import RC2
 
@@ -117,17 +111,15 @@ PEERS = {
     "chils": _Peer(partial(_independent, "chils"), *_SETS),
     "lkh": _Peer(_lkh, Tsp, "a TSP"),
     "kissat": _Peer(_kissat, MaxSat, "formulas", has_limit=False),
-    "nuwls": _Peer(_nuwls, MaxSat, "formulas", has_limit=False),
     "rc2": _Peer(_rc2, MaxSat, "formulas"),
 }
 
 
-def _in_child(build: Callable[[], Run], pipe: Any) -> None:
-    os.environ["OMP_NUM_THREADS"] = "1"
-    for stream in 1, 2:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+def _serve(pipe: Connection) -> None:
+    """In the child."""
+    name, *arguments = pipe.recv()
     try:
-        search = build()
+        search = PEERS[name].build(*arguments)
         pipe.send(None)
         pipe.send(search())
     except ImportError as error:
@@ -155,23 +147,29 @@ def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Res
         raise InputError(f"{name} takes a time limit, and no steps")
     if not isinstance(problem, peer.takes):
         raise InputError(f"{name} takes {peer.what}, and this is a {problem.kind}")
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe(duplex=False)
-    child = context.Process(
-        target=_in_child, args=[partial(peer.build, problem, limit, seed), theirs]
-    )
-    with warnings.catch_warnings(action="ignore"), theirs:  # of forking beside idle threads
-        child.start()
-    try:
-        _received(ours, None)
-        began = time.perf_counter()
-        x = _received(ours, 2 * limit + _OVERRUN if peer.has_limit else limit)
-        search.stop.add_seconds(time.perf_counter() - began)
-    finally:
-        child.kill()
-        child.join()
-        ours.close()
+    ours, theirs = Pipe()
+    with theirs:
+        child = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(theirs.fileno())],
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+            pass_fds=[theirs.fileno()],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    with ours, child:
+        try:
+            ours.send((name, problem, limit, seed))
+            _received(ours, None)
+            began = time.perf_counter()
+            x = _received(ours, 2 * limit + _OVERRUN if peer.has_limit else limit)
+            search.stop.add_seconds(time.perf_counter() - began)
+        finally:
+            child.kill()
     search.best.follow(Answers(problem, (problem.start if x is None else x)[None]))
     search.details["answered"] = x is not None
     search.stop.request("time" if x is None or peer.has_limit else "finished")
     return search.result(name, seed)
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

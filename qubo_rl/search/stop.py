@@ -48,6 +48,10 @@ class Stop:
         return self._budget
 
     @property
+    def is_child(self) -> bool:
+        return self._parent is not None
+
+    @property
     def is_timed(self) -> bool:
         """A search that steps bound is not: it must repeat, whatever the clock says."""
         return self._budget.steps is None

@@ -21,7 +21,6 @@ CASES = [
     ("lkh", "elkai", generate("tsp", 8)),
     ("lkh", "elkai", Tsp(RNG.random((8, 8)))),
     ("kissat", "pysat", MaxSat(CLAUSES[:25])),
-    ("nuwls", "hermax", WEIGHTED),
     ("rc2", "hermax", WEIGHTED),
 ]
 
@@ -34,7 +33,7 @@ def run(name, problem, seconds):
 def test_each_finds_the_optimum_of_a_tiny_problem(name, package, problem):
     if find_spec(package) is None:
         pytest.skip(f"{package} is not installed")
-    found = run(name, problem, 600 if name in ("kissat", "nuwls", "rc2") else 0.3)
+    found = run(name, problem, 60 if name in ("kissat", "rc2") else 0.3)
     assert found.details["answered"]
     assert found.objective == pytest.approx(solve(problem).objective)
 

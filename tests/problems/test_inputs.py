@@ -64,7 +64,7 @@ def test_dimod_models_keep_their_labels_values_and_offset(vartype):
     [
         ("G22", {}, "qubo_rl.read"),
         (nx.DiGraph([(0, 1)]), {}, "undirected"),
-        (dimod.DiscreteQuadraticModel(), {}, "BinaryQuadraticModel"),
+        (dimod.SampleSet.from_samples([], "SPIN", []), {}, "BinaryQuadraticModel"),
         ({(0, 1, 2): 1}, {}, "Pubo takes more"),
         ({(0, 1): "1"}, {}, "real numbers"),
         (torch.zeros(2, 3), {}, "square"),

@@ -12,7 +12,7 @@ from qubo_rl.solvers.auto.describing import Features, Form, features
 from qubo_rl.solvers.auto.planning import Tuning, plan
 
 SPARSE = Features(1000, is_dense=False, is_penalised=False, coupled=0.01, degree_spread=1.0)
-MODEL = Features(1000, entries=50_000, suits_highs=True)
+MODEL = Features(1000, entries=50_000, suits_highs=True, is_discrete=True)
 
 
 def names(entrants):
@@ -27,6 +27,7 @@ def names(entrants):
         ({"degree_spread": None, "terms": 40.0}, ["guided"], 0),
         ({"degree_spread": None, "terms": 400.0}, ["rlsa"], 0),
         ({"field_spread": 0.6}, ["guided"], 0),
+        ({"degree_spread": 9.0, "coupled": 0.1}, ["rlsa"], 0),
         ({"degree_spread": 9.0, "variables": 10**6}, ["rlsa"], 0),
         ({"is_dense": True}, ["sa", "tabu"], 0),
         ({"is_penalised": True}, ["rlsa", "tabu"], 0.6),
@@ -53,6 +54,15 @@ def test_highs_joins_where_it_has_the_time():
     assert [plan(MODEL, each).with_highs for each in budgets] == [False, True, False]
     assert plan(MODEL, Budget(1), Tuning(highs_entries=1e6)).with_highs
     assert plan(MODEL, Budget(600)).heat == 1
+    assert plan(MODEL, Budget(1)).if_stuck == 0.3
+
+
+def test_a_mixed_model_gets_highs_unless_it_is_huge_or_quadratic():
+    mixed = replace(MODEL, is_discrete=False, continuous=10, has_linear_rows=True)
+    assert plan(mixed, Budget(1)).with_highs
+    assert not plan(replace(mixed, rows=10**5), Budget(1)).with_highs
+    assert plan(replace(mixed, continuous=1000), Budget(1)).entrants == ()
+    assert plan(replace(mixed, suits_highs=False), Budget(1)).approximates
 
 
 def test_features_are_those_of_the_presolved_problem():

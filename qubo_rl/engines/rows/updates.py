@@ -7,6 +7,8 @@ import numpy as np
 from qubo_rl.engines.jit import inline, kernel
 from qubo_rl.engines.rows.tables import BROKEN, CHANGED, LOWEST, NOW, State, Tables
 
+_APART = 0.01  # by which a continuous value must differ, for a state to count as another
+
 
 @inline
 def enlist(items: Any, places: Any, counts: Any, which: int, item: Any) -> None:
@@ -68,7 +70,7 @@ def _pool(state: State, cost: float) -> None:
     pool, costs, dearest = state.pool, state.pool_costs, 0
     for place in range(len(costs)):
         same = 0
-        while same < len(state.x) and pool[place, same] == state.x[same]:
+        while same < len(state.x) and abs(pool[place, same] - state.x[same]) < _APART:
             same += 1
         if same == len(state.x) and costs[place] < np.inf:
             return

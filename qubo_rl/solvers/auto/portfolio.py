@@ -68,7 +68,9 @@ class Portfolio:
         best, stop = self._search.best, self._stop
         if tightened(main) is None and not main.is_lenient:
             best.accept(Proof("bounds"))
-        has_cost = isinstance(self._search.problem, Constrained) and main.floor is None
+        # Only the user's own model has a use for a broken state.
+        is_own = isinstance(self._search.problem, Constrained) and not stop.is_child
+        has_cost = is_own and main.floor is None
         end = (1 - _RESERVES[plan.with_highs or plan.if_stuck > 0] * has_cost) * stop.timed_limit
         if best.proof is None or not stop.is_timed:
             with stop.cut_short(lambda: best.is_broken and stop.seconds > end):
@@ -210,7 +212,7 @@ class Portfolio:
 
     def _name_conflict(self) -> None:
         stop, problem = self._stop, self._search.problem
-        if isinstance(problem, Model) and not problem.products.size:
+        if isinstance(problem, Model) and not (problem.products.size or stop.is_child):
             end = min(stop.seconds + _CONFLICT, stop.budget.time_limit or np.inf)
             with highs.Process(is_eager=False) as process:
                 oracle = highs.Oracle(
