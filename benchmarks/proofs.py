@@ -27,7 +27,7 @@ class Case(NamedTuple):
     near: set[tuple[int, ...]]  # the states that break a row, but within its tolerance
 
 
-def _numbers(rng: np.random.Generator, count: int) -> list[Fraction]:
+def numbers_of(rng: np.random.Generator, count: int) -> list[Fraction]:
     """Of one scale from 10⁻⁹ to 10¹²: short, long, nearly equal, or with one that dwarfs all."""
     scale, kind = Fraction(10) ** int(rng.integers(-9, 13) * (rng.random() < 0.7)), rng.integers(5)
     short = rng.integers(-99, 100, count).tolist()
@@ -57,7 +57,7 @@ def case_of(seed: int) -> Case:
     upper = np.where(np.arange(size) < 2, rng.integers(1, 5, size), 1)
     states = np.array(list(itertools.product(*(range(each + 1) for each in upper))), dtype=object)
     planted, holds = rng.integers(len(states)), np.ones(len(states), dtype=bool)
-    rows, low, high = [_numbers(rng, size) for _ in range(count)], [], []
+    rows, low, high = [numbers_of(rng, size) for _ in range(count)], [], []
     for row in rows:
         loads, common = _sums(states, row)
         at = planted if rng.random() < 0.8 else rng.integers(len(states))
@@ -65,7 +65,7 @@ def case_of(seed: int) -> Case:
         holds &= ((loads >= side) | (relation == "<=")) & ((loads <= side) | (relation == ">="))
         low.append(-math.inf if relation == "<=" else side / common)
         high.append(math.inf if relation == ">=" else side / common)
-    linear = rows[0] if rng.random() < 0.15 else _numbers(rng, size)
+    linear = rows[0] if rng.random() < 0.15 else numbers_of(rng, size)
     sign, offset = int(rng.choice([1, -1])), rng.choice([0, 0, 0.1, -7e8, 1e12])
     model = Model(
         np.array(linear, dtype=float),
