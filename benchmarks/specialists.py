@@ -2,7 +2,8 @@
 
     .venv/bin/python -m benchmarks.specialists INSTANCES [--seconds S...] [--seeds N]
 
-A cell has the median energy of each time limit. "none" is no answer, or no feasible one.
+A cell has the median objective at each time limit, negated if it is maximised.
+"none" is no answer, or no feasible one.
 """
 
 import argparse
@@ -61,9 +62,11 @@ def main() -> None:
                 for solver in ("auto", *(() if args.ours else CASES[name]))
             }
         for name, row in rows.items():
-            cells = []
+            cells, shift = [], problem_of(args.instances, name).energy_at(0)
             for solver, limits in row.items():
-                medians = (statistics.median_high(each.result()[0] for each in s) for s in limits)
+                medians = (
+                    statistics.median_high(each.result()[0] - shift for each in s) for s in limits
+                )
                 cells.append(f"{solver} " + ", ".join(f"{each:,}" for each in medians))
             print(f"| {name} | {' | '.join(cells)} |".replace("inf", "none"), flush=True)
 

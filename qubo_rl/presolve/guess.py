@@ -17,6 +17,7 @@ class Guess(NamedTuple):
     says: tuple[str, ...] = ()  # what was found, in words
     uses_swaps: bool = False
     may_miss: bool = False  # it leaves out states that break a penalty, and one may be the lowest
+    cities: int = 0  # where it is a symmetric tour, and nothing more
 
 
 class Terms(NamedTuple):

@@ -7,6 +7,7 @@ time and never correctness.
 import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.engines.swaps.base import Tour
 from qubo_rl.presolve import groups, products, rows, slack, slots
 from qubo_rl.presolve.guess import Guess, Terms, counted
 from qubo_rl.presolve.structure import Slotted, structure_of
@@ -90,11 +91,13 @@ def _slots(reduced: View[Problem], stop: Stop) -> list[Guess]:
         return []
     in_grids = structure.layout.first_places >= 0
     is_sure = bool(structure.firm and in_grids.mean() >= _MOSTLY)
+    is_tour = isinstance(structure.costs, Tour) and structure.costs.is_symmetric and in_grids.all()
+    cities = (len(in_grids) + 1) * bool(is_tour)
     if not isinstance(problem, Qubo):  # a TSP or a QAP, which says so itself
-        return [Guess(reduced, is_sure, uses_swaps=True)]
+        return [Guess(reduced, is_sure, uses_swaps=True, cities=cities)]
     parts = (
         counted(in_grids.sum(), "item placed by a permutation", "items placed by permutations"),
         counted(structure.layout.groups, "one-hot group"),
     )
     view = reduced._replace(problem=Slotted(problem, structure))
-    return [Guess(view, is_sure, tuple(filter(None, parts)), uses_swaps=True)]
+    return [Guess(view, is_sure, tuple(filter(None, parts)), uses_swaps=True, cities=cities)]

@@ -61,6 +61,6 @@ def _problems() -> Iterator[Problem]:
         yield from (Tsp(few), Tsp(few + few.T), Qap(few, rng.integers(1, 9, few.shape)))
     for family in "tsp", "qap", "colouring", "knapsack", "set-cover":
         yield generate(family, 12 if family in ("tsp", "qap") else _SIZE).qubo
-    yield generate("independent-set", _SIZE)
+    yield from (generate("independent-set", _SIZE), generate("tsp", 100))
     shop = [[1, -1, 0, 9], [-1, 1, 0, -9], [-1, 0, 1, 0], [0, -1, 1, 0]]
     yield Model([0, 0, 1, 0], shop, [2, -6, 3, 2], upper=[np.inf, np.inf, np.inf, 1])

@@ -23,6 +23,11 @@ class Tour(NamedTuple):
 
     distances: Array
 
+    @property
+    def is_symmetric(self) -> bool:
+        legs = self.distances
+        return bool(abs(legs - legs.T).max() <= (legs.dtype.kind == "f") * 1e-12 * abs(legs).max())
+
     def as_placement(self) -> Placement:
         legs = self.distances
         own = np.zeros_like(legs[1:, 1:])

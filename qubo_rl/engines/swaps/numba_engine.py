@@ -82,9 +82,7 @@ def _placements(costs: Placement, replicas: int) -> _Moves:
 
 def _tours(costs: Tour, replicas: int) -> _Moves:
     legs, size = np.ascontiguousarray(costs.distances), len(costs.distances)
-    symmetric = bool(
-        np.abs(legs - legs.T).max() <= (legs.dtype.kind == "f") * 1e-12 * np.abs(legs).max()
-    )
+    symmetric = costs.is_symmetric
     away = np.where(np.eye(size, dtype=bool), np.inf, legs)
     if not symmetric:  # a city that is dear to enter from anywhere must still be proposed
         away -= away.min(axis=0)

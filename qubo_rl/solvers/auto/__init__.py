@@ -12,6 +12,7 @@ from qubo_rl.solvers.auto.forms import forms_of
 from qubo_rl.solvers.auto.learned import FORMAT, Learned
 from qubo_rl.solvers.auto.planning import plan
 from qubo_rl.solvers.auto.portfolio import Portfolio
+from qubo_rl.solvers.auto.with_rows import RowsPortfolio
 from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.registry import LEARNERS, METHODS
 
@@ -50,7 +51,8 @@ def follow(job: Job, learned: Learned | None) -> None:
         if learned is not None:
             chosen = learned.applied(chosen, job.problem, forms)
         search.hooks.explain(seen, chosen)
-        Portfolio(job, forms, SPEC).follow(chosen)
+        kind = Portfolio if seen.entries is None else RowsPortfolio
+        kind(job, forms, SPEC).follow(chosen)
         search.stop.should_stop()
 
 

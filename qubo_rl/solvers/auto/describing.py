@@ -24,6 +24,7 @@ class Form(NamedTuple):
     says: tuple[str, ...] = ()
     uses_swaps: bool = False
     may_miss: bool = False
+    cities: int = 0
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class Learned:
         return replace(
             plain,
             entrants=(choice.entrant(plain, weights),),
-            heat=plain.heat * with_highs,
+            heat=plain.heat * (with_highs or plain.approximates),
             with_highs=with_highs,
             if_stuck=0,
             checks=plain.checks if choice.form != MAIN else (),

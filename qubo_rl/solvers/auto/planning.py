@@ -8,7 +8,7 @@ from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import guided, repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
-from qubo_rl.solvers.auto import sequencing
+from qubo_rl.solvers.auto import breeding, sequencing
 from qubo_rl.solvers.auto.describing import Features, Form
 from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING, SHOP
 from qubo_rl.solvers.flips import tabu
@@ -36,6 +36,8 @@ class Tuning:
     guided_variables: float = (
         15_000  # for each second, beyond which the guide's calls cost too much
     )
+    few_cities: int = 80  # up to which annealing finds the best tour
+    bred_cities: float = 1700  # for the root of the seconds, beyond which annealing is ahead
     packing_betas: tuple[float, float] = 3.0, 8.0  # over the mean gain and a small one
 
 
@@ -121,6 +123,9 @@ def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Pl
     told = sure or [each for each in forms if not each.uses_swaps] or forms
     found = tuple(dict.fromkeys(words for each in told for words in each.says))
     entrants = list(map(_on, sure or forms))
+    most_cities = tuning.bred_cities * (limit or 0) ** 0.5 * (not features.on_torch)
+    if sure and tuning.few_cities < sure[0].cities <= most_cities:
+        entrants = [Entrant(breeding.SPEC, sure[0].name)]
     if not sure:
         suits_tabu = forms or features.is_penalised or features.is_dense
         entrants += _by_flips(features, limit, tuning)[: 2 if suits_tabu else 1]

@@ -1,33 +1,19 @@
 """Following a plan: its entrants run one after another, each on its own form of the problem."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.engines.rows.tables import FURTHEST
-from qubo_rl.errors import SolveWarning
 from qubo_rl.policies.steering import Steering
-from qubo_rl.presolve.propagation import tightened
-from qubo_rl.problems import Constrained, Model, Number, Problem, View
-from qubo_rl.search import INSTANT, Budget, Proof, Search
+from qubo_rl.problems import Number, Problem, View
+from qubo_rl.search import INSTANT, Budget, Search
 from qubo_rl.search.race import Race, Round
-from qubo_rl.solvers import repair
-from qubo_rl.solvers.auto import exact, highs, infeasible
+from qubo_rl.solvers.auto import exact
 from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.job import Job, SolverSpec
-
-# HiGHS's relative lead over our opening. Within the first our search gets most of the time, unless
-# the gap is tight and so the relaxation a good guide. Within the second it gets long turns.
-_KEEPING_UP, _CLOSE, _TIGHT = 0.01, 0.05, 0.025
-_TURN = 0.1  # of the time limit, for approximations and then for our own search
-_MOST_ROUNDS = 30  # of approximations, where steps bound the search
-# Where no state is feasible.
-_RESERVES = 0.1, 0.03  # of the time limit, for making it cheap; less where HiGHS may yet find one
-_LEAST_BROKEN, _CONFLICT = 0.5, 10.0  # seconds at most, for each search and for naming the rows
 
 
 class Outcome(NamedTuple):
@@ -49,55 +35,16 @@ class Portfolio:
 
     def follow(self, plan: Plan) -> None:
         search, main = self._search, self._main.problem
-        if isinstance(main, Model) and not isinstance(search.problem, Constrained):
-            search.best.put_feasible_first(lambda x: main.violation(self._main.project(x)))
         if main.num_variables < search.problem.num_variables:
             search.details["variables_searched"] = main.num_variables
         if plan.found:
             search.details["found"] = list(plan.found)
         if not (plan.enumerates and exact.settle(search, self._main)):
-            if isinstance(main, Model):
-                self._follow_with_rows(plan, main)
-            else:
-                search.best.credit((plan.entrants[0].solver or self._planner).name)
-                self._alone(plan)
-        if search.best.proof is not None and search.best.proof.claim == "infeasible":
-            self._name_conflict()
+            self._run(plan)
 
-    def _follow_with_rows(self, plan: Plan, main: Model) -> None:
-        best, stop = self._search.best, self._stop
-        if tightened(main) is None and not main.is_lenient:
-            best.accept(Proof("bounds"))
-        # Only the user's own model has a use for a broken state.
-        is_own = isinstance(self._search.problem, Constrained) and not stop.is_child
-        has_cost = is_own and main.floor is None
-        end = (1 - _RESERVES[plan.with_highs or plan.if_stuck > 0] * has_cost) * stop.timed_limit
-        if best.proof is None or not stop.is_timed:
-            with stop.cut_short(lambda: best.is_broken and stop.seconds > end):
-                self._search_rows(plan)
-        if stop.is_timed and not stop.should_stop():
-            if best.is_broken:
-                self._least_broken(plan, main, has_cost)
-            if best.proof is None:
-                self._share(plan.entrants[:1])
-        if not stop.should_stop():
-            stop.request("finished")
-        if best.proof is None and not main.is_discrete:
-            self._warn_if_far(main)
-
-    def _search_rows(self, plan: Plan) -> None:
-        best, stop = self._search.best, self._stop
-        if plan.approximates:
-            self._by_tangents(plan)
-        elif plan.with_highs:
-            self._with_highs(plan)
-        elif plan.if_stuck:
-            with stop.cut_short(lambda: best.is_broken and stop.seconds > plan.if_stuck):
-                self._alone(plan)
-            if best.is_broken and not stop.should_stop():
-                self._with_highs(replace(plan, heat=0))
-        else:
-            self._alone(plan)
+    def _run(self, plan: Plan) -> None:
+        self._search.best.credit((plan.entrants[0].solver or self._planner).name)
+        self._alone(plan)
 
     def _alone(self, plan: Plan) -> None:
         if not self._stop.is_timed:
@@ -108,124 +55,6 @@ class Portfolio:
         if plan.checks:
             self._search.best.warm_start(self._search.best.x[None])
             self._share(plan.checks)
-
-    def _with_highs(self, plan: Plan) -> None:
-        search, best, main = self._search, self._search.best, self._main.problem
-        assert isinstance(main, Model)
-
-        def search_for(share: float) -> None:
-            if best.proof is None:
-                self._share([winner], (1 - share) * self._stop.seconds_left)
-
-        def refine_for(share: float) -> None:
-            best.warm_start(best.x[None])
-            search_for(share)
-
-        # The first process starts up during the opening.
-        with highs.Process() as first, highs.Process(is_eager=False) as second:
-            if plan.entrants:
-                winner = self._winner(plan) if plan.heat else plan.entrants[0]
-            if self._stop.should_stop() or (linear := highs.linear_form(main)) is None:
-                return
-            opening, hardware = best.standing(best.x), self._job.hardware
-            whole, parts = (
-                highs.Helper(each, search, self._main.then(linear), self._job.seed)
-                for each in (first, second)
-            )
-            turns = highs.Turns(search, whole, parts)
-            if not plan.entrants:
-                best.credit(highs.NAME)
-                turns.alone()
-                if "highs_failed" in search.details:
-                    self._alone(Plan((Entrant(repair.SPEC),)))
-            elif hardware.thread_count > 1:
-                others = replace(hardware, threads=hardware.thread_count - 1)
-                self._job = replace(self._job, hardware=others)
-                if main.is_discrete or winner.form != MAIN:
-                    turns.side_by_side(search_for)
-                else:
-                    turns.by_merit(refine_for, True, plan.is_large, not opening[0])
-            else:
-                # Where a search of another form wins, the relaxation is weak and gets little time.
-                turns.open(is_brief := winner.form != MAIN)
-                lead = (
-                    np.inf if opening[0] else (opening[1] - best.energy) / (abs(best.energy) or 1)
-                )
-                is_loose = is_brief or (main.is_discrete and whole.gap() > _TIGHT)
-                if lead <= _KEEPING_UP and is_loose and best.wanted_gap is None:
-                    turns.one_by_one(search_for, is_brief)
-                else:
-                    turns.by_merit(refine_for, False, plan.is_large, lead <= _CLOSE)
-        for each in (each for each in (whole, parts) if each.seconds):
-            search.hooks.explain(Outcome(highs.NAME, MAIN, each.seconds, each.objective))
-
-    def _by_tangents(self, plan: Plan) -> None:
-        """Our own search takes turns with them. After steps of it, their rounds are counted too."""
-        search, best, stop, main = self._search, self._search.best, self._stop, self._main.problem
-        assert isinstance(main, Model)
-        view, turn = self._main.then(main.hardened()), _TURN * stop.timed_limit
-        with highs.Process() as process:
-            if plan.entrants:
-                self._attempt(plan.entrants[0], Budget(plan.heat) if stop.is_timed else stop.budget)
-            oracle = highs.Oracle(process, search, stop.should_hurry)
-            tangents = highs.Tangents(oracle, search, view, self._job.seed)
-
-            def goes_on() -> bool:
-                return not (stop.should_hurry() or tangents.is_done or best.proof)
-
-            if not stop.is_timed:
-                tangents.polish()
-                for _ in range(_MOST_ROUNDS if not main.is_linear else 1):
-                    if goes_on():
-                        tangents.advance(mip_max_nodes=min(stop.budget.steps or 1, 2**30))
-            while stop.is_timed and goes_on():
-                until = stop.seconds + turn * (3 if tangents.is_convex else 1)
-                tangents.polish(time_limit=turn)
-                while goes_on() and stop.seconds < until:
-                    tangents.advance(time_limit=turn)
-                if plan.entrants and goes_on():
-                    best.warm_start(best.x[None])
-                    self._attempt(plan.entrants[0], Budget(turn))
-            if tangents.is_done and not (best.is_broken or oracle.has_failed):
-                stop.request("finished")
-
-    def _least_broken(self, plan: Plan, main: Model, has_cost: bool) -> None:
-        """Short searches: for the least violation if none can be 0, and then for the cost."""
-        best, stop = self._search.best, self._stop
-
-        def search_on(view: View[Problem], share: float) -> None:
-            if best.is_broken and not stop.should_stop():
-                best.warm_start(best.x[None])
-                seconds = min(
-                    share * stop.seconds_left, 2 * _LEAST_BROKEN if best.proof else np.inf
-                )
-                self._delegate(self._planner, self._main.then(view), Budget(seconds), Entrant(None))
-
-        is_easy = best.proof is not None and main.is_linear and not plan.is_large
-        if best.proof is not None and plan.entrants:
-            self._attempt(plan.entrants[0], Budget(min(_LEAST_BROKEN, stop.seconds_left / 5)))
-        if best.proof is not None and (is_easy or not plan.entrants) and has_cost:
-            search_on(infeasible.least_broken(main), 1 / 4)
-        if has_cost:
-            x = self._main.project(best.x)
-            search_on(infeasible.as_broken_as(main, x, is_easy), 1 / 3 if best.proof else 1)
-
-    def _name_conflict(self) -> None:
-        stop, problem = self._stop, self._search.problem
-        if isinstance(problem, Model) and not (problem.products.size or stop.is_child):
-            end = min(stop.seconds + _CONFLICT, stop.budget.time_limit or np.inf)
-            with highs.Process(is_eager=False) as process:
-                oracle = highs.Oracle(
-                    process, self._search, lambda: stop.interrupted or stop.seconds > end
-                )
-                self._search.details["conflict"] = infeasible.conflict(problem, oracle)
-
-    def _warn_if_far(self, main: Model) -> None:
-        x = self._main.project(self._search.best.x)
-        is_far = np.isinf(np.where(x > 0, main.upper, main.lower)) & (abs(x) >= FURTHEST * 0.99)
-        for at in np.flatnonzero(is_far)[:1]:
-            cause = f"{main.name(at)} went as far as the search goes, so the model may be unbounded"
-            warnings.warn(cause, SolveWarning, 1)
 
     def _winner(self, plan: Plan) -> Entrant:
         def standing(entrant: Entrant, seconds: float) -> tuple[Number, Number]:

@@ -17,6 +17,7 @@ _IDLE = 0.08  # without a gain, after which it has no more turns at neighbourhoo
 _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long search and after it
 _TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
+_TREE, _PARTS = range(2)
 _USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
 _NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
@@ -72,45 +73,44 @@ class Turns:
         Where two processes would take too much memory, the whole model gets no turn after a part.
         """
         whole, parts, best, stop = self._whole, self._parts, self._search.best, self._stop
-        usual, self._own_turn = (_CLOSE, _LONG_TURN) if is_close else (_USUAL, _TURN)
+        usual, own_turn = (_CLOSE, _LONG_TURN) if is_close else (_USUAL, _TURN)
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
                 shares = list(usual if best.wanted_gap is None else _FOR_A_GAP)
                 if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
                     shares = list(_NONE_FEASIBLE)
-                shares[0] *= not (has_thread or whole.is_done)
-                shares[1] *= not parts.is_done
+                shares[_TREE] *= not (has_thread or whole.is_done)
+                shares[_PARTS] *= not parts.is_done
                 due = [
                     (each + rate * _TURN) / share if share else math.inf
                     for each, rate, share in zip(charged, rates, shares, strict=True)
                 ]
-                taker, before, began = due.index(min(due)), self._standing(), stop.seconds
-                if has_thread or taker == 0:
+                taker, before, began = due.index(min(due)), best.standing(best.x), stop.seconds
+                if has_thread or taker == _TREE:
                     whole.solve_whole()
-                elif taker == 1 and is_large:
+                elif taker == _PARTS and is_large:
                     whole.rest()
                 else:
                     whole.pause()
-                self._take_turn(taker, search_for)
-                has_gained = self._standing() < before
+                self._take_turn(taker, search_for, own_turn)
+                has_gained = best.standing(best.x) < before
                 rate = _GAINING if has_gained else rates[taker]
                 charged[taker] += rate * (stop.seconds - began) / self._limit
-                rates[taker] = 1 if has_gained or taker == 0 else rates[taker] * _IDLING
+                rates[taker] = 1 if has_gained or taker == _TREE else rates[taker] * _IDLING
 
-    def _take_turn(self, taker: int, search_for: SearchFor) -> None:
+    def _take_turn(self, taker: int, search_for: SearchFor, own_turn: float) -> None:
         self._began = self._stop.seconds
-        if taker == 0:
+        if taker == _TREE:
             self._wait(self._whole, lambda: self._share() > _TURN)
-        elif taker == 1:
+        elif taker == _PARTS:
             self._parts.solve_parts(varied=True)
             self._wait(self._parts, lambda: self._share() > _TURN)
             self._pause_parts()
+        elif self._whole.is_done and (self._parts.is_done or self._search.best.is_broken):
+            search_for(1)
         else:
-            is_alone = self._whole.is_done and (self._parts.is_done or self._search.best.is_broken)
-            search_for(
-                1 if is_alone else min(self._own_turn * self._limit / self._stop.seconds_left, 1)
-            )
+            search_for(min(own_turn * self._limit / self._stop.seconds_left, 1))
 
     def _pause_parts(self) -> None:
         (parts := self._parts).pause()
@@ -132,9 +132,6 @@ class Turns:
         self._wait(parts, lambda: self._share() > (most if parts.gains > gains else idle))
         parts.rest()
 
-    def _standing(self) -> tuple[float, float]:
-        return self._search.best.standing(self._search.best.x)
-
     def _share(self) -> float:
         return (self._stop.seconds - self._began) / self._limit
 
@@ -147,7 +144,6 @@ class Turns:
     @contextlib.contextmanager
     def _watching(self, hook: Callable[[], None]) -> Iterator[None]:
         """A proof ends whatever else is running."""
-
         self._search.hooks.progress.append(hook)
         try:
             with self._stop.cut_short(lambda: self._search.best.proof is not None):
