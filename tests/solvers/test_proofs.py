@@ -76,7 +76,7 @@ def test_a_proof_is_withdrawn_when_a_state_refutes_it(monkeypatch):
         assert best.proof == proof
         best.offer(np.array([1, 0]), 1)
         assert best.proof is None
-    monkeypatch.setattr("qubo_rl.solvers.auto.portfolio.tightened", lambda _: None)
+    monkeypatch.setattr("qubo_rl.solvers.auto.with_rows.tightened", lambda _: None)
     result = qubo_rl.solve(Model(np.ones(40), [np.ones(40)], low=3), time_limit=0.7)
     assert (result.objective, result.stopped_by, "proved" in result.details) == (3, "time", False)
 
