@@ -10,6 +10,7 @@ from qubo_rl.solvers.auto.highs.oracle import PATIENCE
 
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
+_TREE, _PARTS = range(2)  # who takes a turn; the third is our own search
 # Shares of the time limit.
 _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promising on it
 _RELAXATION = 0.2  # for solving that
@@ -17,7 +18,6 @@ _IDLE = 0.08  # without a gain, after which it has no more turns at neighbourhoo
 _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long search and after it
 _TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
-_TREE, _PARTS = range(2)
 _USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
 _NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
