@@ -48,7 +48,9 @@ def main() -> None:
                 for _ in range(ROUNDS)
             ]
             own, less = map(statistics.median, zip(*rounds, strict=True))
-            print(f"| {family} | {solver} | {own:.3g} | {less:.3g} | {less / own:.2f} |", flush=True)
+            print(
+                f"| {family} | {solver} | {own:.3g} | {less:.3g} | {less / own:.2f} |", flush=True
+            )
 
 
 if __name__ == "__main__":

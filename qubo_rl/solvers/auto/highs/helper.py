@@ -22,10 +22,15 @@ _MOST_PRODUCTS = 2000  # in an objective that is made linear
 _UNAIDED = 0.6  # of the time limit; with our state, the tree's own heuristics find less
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
+# Varied ones begin with so many seconds, and get so much more after each that gains nothing.
+_FIRST_SLICE, _LONGER = 0.06, 1.04
+_FREE_ENTRIES = 150_000  # of continuous variables, which every part has, for each second of that
 # What pays on a whole model costs a small part of one more than it gains.
 _BRISK: dict[str, Any] = {
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_pscost_minreliable": 0,
 }
@@ -58,12 +63,13 @@ class Helper:
         self._rng, self._seed = np.random.default_rng(seed), seed % (2**31 - 1)
         self._part = search.child(self._view, Budget(), NAME)
         self._neighbourhoods: Neighbourhoods | None = None
-        self._slice = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
+        self._slice = self._longest = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True
         self._scaled, self._is_real = scaled(self._model), self._model.has_continuous_cost
         self._found: list[Array] = []  # its latest feasible state
         self._shared: Array | None = None  # the search's best, when the whole model last got it
         self._is_pausing = self._has_gained = self._varied = self._has_tree = False
+        self.has_branched = False
         self.is_done = False  # with all that it can do
         self.task, self.seconds, self._polled = "", 0.0, search.stop.seconds  # at work
         self._asked = 0.0  # when, for the latest part
@@ -83,6 +89,10 @@ class Helper:
         """With a feasible state: whether it leads, is near a proof, or has no bound yet."""
         best = self._search.best
         return not best.is_broken and (best.finder == NAME or not _NEAR < self.gap() < math.inf)
+
+    @property
+    def is_sizing(self) -> bool:
+        return self._neighbourhoods is not None and self._neighbourhoods.is_too_large
 
     def gap(self) -> float:
         """Between the best feasible cost and its bound, trusted or not, over the cost."""
@@ -116,7 +126,9 @@ class Helper:
         self._varied = varied
         if self._neighbourhoods is None:
             self._process.ask(self._model.lower, self._model.upper, None, relaxed=True)
-            self.task = "relaxation"
+            always = self._model.is_continuous[self._model.rows.indices].sum() / _FREE_ENTRIES
+            first = min(max(_FIRST_SLICE, always), self._longest)
+            self.task, self._slice = "relaxation", first if varied else self._longest
         else:
             self._next_part()
 
@@ -142,6 +154,8 @@ class Helper:
                 self._offer(content)
             elif kind == "bound" and self._frees_all:
                 self._raise_bound(self._scaled.unit * content)
+            elif kind == "branched":
+                self.has_branched = True
             elif kind == "relaxed":
                 x, reduced = content[0], self._scaled.unit * content[1]
                 self._neighbourhoods = Neighbourhoods(
@@ -180,6 +194,7 @@ class Helper:
                 self._neighbourhoods.learn(
                     used if status == "kOptimal" else math.inf, self._has_gained
                 )
+                self._slice = min(self._slice * _LONGER ** (not self._has_gained), self._longest)
             self._next_part()
 
     def _prove(self, status: str) -> None:

@@ -8,6 +8,7 @@ from qubo_rl.problems import Array, Model
 _FIRST_COUNT, _FIRST_SHARE = 60.0, 0.3  # integers, and the share of those that are set
 _FIRST_PART = 0.2  # of all integers, if that is more and the kinds are varied
 _GROWTH = 1.25  # of a kind of neighbourhood that HiGHS finishes; one that it does not shrinks so
+_FIRST_CUT = 2.5  # in place of that, until HiGHS has finished one of the kind
 _QUICK = 0.25  # of its time, within which it grows three times over
 _JITTER = 0.5  # the deviation of the logarithm of a reduced cost, so that cores differ
 _PROMISING = 0.15  # of the gap: a reduced cost below which a variable may be set
@@ -33,7 +34,13 @@ class Neighbourhoods:
         count = max(_FIRST_COUNT, varied * _FIRST_PART * len(self._integers))
         self._sizes, self._kind, self._varied = [count, _FIRST_SHARE, count], 0, varied
         self._is_first = True
+        self._cuts = [_FIRST_CUT if varied else _GROWTH] * 3
         self._holds = sparse.csr_array(model.rows != 0, dtype=np.float32) if varied else None
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether a kind is still being cut down to what HiGHS can finish."""
+        return _FIRST_CUT in self._cuts and min(self._sizes[::2]) > 1
 
     def free(self, x: Array) -> Array:
         """A mask."""
@@ -75,9 +82,10 @@ class Neighbourhoods:
         if self._is_first:
             self._is_first = False
             return
-        size = self._sizes[self._kind] * _GROWTH ** (
-            -1 if used == np.inf else 1 + 2 * (used < _QUICK)
-        )
-        is_share = self._kinds[self._kind] == self._share
-        self._sizes[self._kind] = min(size, 1 if is_share else len(self._integers))
-        self._kind = (self._kind + (not (gained and self._varied))) % len(self._kinds)
+        kind, is_finished = self._kind, used < np.inf
+        if is_finished:
+            self._cuts[kind] = _GROWTH
+        factor = _GROWTH ** (1 + 2 * (used < _QUICK)) if is_finished else 1 / self._cuts[kind]
+        most = 1 if self._kinds[kind] == self._share else len(self._integers)
+        self._sizes[kind] = min(self._sizes[kind] * factor, most)
+        self._kind = (kind + (not (gained and self._varied))) % len(self._kinds)

@@ -19,6 +19,7 @@ _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long sea
 _TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
 _USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
+_AT_ROOT, _WIDE = (0.12, 0.7, 0.18), 0.03  # while the tree has not branched, and the gap is wider
 _NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
 # without a gain, so only the others' rates grow with each idle turn.
@@ -77,7 +78,9 @@ class Turns:
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
-                shares = list(usual if best.wanted_gap is None else _FOR_A_GAP)
+                shares = list(usual if whole.has_branched or whole.gap() < _WIDE else _AT_ROOT)
+                if best.wanted_gap is not None:
+                    shares = list(_FOR_A_GAP)
                 if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
                     shares = list(_NONE_FEASIBLE)
                 shares[_TREE] *= not (has_thread or whole.is_done)
@@ -97,7 +100,8 @@ class Turns:
                 has_gained = best.standing(best.x) < before
                 rate = _GAINING if has_gained else rates[taker]
                 charged[taker] += rate * (stop.seconds - began) / self._limit
-                rates[taker] = 1 if has_gained or taker == _TREE else rates[taker] * _IDLING
+                is_excused = taker == _TREE or (taker == _PARTS and parts.is_sizing)
+                rates[taker] = 1 if has_gained or is_excused else rates[taker] * _IDLING
 
     def _take_turn(self, taker: int, search_for: SearchFor, own_turn: float) -> None:
         self._began = self._stop.seconds

@@ -2,8 +2,8 @@
 
 Its argument is its parent's process id. From standard input it reads pickles: the parent's
 `sys.path`, a model, and then one task after another. To standard output it writes ("found", x),
-("bound", value) or ("relaxed", (x, reduced costs)), and at the end of each task ("done", status).
-During a task it also reads (state,), which may be better than its own.
+("bound", value), ("branched", None) or ("relaxed", (x, reduced costs)), and at the end of each task
+("done", status). During a task it also reads (state,), which may be better than its own.
 """
 
 import os
@@ -73,6 +73,7 @@ class _Task:
     def __init__(self, highspy: Any, np: Any, model: Any, task: Any, inbox: Any, send: Any) -> None:
         self._highspy, self._np, self._model, self._task = highspy, np, model, task
         self._inbox, self._send, self._bound = inbox, send, -inf
+        self._has_branched = False
         self._is_whole = ~model["is_continuous"] & (not task["relaxed"])
         self._waiting = [] if task["start"] is None else [task["start"]]
 
@@ -151,6 +152,9 @@ class _Task:
         if event.data_out.mip_dual_bound > self._bound:
             self._bound = event.data_out.mip_dual_bound
             self._send("bound", self._bound)
+        if event.data_out.mip_node_count > 1 and not self._has_branched:
+            self._has_branched = True
+            self._send("branched", None)
         while not self._inbox.empty():
             self._waiting = list(self._inbox.get())
 
