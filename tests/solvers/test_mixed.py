@@ -15,6 +15,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import highs, infeasible
+from qubo_rl.solvers.auto.highs.neighbourhoods import Neighbourhoods
 from tests.helpers import all_values, random_model
 
 LONG = 600  # seconds, which no test here reaches
@@ -56,11 +57,10 @@ def test_steps_repeat_with_any_threads():
 
 @pytest.mark.parametrize("budget", [{"time_limit": LONG}, {"steps": 1}])
 def test_a_pure_lp_goes_to_highs_alone(budget):
-    model = Model(
-        [3, 2], [[1, 1], [1, 3]], high=[4.5, 6], upper=[3, None], kinds="continuous", sense="max"
-    )
+    rows, upper = [[1, 1, 1], [1, 3, 1]], [3, None, 0]  # a fixed variable changes nothing
+    model = Model([3, 2, 1], rows, high=[4.5, 6], upper=upper, kinds="continuous", sense="max")
     result = solve(model, **budget)
-    assert (result.sample, result.status) == ({0: 3, 1: 1}, "optimal")
+    assert (result.sample, result.status) == ({0: 3, 1: 1, 2: 0}, "optimal")
     assert (result.solver, result.details["ran"]) == ("highs", ["highs"])
 
 
@@ -254,3 +254,13 @@ def test_the_relaxed_forms_keep_just_the_states_that_are_no_more_broken(seed):
         is_kept = view.problem.decode(view.project(x)).feasible
         assert is_kept == (model.violation(x) <= model.violation(states[0]))
         assert least.problem.energy(least.project(x)) == pytest.approx(model.violation(x))
+
+
+def test_a_neighbourhood_that_is_too_large_shrinks_fast_until_one_is_finished():
+    model, rng = Model(-np.ones(2000), np.ones((1, 2000)), high=9), np.random.default_rng(0)
+    parts = Neighbourhoods(model, model.start, rng.random(2000), rng, varied=True)
+    sizes = []
+    for used in np.inf, np.inf, np.inf, 0.5, np.inf:
+        parts.learn(used, gained=True)  # so the kind stays
+        sizes.append(parts.free(model.start).sum())
+    assert sizes == [400, 160, 64, 80, 64]

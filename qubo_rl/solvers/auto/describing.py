@@ -46,7 +46,7 @@ class Features:
     entries: int | None = None  # of its rows
     rows: int | None = None
     suits_highs: bool | None = None
-    continuous: int | None = None  # variables
+    continuous: int | None = None  # variables, with the fixed ones
     is_discrete: bool | None = None  # its variables are bounded integers, and its rows linear
     has_linear_rows: bool | None = None
     gains: tuple[float, float] | None = None  # of a packing's bits: the mean, and a small one
@@ -66,12 +66,13 @@ def features(
     found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
     if isinstance(main, Model):
         gains = _gains(forms[PACKING].view.problem.qubo) if PACKING in forms else None
+        is_fixed = main.lower == main.upper
         return replace(
             found,
             entries=main.rows.nnz,
             rows=len(main.low),
             suits_highs=highs.linear_form(main) is not None,
-            continuous=int(main.is_continuous.sum()),
+            continuous=int((main.is_continuous | is_fixed).sum()) * (not main.is_discrete),
             is_discrete=main.is_discrete and not main.products.size,
             has_linear_rows=not main.products.size,
             gains=gains,

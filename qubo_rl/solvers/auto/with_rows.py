@@ -17,8 +17,8 @@ from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.auto.portfolio import Outcome, Portfolio
 
 # HiGHS's relative lead over our opening. Within the first our search gets most of the time, unless
-# the gap is tight and so the relaxation a good guide. Within the second it gets long turns.
-_KEEPING_UP, _CLOSE, _TIGHT = 0.01, 0.05, 0.025
+# the gap is tight. Within the second it gets long turns.
+_KEEPING_UP, _CLOSE = 0.01, 0.05
 _TURN = 0.1  # of the time limit, for approximations and then for our own search
 _MOST_ROUNDS = 30  # of approximations, where steps bound the search
 # Where no state is feasible.
@@ -116,7 +116,7 @@ class RowsPortfolio(Portfolio):
                 lead = (
                     np.inf if opening[0] else (opening[1] - best.energy) / (abs(best.energy) or 1)
                 )
-                is_loose = is_brief or (main.is_discrete and whole.gap() > _TIGHT)
+                is_loose = is_brief or (main.is_discrete and whole.gap() > highs.TIGHT)
                 if lead <= _KEEPING_UP and is_loose and best.wanted_gap is None:
                     turns.one_by_one(search_for, is_brief)
                 else:

@@ -10,6 +10,7 @@ from qubo_rl.solvers.auto.highs.oracle import PATIENCE
 
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
+TIGHT = 0.05  # a gap within which the relaxation is a good guide
 _TREE, _PARTS = range(2)  # who takes a turn; the third is our own search
 # Shares of the time limit.
 _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promising on it
@@ -19,7 +20,7 @@ _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long sea
 _TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
 _USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
-_AT_ROOT, _WIDE = (0.12, 0.7, 0.18), 0.03  # while the tree has not branched, and the gap is wider
+_AT_ROOT = 0.12, 0.7, 0.18  # while the tree has not branched, and the gap is not tight
 _NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
 # without a gain, so only the others' rates grow with each idle turn.
@@ -78,7 +79,7 @@ class Turns:
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
-                shares = list(usual if whole.has_branched or whole.gap() < _WIDE else _AT_ROOT)
+                shares = list(usual if whole.has_branched or whole.gap() <= TIGHT else _AT_ROOT)
                 if best.wanted_gap is not None:
                     shares = list(_FOR_A_GAP)
                 if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
