@@ -19,6 +19,7 @@ from qubo_rl.solvers.auto.portfolio import Outcome, Portfolio
 # HiGHS's relative lead over our opening. Within the first our search gets most of the time, unless
 # the gap is tight. Within the second it gets long turns.
 _KEEPING_UP, _CLOSE = 0.01, 0.05
+_TELLING = 0.8  # seconds of an opening; the lead over a shorter one counts for so much less
 _TURN = 0.1  # of the time limit, for approximations and then for our own search
 _MOST_ROUNDS = 30  # of approximations, where steps bound the search
 # Where no state is feasible.
@@ -117,7 +118,8 @@ class RowsPortfolio(Portfolio):
                     np.inf if opening[0] else (opening[1] - best.energy) / (abs(best.energy) or 1)
                 )
                 is_loose = is_brief or (main.is_discrete and whole.gap() > highs.TIGHT)
-                if lead <= _KEEPING_UP and is_loose and best.wanted_gap is None:
+                keeps_up = lead * min(plan.heat / _TELLING, 1) <= _KEEPING_UP
+                if keeps_up and is_loose and best.wanted_gap is None:
                     turns.one_by_one(search_for, is_brief)
                 else:
                     turns.by_merit(refine_for, False, plan.is_large, lead <= _CLOSE)
