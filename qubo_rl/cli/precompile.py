@@ -1,7 +1,9 @@
 """Compile the kernels now, as for a container or a cluster, so that no later solve has to."""
 
 import argparse
+import compileall
 import time
+from pathlib import Path
 
 from tqdm import tqdm
 
@@ -25,6 +27,8 @@ def run(args: argparse.Namespace) -> int:
     if (folder := jit.cache_folder()) is None:
         raise InputError("no cache folder can be written; set NUMBA_CACHE_DIR to one that can")
     began = time.perf_counter()
+    # Containers often bar Python from keeping bytecode, which costs each start 0.4 s.
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)
     for step in tqdm(rehearsal.steps(args.solver), leave=False, disable=None):
         step()
     print(f"{folder}: ready, after {time.perf_counter() - began:.0f} s")

@@ -5,11 +5,10 @@ paths, and a search need only choose the order on each machine.
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qubo_rl.problems import Array, Model, View, feasibility
 from qubo_rl.problems.shop import Arcs, Machine, Shop
@@ -125,9 +124,10 @@ def _differences(model: Model, is_time: Array) -> _Rows | None:
     return _Rows(arcs.among(big == 0), equal, arcs.among(big != 0), literals, lower, upper)
 
 
-def _components(tails: Array, heads: Array, count: int, connection: str = "weak") -> Array:
+def _components(tails: Array, heads: Array, count: int, connection: Any = "weak") -> Array:
     graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (count, count))
-    return np.asarray(connected_components(graph, connection=connection)[1], dtype=np.int64)  # type: ignore[arg-type]
+    labels = sparse.csgraph.connected_components(graph, connection=connection)[1]
+    return np.asarray(labels, dtype=np.int64)
 
 
 def _has_cycle(arcs: Arcs, count: int) -> bool:

@@ -55,6 +55,8 @@ def _problems() -> Iterator[Problem]:
         terms = dict(zip(map(tuple, triples.tolist()), signed.tolist(), strict=False))
         yield from (MaxCut(_SIZE, edges, signed[: len(edges)]), PSpin(terms), Pubo(terms))
         yield MaxSat(clauses.tolist(), weights)
+    for most in 1, 10**4:  # narrow couplings, whose sums are wider
+        yield Qubo(np.triu(rng.integers(-most, most + 1, (2 * _DENSE, 2 * _DENSE))))
     for weights in _weights(_DENSE**2, rng):
         yield Qubo(square := (weights * rng.choice([-1, 1], len(weights))).reshape(_DENSE, _DENSE))
         few = abs(square[:12, :12])

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qubo_rl.problems import Array, Matrix, Model
 
@@ -52,7 +51,7 @@ def _of_form(one: Array, other: Array, value: Array, size: int) -> tuple[Array, 
     variables, ends = np.unique([one, other], return_inverse=True)
     half: Matrix = sparse.csr_array((value / 2, tuple(ends.reshape(2, -1))), 2 * variables.shape)
     matrix = half + half.T
-    block = connected_components(matrix, directed=False)[1]
+    block = sparse.csgraph.connected_components(matrix, directed=False)[1]
     counts = np.bincount(block)
     is_dense = np.bincount(block, np.diff(matrix.indptr)) > _DENSE * counts
     has_vectors = (counts > 1) & ((counts <= _SMALL) | (is_dense & (counts <= _LARGEST)))
