@@ -4,6 +4,7 @@ Each runs in a process of its own, as some print, overrun their time or have no 
 Converting the problem is off the clock.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 from scipy import sparse
 
 from qubo_rl.errors import InputError
@@ -139,6 +141,15 @@ def _received(pipe: Any, seconds: float | None) -> Any:
     return message
 
 
+def _kill(pid: int) -> None:
+    """With its descendants: RC2's worker has a session of its own, and would run for ever."""
+    with contextlib.suppress(psutil.Error):
+        (root := psutil.Process(pid)).suspend()
+        for each in (*root.children(recursive=True), root):
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
 def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Result:
     """A peer with no answer is scored on the state that every search starts from."""
     Options.require_known(options)
@@ -164,7 +175,7 @@ def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Res
             x = _received(ours, 2 * limit + _OVERRUN if peer.has_limit else limit)
             search.stop.add_seconds(time.perf_counter() - began)
         finally:
-            child.kill()
+            _kill(child.pid)
     search.best.follow(Answers(problem, (problem.start if x is None else x)[None]))
     search.details["answered"] = x is not None
     search.stop.request("time" if x is None or peer.has_limit else "finished")

@@ -1,5 +1,7 @@
 """Each specialist gets the problem that we have, and its answer comes back in our terms."""
 
+import subprocess
+import sys
 from importlib.util import find_spec
 
 import numpy as np
@@ -41,6 +43,15 @@ def test_each_finds_the_optimum_of_a_tiny_problem(name, package, problem):
 def test_one_that_is_cut_off_or_finds_nothing_has_no_answer():
     assert not run("kissat", generate("sat", 2000, order=4, ratio=9.9), 0.1).details["answered"]
     assert not run("kissat", MaxSat([[1], [-1]]), 600).details["answered"]
+
+
+def test_a_worker_in_a_session_of_its_own_ends_with_the_peer():
+    worker = "'echo up; exec sleep 99', shell=True, start_new_session=True"
+    code = f"import subprocess; subprocess.run({worker})"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as peer:
+        peer.stdout.readline()
+        specialists._kill(peer.pid)
+        assert peer.communicate(timeout=60)[0] == b""  # the worker holds the pipe while it lives
 
 
 def test_what_a_specialist_cannot_take_is_named():
