@@ -32,7 +32,7 @@ def cache_folder() -> Path | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if re.search(rb"^(@(kernel|inline|intrinsic)$|from llvmlite )", source, re.MULTILINE):
+        if re.search(rb"\n(@(kernel|inline|intrinsic)\n|from llvmlite )", source):
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("qubo-rl")
     folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"

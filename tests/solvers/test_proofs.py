@@ -139,3 +139,8 @@ def test_a_cqms_large_budget_is_not_overspent():
     cqm.set_objective(-2 * a - b)
     cqm.add_constraint(9_000_000 * a + 1_000_001 * b <= 10_000_000)
     assert qubo_rl.solve(cqm).sample == {"a": 1, "b": 0}
+
+
+def test_a_tiny_violation_does_not_rank_with_a_feasible_state():
+    result = solve(Model([1, 2], [[1e-13, 3e-13]], low=2e-13), steps=1)
+    assert (result.status, result.x.tolist()) == ("optimal", [0, 1])

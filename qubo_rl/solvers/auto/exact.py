@@ -10,7 +10,7 @@ from qubo_rl.search import Proof, Search
 
 _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors
 _MOST_ITEMS = 8
-_DIGITS = 12  # beyond which two violations are the same
+_DIGITS = 12  # significant ones, beyond which two violations are the same
 _MOST_MODEL_WORK = 10_000_000  # states times their entries
 
 
@@ -88,7 +88,9 @@ def _best_values(model: Model, count: int) -> Array:
     places = np.cumprod(radices) // radices
     states = model.lower + np.arange(radices.prod())[:, None] // places % radices
     costs, excess = model.assess(states)
-    return np.asarray(states[np.lexsort((costs, excess.sum(axis=1).round(_DIGITS)))[:count]])
+    fractions, powers = np.frexp(excess.sum(axis=1))
+    broken = np.ldexp(fractions.round(_DIGITS), powers)
+    return np.asarray(states[np.lexsort((costs, broken))[:count]])
 
 
 def _least(values: Array, count: int) -> Array:
