@@ -1,17 +1,21 @@
 """TSPLIB's distance functions and matrix layouts."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from qubo_rl.problems import Array
 
 
-def _apart(points: Array, metric: Any) -> Array:
-    from scipy.spatial.distance import cdist  # slow to import, and only tours need it
-
-    return np.asarray(cdist(points, points, metric))
+def _apart(points: Array, metric: str) -> Array:
+    """As SciPy's `cdist`, whose import would add a quarter of a second to a solve."""
+    total = np.zeros((len(points), len(points)))
+    gaps, gather = np.empty_like(total), np.maximum if metric == "chebyshev" else np.add
+    size = np.square if metric.endswith("euclidean") else np.abs
+    with np.errstate(over="ignore"):  # the reader refuses an infinite distance
+        for axis in points.T:
+            gather(total, size(np.subtract.outer(axis, axis, out=gaps), out=gaps), out=total)
+    return np.sqrt(total, out=total) if metric == "euclidean" else total
 
 
 def _rounded(metric: str) -> Callable[[Array], Array]:

@@ -142,5 +142,5 @@ def test_a_cqms_large_budget_is_not_overspent():
 
 
 def test_a_tiny_violation_does_not_rank_with_a_feasible_state():
-    result = solve(Model([1, 2], [[1e-13, 3e-13]], low=2e-13), steps=1)
+    result = qubo_rl.solve(Model([1, 2], [[1e-13, 3e-13]], low=2e-13), steps=1)
     assert (result.status, result.x.tolist()) == ("optimal", [0, 1])
