@@ -56,7 +56,7 @@ def test_pulp_gets_its_values_and_statuses():
     assert problem.constraints["link"].slack == 1.5
     problem.solve(QuboRL(warmStart=True, solver="repair", steps=1).copy())
     assert (pulp.value(problem.objective), problem.sol_status) == (
-        85,
+        pytest.approx(85),  # our own search may use a row's tolerance
         pulp.LpSolutionIntegerFeasible,
     )
     problem.solve(QuboRL(mip=False))
@@ -84,7 +84,8 @@ def test_pyomo_gets_its_values_and_statuses():
     pyo.assert_optimal_termination(results)
     assert (pyo.value(model.goal), results.problem.upper_bound, solver.result.seed) == (85, 85, 7)
     results = solver.solve(model, warmstart=True, options={"solver": "repair", "steps": 1})
-    assert (pyo.value(model.goal), pyo.check_optimal_termination(results)) == (85, False)
+    assert pyo.value(model.goal) == pytest.approx(85)
+    assert not pyo.check_optimal_termination(results)
     results = solver.solve(model := in_pyomo(), load_solutions=False, steps=5)
     assert model.open.value is None
     model.solutions.load_from(results)
