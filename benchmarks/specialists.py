@@ -15,7 +15,7 @@ from typing import Any
 import qubo_rl
 from benchmarks.models import answer
 
-_SETS, _SAT, _MAXSAT = ("redumis", "chils"), ("kissat",), ("rc2", "cp-sat-ls")
+_SETS, _SAT, _MAXSAT = ("redumis", "chils"), ("probsat", "kissat"), ("rc2", "cp-sat-ls")
 # A file, or a family and its size and shape.
 CASES: dict[str, tuple[str, ...]] = {
     "graphs/frb45-21-3.gph.xz": _SETS,
@@ -24,12 +24,14 @@ CASES: dict[str, tuple[str, ...]] = {
     "weighted-sat 2000": _MAXSAT,
     "models/scpcyc09.wcnf.xz": _MAXSAT,
     "sat 2000 order=3 ratio=4.15": _SAT,
-    "sat 300 order=5 ratio=19.5": _SAT,
+    "sat 20000 order=3 ratio=4.1": _SAT,
+    "sat 3000 order=5 ratio=19": _SAT,
     "tsplib/pr76.tsp": ("lkh",),
     "tsplib/pcb442.tsp": ("lkh",),
     "tsplib/gr666.tsp": ("lkh",),
-    "maxcut/G35": ("dwave-sa",),
-    "maxcut/G55": ("dwave-sa",),
+    "maxcut/G35": ("burer",),
+    "maxcut/G55": ("burer",),
+    "maxcut/G81": ("burer",),
 }
 
 

@@ -5,7 +5,9 @@ Converting the problem is off the clock.
 """
 
 import contextlib
+import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -20,7 +22,7 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options
-from qubo_rl.problems import Array, MaxSat, Problem, Tsp, rounding
+from qubo_rl.problems import Array, MaxCut, MaxSat, Problem, Tsp, rounding
 from qubo_rl.problems.node_sets import NodeSet
 from qubo_rl.result import Result
 from qubo_rl.search import Search
@@ -29,6 +31,17 @@ from qubo_rl.search.replicas import Answers
 Run = Callable[[], Array | None]  # the search, which gives a state if it has one
 _OVERRUN = 3.0  # seconds, that one with a limit of its own may take beyond twice that
 _MOST_CITY_DISTANCE = 10**6  # LKH sums in 32 bits, at a hundred times the precision
+# MQLib's wheels end at Python 3.7, and its source package lacks the headers.
+_MQLIB_PYTHON = "QUBO_RL_MQLIB_PYTHON"
+_MQLIB_PROGRAM = """
+import json, MQLib, scipy.sparse
+size, ends, weights, limit, seed = json.loads(input())
+graph = MQLib.Instance("M", scipy.sparse.coo_matrix((weights, ends), (size, size), float))
+print(flush=True)
+input()
+sides = MQLib.runHeuristic("BURER2002", graph, limit, seed)["solution"]
+print(json.dumps([int(each > 0) for each in sides]))
+"""
 
 
 def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Run:
@@ -68,6 +81,21 @@ def _lkh(problem: Tsp, limit: float, seed: int) -> Run:
     return lambda: problem.bits_of(np.array(_elkai.solve_problem(*text)))
 
 
+def _burer(problem: MaxCut, limit: float, seed: int) -> Run:
+    if not (python := os.environ.get(_MQLIB_PYTHON)):
+        raise InputError(f"set {_MQLIB_PYTHON} to a Python that has the package MQLib")
+    graph = sparse.coo_array(sparse.triu(problem.qubo.upper_triangle(), 1) / 2)  # of the weights
+    task = problem.num_variables, [each.tolist() for each in graph.coords], graph.data.tolist()
+    pipes: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    child = subprocess.Popen([python, "-I", "-c", _MQLIB_PROGRAM], text=True, **pipes)
+    assert child.stdout is not None
+    with contextlib.suppress(BrokenPipeError):
+        print(json.dumps([*task, limit, seed % 2**16]), file=child.stdin, flush=True)
+    if not child.stdout.readline():
+        raise InputError(" ".join([f"{python} failed:", *child.communicate()[1].splitlines()[-1:]]))
+    return lambda: np.array(json.loads(child.communicate("\n")[0]))
+
+
 def _formula(problem: MaxSat) -> Any:
     from pysat.formula import WCNF
 
@@ -93,6 +121,24 @@ def _kissat(problem: MaxSat, _: float, __: int) -> Run:
     return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
 
 
+def _probsat(problem: MaxSat, _: float, seed: int) -> Run:
+    import z3
+
+    z3.set_param("sat.prob_search", True, "sat.random_seed", seed)
+    clauses = problem.hard.rows() + problem.clauses.rows()
+    lines = (" ".join(map(str, [*clause, 0])) for clause in clauses)
+    solver = z3.SolverFor("QF_FD")
+    solver.from_string("\n".join([f"p cnf {problem.size} {len(clauses)}", *lines, ""]))
+
+    def run() -> Array | None:
+        if solver.check() != z3.sat:
+            return None
+        words = re.findall(r"k!(\d+) \(\) Bool\s+true", solver.model().sexpr())
+        return _bits(problem, list(map(int, words)))
+
+    return run
+
+
 def _rc2(problem: MaxSat, limit: float, _: int) -> Run:
     from hermax.non_incremental import RC2
 
@@ -112,6 +158,8 @@ PEERS = {
     "redumis": _Peer(partial(_independent, "redumis"), *_SETS),
     "chils": _Peer(partial(_independent, "chils"), *_SETS),
     "lkh": _Peer(_lkh, Tsp, "a TSP"),
+    "burer": _Peer(_burer, MaxCut, "Max-Cut"),
+    "probsat": _Peer(_probsat, MaxSat, "formulas", has_limit=False),
     "kissat": _Peer(_kissat, MaxSat, "formulas", has_limit=False),
     "rc2": _Peer(_rc2, MaxSat, "formulas"),
 }

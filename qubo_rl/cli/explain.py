@@ -54,7 +54,8 @@ def _steps(plan: Plan) -> list[str]:
         )
         steps += [f"run each for {plan.heat:.3g} s: {entrants}", rest]
     elif entrants:
-        steps += [f"share the time among: {entrants}" if plan.entrants[1:] else f"run {entrants}"]
+        verb = "run in turn" if plan.entrants[0].share else "share the time among"
+        steps += [f"{verb}: {entrants}" if plan.entrants[1:] else f"run {entrants}"]
     steps += ["run HiGHS alone"] * (plan.with_highs and not entrants)
     steps += ["solve linear approximations with HiGHS"] * plan.approximates
     steps += [f"run HiGHS if nothing is feasible at {plan.if_stuck:.3g} s"] * bool(plan.if_stuck)

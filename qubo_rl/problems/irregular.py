@@ -12,7 +12,7 @@ from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.node_sets import NodeSet
 from qubo_rl.problems.qubo import Qubo
 
-_SHARES = {"hubs": 4, "heavy": 4, "sparse": 5, "torus": 3, "set": 4, "dense": 2}
+_SHARES = {"hubs": 7, "heavy": 4, "sparse": 5, "torus": 3, "set": 4, "dense": 1}
 _SHARES |= {"sat": 6, "weighted-sat": 2}
 _CLIQUE_SIZES, _TIGHTNESS = (20, 24), (0.3, 1.0)  # of an RB graph
 
@@ -82,8 +82,11 @@ def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) ->
 
 
 def _with_hubs(size: int, rng: Rng) -> arrays.Array:
-    if rng.random() < 0.5:
-        return graphs.preferential(size, int(rng.integers(2, 9)), rng)
+    kind, links = rng.integers(3), int(rng.integers(2, 9))
+    if kind == 0:
+        return graphs.preferential(size, links, rng)
+    if kind == 1:
+        return graphs.clustered(size, links + 1, rng.uniform(0.4, 1), rng)
     return graphs.heavy_tailed(size, mix.log_uniform(4, 20, rng), rng.uniform(2.3, 3.5), rng)
 
 

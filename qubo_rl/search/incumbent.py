@@ -49,6 +49,14 @@ class Incumbent:
         return self._energy
 
     @property
+    def rival(self) -> Number:
+        """The energy here of the parent's best state, which other searches may have found."""
+        if self._parent is None:
+            return math.inf
+        parent, view = self._parent
+        return self.problem.energy(view.project(parent.x))
+
+    @property
     def finder(self) -> str | None:
         """The solver that found it, where another ran that one."""
         return self._finder

@@ -1,5 +1,6 @@
 """Each specialist gets the problem that we have, and its answer comes back in our terms."""
 
+import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -7,7 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from qubo_rl import InputError, MaxSat, Tsp, compare, generate, solve
+from qubo_rl import InputError, MaxCut, MaxSat, Tsp, compare, generate, solve
 from qubo_rl.bench import specialists
 from qubo_rl.problems.node_sets import NodeSet
 from qubo_rl.search import Budget, Search
@@ -23,6 +24,7 @@ CASES = [
     ("lkh", "elkai", generate("tsp", 8)),
     ("lkh", "elkai", Tsp(RNG.random((8, 8)))),
     ("kissat", "pysat", MaxSat(CLAUSES[:25])),
+    ("probsat", "z3", MaxSat(CLAUSES[:20], hard=CLAUSES[20:30], size=12)),
     ("rc2", "hermax", WEIGHTED),
 ]
 
@@ -35,9 +37,24 @@ def run(name, problem, seconds):
 def test_each_finds_the_optimum_of_a_tiny_problem(name, package, problem):
     if find_spec(package) is None:
         pytest.skip(f"{package} is not installed")
-    found = run(name, problem, 60 if name in ("kissat", "rc2") else 0.3)
+    found = run(name, problem, 60 if isinstance(problem, MaxSat) else 0.3)
     assert found.details["answered"]
     assert found.objective == pytest.approx(solve(problem).objective)
+
+
+@pytest.mark.skipif("QUBO_RL_MQLIB_PYTHON" not in os.environ, reason="MQLib needs its own Python")
+def test_mqlib_finds_the_best_cut_of_a_signed_graph():
+    problem = MaxCut(14, EDGES, RNG.integers(-9, 9, len(EDGES)))
+    assert run("burer", problem, 0.3).objective == solve(problem).objective
+
+
+def test_a_python_without_mqlib_is_named(monkeypatch):
+    monkeypatch.delenv("QUBO_RL_MQLIB_PYTHON", raising=False)
+    with pytest.raises(InputError, match="set QUBO_RL_MQLIB_PYTHON"):
+        run("burer", MaxCut(14, EDGES), 1)
+    monkeypatch.setenv("QUBO_RL_MQLIB_PYTHON", sys.executable)
+    with pytest.raises(InputError, match="No module named 'MQLib'"):
+        run("burer", MaxCut(14, EDGES), 1)
 
 
 def test_one_that_is_cut_off_or_finds_nothing_has_no_answer():

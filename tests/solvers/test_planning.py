@@ -26,6 +26,8 @@ def names(entrants):
         ({"degree_spread": 9.0}, ["guided"], 0),
         ({"degree_spread": None, "terms": 40.0}, ["guided"], 0),
         ({"degree_spread": None, "terms": 400.0}, ["rlsa"], 0),
+        ({"degree_spread": None, "counts_clauses": True}, ["guided", "walk", "guided"], 0),
+        ({"degree_spread": None, "counts_clauses": True, "on_torch": True}, ["guided"], 0),
         ({"field_spread": 0.6}, ["guided"], 0),
         ({"degree_spread": 9.0, "coupled": 0.1}, ["rlsa"], 0),
         ({"degree_spread": 9.0, "variables": 10**6}, ["rlsa"], 0),

@@ -7,6 +7,7 @@ import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import is_dense
+from qubo_rl.engines.walks import counts_clauses
 from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
@@ -42,6 +43,7 @@ class Features:
     degree_spread: float | None = None  # the variance over the mean: 1 in a random graph
     field_spread: float | None = None  # the deviation of the logarithms of the couplings' norms
     terms: float | None = None  # of a formula or a polynomial, that hold a variable, on average
+    counts_clauses: bool | None = None  # the energy does: they are all of one weight
     # Of a model.
     entries: int | None = None  # of its rows
     rows: int | None = None
@@ -82,7 +84,8 @@ def features(
     if not isinstance(main, Qubo):
         if not isinstance(main, FactorGraph):
             return found
-        return replace(found, terms=float(main.factors.lengths.sum() / main.size))
+        terms = float(main.factors.lengths.sum() / main.size)
+        return replace(found, terms=terms, counts_clauses=counts_clauses(main))
     degrees = arrays.row_sums(main.storage.values != 0)
     return replace(
         found,

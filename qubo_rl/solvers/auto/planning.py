@@ -8,7 +8,7 @@ from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import guided, repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
-from qubo_rl.solvers.auto import breeding, sequencing
+from qubo_rl.solvers.auto import breeding, sequencing, walking
 from qubo_rl.solvers.auto.describing import Features, Form
 from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING, SHOP
 from qubo_rl.solvers.flips import tabu
@@ -46,11 +46,12 @@ class Entrant(NamedTuple):
     form: str = MAIN
     options: Mapping[str, Any] = {}
     weights: Stored | None = None  # in place of the packaged policy
+    share: float | None = None  # of the time that is left at its turn; None is an equal one
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The likeliest winner is the first entrant. With no race, they share the time equally.
+    """The likeliest winner is the first entrant. With no race, they run one after another.
 
     With no entrant, HiGHS works alone.
     """
@@ -131,6 +132,10 @@ def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Pl
         entrants += _by_flips(features, limit, tuning)[: 2 if suits_tabu else 1]
     if limit is None:
         return Plan((entrants[0],), found=found)
+    if features.counts_clauses and len(entrants) == 1 and not (forms or features.on_torch):
+        # A walk is behind in any short race, and then may satisfy every clause. It gives up if not.
+        opening = entrants[0]._replace(share=tuning.heat)
+        return Plan((opening, Entrant(walking.SPEC, share=1), entrants[0]))
     # Annealing and tabu search each win on some dense QUBOs, and a short race cannot tell which.
     races = len(entrants) > 1 and bool(forms or features.is_penalised)
     heat = min(tuning.heat, tuning.heats / len(entrants)) * limit * races

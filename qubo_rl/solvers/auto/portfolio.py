@@ -67,10 +67,11 @@ class Portfolio:
         return race.winner(plan.entrants, standing, self._stop)
 
     def _share(self, entrants: Sequence[Entrant], reserve: float = 0) -> None:
-        """For equal times, until so many seconds are left."""
+        """Until so many seconds are left. Time that one does not use goes to the later ones."""
         for index, each in enumerate(entrants):
             if not self._stop.should_stop():
-                seconds = (self._stop.seconds_left - reserve) / (len(entrants) - index)
+                share = each.share or 1 / (len(entrants) - index)
+                seconds = share * (self._stop.seconds_left - reserve)
                 self._attempt(each, Budget(max(seconds, INSTANT)))
 
     def _delegate(

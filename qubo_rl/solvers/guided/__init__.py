@@ -42,7 +42,7 @@ class GuidedTraining(RunLengths, AnnealOptions):
     exploration: float = option(0.07, "the deviation along each function of the basis", above=0)
     shortest: int = redefault(RunLengths, "shortest", 500)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 1e-3)
-    entropy_coef: float = option(0.1, "the pull towards plain annealing", low=0)
+    entropy_coef: float = option(0.02, "the pull towards plain annealing", low=0)
     value_coef: float = redefault(PpoOptions, "value_coef", 0.0)
 
     def __post_init__(self) -> None:
