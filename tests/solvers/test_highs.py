@@ -20,6 +20,7 @@ from qubo_rl.problems.inputs import as_problem
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import highs
+from qubo_rl.solvers.auto.highs.turns import is_gain
 from qubo_rl.solvers.auto.highs import turns
 from tests.helpers import ROOT, all_values, skip_the_opening
 
@@ -166,6 +167,12 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
             helper.poll(1)
     assert (search.best.proof.claim, search.best.finder) == ("optimal", "highs")
     assert search.best.energy == qubo_rl.solve(model, time_limit=LONG).energy < model.energy(poor.x)
+
+
+def test_a_turn_that_barely_mends_a_broken_state_earns_no_more_turns():
+    afters = (9, 1), (4, 7), (0, 9)
+    assert [is_gain((10, 5), each) for each in afters] == [False, True, True]
+    assert [is_gain((0, 5), (0, energy)) for energy in (4.9, 5)] == [True, False]
 
 
 def mixed_cqm():

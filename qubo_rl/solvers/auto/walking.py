@@ -12,7 +12,7 @@ _SPAN = 4  # times the flips, over which a walk's progress is judged
 
 
 class _Test(NamedTuple):
-    """A walk gives up if it is both behind and slow. On a formula that it will satisfy, it gains."""
+    """A walk gives up if it is both behind and slow."""
 
     due: float  # the share of its time from which this applies
     behind: float  # its falsified clauses over those of the search before it

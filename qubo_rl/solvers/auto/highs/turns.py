@@ -11,6 +11,7 @@ from qubo_rl.solvers.auto.highs.oracle import PATIENCE
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
 TIGHT = 0.05  # a gap within which the relaxation is a good guide
+_WIDE = 0.5  # one beyond which the best state may be too poor for its neighbourhoods to help
 _TREE, _PARTS = range(2)  # who takes a turn; the third is our own search
 # Shares of the time limit.
 _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promising on it
@@ -20,11 +21,17 @@ _FIRST_PARTS, _LAST_PARTS = 0.12, 0.3  # for neighbourhoods, before our long sea
 _TURN, _LONG_TURN = 0.05, 0.12  # where the time goes by merit; annealing gains from the second
 # Of that time, for the whole model, its parts and our own search, while none of them gains.
 _USUAL, _CLOSE = (0.5, 0.45, 0.05), (0.4, 0.35, 0.25)  # the second, if our search began well
-_AT_ROOT = 0.12, 0.7, 0.18  # while the tree has not branched, and the gap is not tight
+_AT_ROOT = 0.12, 0.7, 0.18  # while the tree has not branched, and the gap is between the two
 _NONE_FEASIBLE, _FOR_A_GAP = (0.75, 0, 0.25), (0.8, 0.18, 0.02)
 # A turn is charged by its time, and by so much less if it gained. The tree makes progress even
 # without a gain, so only the others' rates grow with each idle turn.
 _GAINING, _IDLING = 0.25, 1.6
+_MENDED = 0.5  # of the violation, that a turn must remove to gain; it nearly always removes some
+
+
+def is_gain(before: tuple[float, float], after: tuple[float, float]) -> bool:
+    """Each is a violation and an energy."""
+    return after[0] <= (1 - _MENDED) * before[0] and after < before
 
 
 class Turns:
@@ -79,7 +86,8 @@ class Turns:
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
-                shares = list(usual if whole.has_branched or whole.gap() <= TIGHT else _AT_ROOT)
+                parts_pay = not whole.has_branched and TIGHT < whole.gap() <= _WIDE
+                shares = list(_AT_ROOT if parts_pay else usual)
                 if best.wanted_gap is not None:
                     shares = list(_FOR_A_GAP)
                 if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
@@ -98,7 +106,7 @@ class Turns:
                 else:
                     whole.pause()
                 self._take_turn(taker, search_for, own_turn)
-                has_gained = best.standing(best.x) < before
+                has_gained = is_gain(before, best.standing(best.x))
                 rate = _GAINING if has_gained else rates[taker]
                 charged[taker] += rate * (stop.seconds - began) / self._limit
                 is_excused = taker == _TREE or (taker == _PARTS and parts.is_sizing)
