@@ -64,5 +64,6 @@ def _problems() -> Iterator[Problem]:
     for family in "tsp", "qap", "colouring", "knapsack", "set-cover":
         yield generate(family, 12 if family in ("tsp", "qap") else _SIZE).qubo
     yield from (generate("independent-set", _SIZE), generate("tsp", 100))
+    yield generate("sat", _SIZE, ratio=20)  # no opening satisfies it, so a walk follows
     shop = [[1, -1, 0, 9], [-1, 1, 0, -9], [-1, 0, 1, 0], [0, -1, 1, 0]]
     yield Model([0, 0, 1, 0], shop, [2, -6, 3, 2], upper=[np.inf, np.inf, np.inf, 1])
