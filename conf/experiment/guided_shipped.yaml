@@ -9,4 +9,4 @@ problem:
   max_size: 1000
 save_every: 30
 trainer: { threads: 1 }
-time_limit: 4500
+time_limit: 1800

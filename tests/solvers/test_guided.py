@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.utils.env_checker import check_env
+from scipy import sparse
 
 import qubo_rl
 import qubo_rl.envs
@@ -18,6 +19,7 @@ from qubo_rl.policies.actor import weights_of
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.solvers.guided.actor import GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
+from qubo_rl.solvers.guided.suiting import suits
 
 HUBS = generate("ba-maxcut", 300, 7)
 FILES = "last.ckpt", "policy.json"
@@ -123,6 +125,18 @@ def test_the_packaged_guide_leaves_alone_what_it_does_not_suit(problem):
         for stages in (None, 6)
     )
     assert (usual.work["policy_calls"], forced.work["policy_calls"]) == (0, 6)
+
+
+@pytest.mark.parametrize("has_fields", [False, True])
+def test_heavy_tailed_couplings_are_not_taken_for_slack_bits(has_fields):
+    rng = np.random.default_rng(0)
+    edges = generate("maxcut", 500, density=0.015).edges
+    weights = rng.choice([-1, 1], len(edges)) * rng.lognormal(0, 2, len(edges))
+    couplings = sparse.csr_array((weights, tuple(edges.T)), (500, 500))
+    glass = qubo_rl.Ising(rng.normal(size=500) * has_fields, couplings)
+    assert suits(glass.qubo, cooling=1e4)
+    assert not suits(generate("set-cover", 300).qubo, cooling=1e4)
+    assert mean_energy(glass, sweeps=8000) < mean_energy(glass, "sa", sweeps=32_000)
 
 
 def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():

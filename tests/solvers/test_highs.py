@@ -20,7 +20,6 @@ from qubo_rl.problems.inputs import as_problem
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import highs
-from qubo_rl.solvers.auto.highs.turns import is_gain
 from qubo_rl.solvers.auto.highs import turns
 from tests.helpers import ROOT, all_values, skip_the_opening
 
@@ -171,8 +170,8 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
 
 def test_a_turn_that_barely_mends_a_broken_state_earns_no_more_turns():
     afters = (9, 1), (4, 7), (0, 9)
-    assert [is_gain((10, 5), each) for each in afters] == [False, True, True]
-    assert [is_gain((0, 5), (0, energy)) for energy in (4.9, 5)] == [True, False]
+    assert [turns.is_gain((10, 5), each) for each in afters] == [False, True, True]
+    assert [turns.is_gain((0, 5), (0, energy)) for energy in (4.9, 5)] == [True, False]
 
 
 def mixed_cqm():

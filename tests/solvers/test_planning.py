@@ -3,10 +3,13 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import qubo_rl
 from qubo_rl import generate
+from qubo_rl.problems import graphs
+from qubo_rl.problems.node_sets import NodeSet
 from qubo_rl.search import Budget
 from qubo_rl.solvers.auto.describing import Features, Form, features
 from qubo_rl.solvers.auto.planning import Tuning, plan
@@ -30,6 +33,7 @@ def names(entrants):
         ({"degree_spread": None, "counts_clauses": True, "on_torch": True}, ["guided"], 0),
         ({"field_spread": 0.6}, ["guided"], 0),
         ({"degree_spread": 9.0, "coupled": 0.1}, ["rlsa"], 0),
+        ({"degree_spread": 9.0, "coupled": 0.1, "field_spread": 0.3}, ["guided"], 0),
         ({"degree_spread": 9.0, "variables": 10**6}, ["rlsa"], 0),
         ({"is_dense": True}, ["sa", "tabu"], 0),
         ({"is_penalised": True}, ["rlsa", "tabu"], 0.6),
@@ -49,6 +53,14 @@ def test_a_form_that_may_miss_is_checked_in_time_and_left_out_under_steps():
     timed, stepped = plan(doubtful, Budget(10)), plan(doubtful, Budget(10, steps=5))
     assert (names(timed.checks), timed.check) == (["priced", "tabu"], 0.25)
     assert (names(stepped.entrants), stepped.heat, stepped.checks) == (["priced"], 0, ())
+
+
+def test_a_packing_is_guided_only_where_it_is_sparse_and_has_hubs():
+    rng = np.random.default_rng(0)
+    shapes = (graphs.preferential, 4), (graphs.preferential, 15), (graphs.uniform, 0.02)
+    sets = [NodeSet("independent-set", np.ones(400), make(400, at, rng)) for make, at in shapes]
+    firsts = [plan(features(each), Budget(1)).entrants[0] for each in sets]
+    assert names(firsts) == ["guided", "sa", "sa"]
 
 
 def test_highs_joins_where_it_has_the_time():

@@ -13,6 +13,7 @@ from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import exact, highs
 from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
+from qubo_rl.solvers.guided.suiting import field_spread
 
 _SMALL_GAIN = 0.1  # the quantile of a packing's gains that counts as small
 
@@ -36,7 +37,7 @@ class Features:
     is_tiny: bool = False  # every state can be tried
     forms: tuple[Form, ...] = ()  # the others
     on_torch: bool = False
-    # Of a QUBO.
+    # Of a QUBO. A model with a packing has that form's `coupled` and `degree_spread`.
     is_dense: bool | None = None
     is_penalised: bool | None = None
     coupled: float | None = None  # the share of the pairs
@@ -53,6 +54,10 @@ class Features:
     has_linear_rows: bool | None = None
     gains: tuple[float, float] | None = None  # of a packing's bits: the mean, and a small one
 
+    @property
+    def degree(self) -> float:
+        return (self.coupled or 0) * self.variables
+
 
 def features(
     problem: Problem, forms: Forms | None = None, hardware: Hardware | None = None
@@ -67,7 +72,9 @@ def features(
     )
     found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
     if isinstance(main, Model):
-        gains = _gains(forms[PACKING].view.problem.qubo) if PACKING in forms else None
+        if PACKING in forms:
+            packed = forms[PACKING].view.problem.qubo
+            found = replace(_with_degrees(found, packed), gains=_gains(packed))
         is_fixed = main.lower == main.upper
         return replace(
             found,
@@ -77,7 +84,6 @@ def features(
             continuous=int((main.is_continuous | is_fixed).sum()) * (not main.is_discrete),
             is_discrete=main.is_discrete and not main.products.size,
             has_linear_rows=not main.products.size,
-            gains=gains,
         )
     if is_tiny:
         return found
@@ -86,21 +92,18 @@ def features(
             return found
         terms = float(main.factors.lengths.sum() / main.size)
         return replace(found, terms=terms, counts_clauses=counts_clauses(main))
-    degrees = arrays.row_sums(main.storage.values != 0)
     return replace(
-        found,
+        _with_degrees(found, main),
         is_dense=is_dense(main),
         is_penalised=main.is_penalised,
-        coupled=float(degrees.mean() / len(degrees)),
-        degree_spread=float(degrees.var() / (degrees.mean() or 1)),
-        field_spread=None if is_dense(main) else _field_spread(main),
+        field_spread=None if is_dense(main) else field_spread(main),
     )
 
 
-def _field_spread(qubo: Qubo) -> float:
-    values = qubo.storage.values.astype(np.float64)
-    squares = arrays.row_sums(values * values)
-    return float(np.log(squares[squares > 0]).std() / 2) if squares.any() else 0.0
+def _with_degrees(found: Features, qubo: Qubo) -> Features:
+    degrees = arrays.row_sums(qubo.storage.values != 0)
+    spread = float(degrees.var() / (degrees.mean() or 1))
+    return replace(found, coupled=float(degrees.mean() / len(degrees)), degree_spread=spread)
 
 
 def _gains(packed: Qubo) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from qubo_rl.solvers.auto import breeding, sequencing, walking
 from qubo_rl.solvers.auto.describing import Features, Form
 from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING, SHOP
 from qubo_rl.solvers.flips import tabu
+from qubo_rl.solvers.guided import suiting
 from qubo_rl.solvers.job import SolverSpec
 
 
@@ -36,6 +37,7 @@ class Tuning:
     guided_variables: float = (
         15_000  # for each second, beyond which the guide's calls cost too much
     )
+    guided_conflicts: float = 20  # for each bit of a packing, up to which the guide gains on hubs
     few_cities: int = 80  # up to which annealing finds the best tour
     bred_cities: float = 1700  # for the root of the seconds, beyond which annealing is ahead
     packing_betas: tuple[float, float] = 3.0, 8.0  # over the mean gain and a small one
@@ -93,7 +95,10 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
             each / gain for each, gain in zip(tuning.packing_betas, features.gains, strict=True)
         )
         schedule = {"moves": "flips", "beta_start": first, "beta_end": max(first, last)}
-        entrants.insert(0, Entrant(sa.SPEC, PACKING, schedule))
+        has_hubs = (features.degree_spread or 0) > tuning.heavy_tail
+        pays = has_hubs and features.degree <= tuning.guided_conflicts
+        annealer = guided.SPEC if pays and _has_time_to_guide(features, limit, tuning) else sa.SPEC
+        entrants.insert(0, Entrant(annealer, PACKING, schedule))
     elif has_shop:
         entrants = [Entrant(sequencing.SPEC, SHOP)]
     elif features.forms:  # sweeps win where the hard clauses are hard to satisfy
@@ -152,6 +157,10 @@ def _on(form: Form) -> Entrant:
     return Entrant(None, form.name)
 
 
+def _has_time_to_guide(features: Features, limit: float | None, tuning: Tuning) -> bool:
+    return features.variables <= tuning.guided_variables * (limit or 0)
+
+
 def _by_flips(features: Features, limit: float | None, tuning: Tuning) -> list[Entrant]:
     """Annealing, or on a crowded QUBO bifurcation; and tabu search."""
     if features.on_torch and (features.is_dense or (features.coupled or 0) > tuning.crowded):
@@ -162,9 +171,10 @@ def _by_flips(features: Features, limit: float | None, tuning: Tuning) -> list[E
     is_even = spread is not None and (features.is_dense or spread <= tuning.heavy_tail)
     annealer = sa.SPEC if is_even and not features.is_penalised else rlsa.SPEC
     is_uneven = not is_even or (features.field_spread or 0) > tuning.uneven
-    has_time = features.variables <= tuning.guided_variables * (limit or 0)
-    degree = (features.coupled or 0) * features.variables
-    is_sparse = (features.terms or 0) <= tuning.guided_terms and degree <= guided.MOST_DEGREE
-    if is_uneven and is_sparse and has_time and not features.is_penalised:
+    has_time = _has_time_to_guide(features, limit, tuning)
+    are_alike = (features.terms or 0) > tuning.guided_terms or (
+        features.degree > suiting.MOST_DEGREE and (features.field_spread or 0) <= suiting.UNEVEN
+    )
+    if is_uneven and has_time and not (are_alike or features.is_penalised):
         annealer = guided.SPEC
     return [Entrant(annealer, MAIN, {"moves": "flips", "recombine": True}), Entrant(tabu.SPEC)]

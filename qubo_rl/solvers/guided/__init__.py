@@ -17,22 +17,17 @@ from qubo_rl.options import option, redefault
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
 from qubo_rl.policies.weights_file import WeightsFile
-from qubo_rl.problems import Qubo
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
 from qubo_rl.solvers.guided.actor import SHAPES, GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
+from qubo_rl.solvers.guided.suiting import suits
 from qubo_rl.solvers.job import Job, SolverSpec
 
-_MOST_CALLS = 6  # of the engine, in a training episode: some tens of milliseconds
 # A stage must sweep for so many calls of the engine, and one more for every so many variables, to
 # last about seven times as long as observing and acting.
 _LOOK_CALLS, _LOOK_VARIABLES = 0.4, 2500
 _FEWEST_STAGES = 6
-# The packaged guide loses where the temperatures span more than in its training, as with the slack
-# bits of a compiled model. It gains nothing where each variable has many neighbours, unless by
-# penalties.
-_WIDEST_COOLING, MOST_DEGREE = 1000, 30
 
 
 @dataclass
@@ -40,9 +35,10 @@ class GuidedTraining(RunLengths, AnnealOptions):
     episodes: int = option(12, "on each instance, in pairs of twins", low=2)
     replicas: int = option(64, "in one episode", low=1)
     exploration: float = option(0.07, "the deviation along each function of the basis", above=0)
+    calls: int = option(6, "of the engine, a few milliseconds each, that limit an episode", low=1)
     shortest: int = redefault(RunLengths, "shortest", 500)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 1e-3)
-    entropy_coef: float = option(0.02, "the pull towards plain annealing", low=0)
+    entropy_coef: float = option(0.1, "the pull towards plain annealing", low=0)
     value_coef: float = redefault(PpoOptions, "value_coef", 0.0)
 
     def __post_init__(self) -> None:
@@ -59,7 +55,7 @@ class Guided(Learner):
     def episodes(self, search: Search, hardware: Hardware) -> GuideEpisodes:
         options = self.options
         env = GuideEpisodes.build(search, hardware, options.episodes, options)
-        most = max(_MOST_CALLS * env.runs[0].engine.sweeps_per_call, options.shortest)
+        most = max(options.calls * env.runs[0].engine.sweeps_per_call, options.shortest)
         env.draw_steps = lambda rng: options.sweeps or min(options.length(rng), most)
         return env
 
@@ -99,7 +95,7 @@ class _Runs:
     ) -> None:
         self._guide, self._stages, self._env, self._plain = guide, stages, env, plain
         self._guided: GuideEpisodes | None = None
-        self._may_gain = is_own or _suits_the_packaged_guide(env)
+        self._may_gain = is_own or suits(env.engine.function, env.scales.hot / env.scales.cold)
 
     def __call__(self) -> None:
         env, engine = self._env, self._env.engine
@@ -115,15 +111,6 @@ class _Runs:
                 self._guide.prepare(self._guided)
         self._guided.length = stages
         play(self._guide)
-
-
-def _suits_the_packaged_guide(env: AnnealEpisodes) -> bool:
-    qubo = env.engine.function
-    if env.scales.hot > _WIDEST_COOLING * env.scales.cold:
-        return False
-    if not isinstance(qubo, Qubo):
-        return True
-    return qubo.storage.values.size <= MOST_DEGREE * qubo.num_variables or qubo.is_penalised
 
 
 def run(job: Job) -> None:

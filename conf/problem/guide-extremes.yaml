@@ -1,0 +1,2 @@
+family: guide-extremes
+size: 600

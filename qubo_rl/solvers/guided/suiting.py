@@ -1,0 +1,44 @@
+"""Where the packaged guide gains. The limits were set on generated problems."""
+
+import numpy as np
+
+from qubo_rl.problems import Qubo, arrays
+
+# With more neighbours than this, variables are alike, unless by uneven couplings or by penalties.
+MOST_DEGREE, UNEVEN, _MOST_PENALISED = 30, 0.2, 150
+_MOST_DENSE = 3000  # variables of a dense QUBO, as describing them copies its couplings
+# It loses where the temperatures span more than this because of slack bits, as in a compiled model.
+# Heavy-tailed couplings span as much, but there one of them is most of a variable's norm.
+_WIDEST_COOLING, _DOMINANT = 1000, 0.62
+
+
+def field_spread(qubo: Qubo) -> float:
+    """The deviation of the logarithms of the couplings' norms."""
+    squares = _squares(qubo)
+    return float(np.log(squares[squares > 0]).std() / 2) if squares.any() else 0.0
+
+
+def suits(function: object, cooling: float) -> bool:
+    """`cooling` is the first temperature over the last."""
+    if not isinstance(function, Qubo):
+        return cooling <= _WIDEST_COOLING
+    qubo, degree = function, function.storage.values.size / max(function.num_variables, 1)
+    if not qubo.is_sparse and qubo.num_variables > _MOST_DENSE:
+        return False
+    if degree > MOST_DEGREE:
+        is_penalised = qubo.is_penalised and degree <= _MOST_PENALISED
+        may_have_slack = cooling > _WIDEST_COOLING and not qubo.is_symmetric
+        return not may_have_slack and (is_penalised or field_spread(qubo) > UNEVEN)
+    return cooling <= _WIDEST_COOLING or qubo.is_symmetric or _top_share(qubo) > _DOMINANT
+
+
+def _squares(qubo: Qubo) -> arrays.Array:
+    values = qubo.storage.values.astype(np.float64)
+    return arrays.row_sums(values * values)
+
+
+def _top_share(qubo: Qubo) -> float:
+    """Of a variable's largest coupling in their norm, on average."""
+    tops, norms = abs(qubo.storage.values.astype(np.float64)).max(axis=1), _squares(qubo) ** 0.5
+    tops = tops.toarray() if qubo.is_sparse else tops
+    return float(np.mean(tops / np.where(norms > 0, norms, np.inf)))
