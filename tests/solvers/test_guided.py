@@ -16,6 +16,7 @@ from qubo_rl import MaxCut, Pubo, generate
 from qubo_rl.engines.sweeps.guide import _classes
 from qubo_rl.episodes.guide import STAGES
 from qubo_rl.policies.actor import weights_of
+from qubo_rl.problems import graphs
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.solvers.guided.actor import GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
@@ -137,6 +138,15 @@ def test_heavy_tailed_couplings_are_not_taken_for_slack_bits(has_fields):
     assert suits(glass.qubo, cooling=1e4)
     assert not suits(generate("set-cover", 300).qubo, cooling=1e4)
     assert mean_energy(glass, sweeps=8000) < mean_energy(glass, "sa", sweeps=32_000)
+
+
+@pytest.mark.parametrize("has_fields", [False, True])
+def test_with_many_uneven_neighbours_only_a_cut_is_guided(has_fields):
+    rng = np.random.default_rng(0)
+    edges = graphs.preferential(400, 25, rng)
+    couplings = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (400, 400))
+    glass = qubo_rl.Ising(rng.normal(size=400) * has_fields, couplings)
+    assert suits(glass.qubo, cooling=10) != has_fields
 
 
 def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():

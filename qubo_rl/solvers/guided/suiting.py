@@ -4,7 +4,7 @@ import numpy as np
 
 from qubo_rl.problems import Qubo, arrays
 
-# With more neighbours than this, variables are alike, unless by uneven couplings or by penalties.
+# With more neighbours than this, it gains only on a cut with uneven couplings, or by penalties.
 MOST_DEGREE, UNEVEN, _MOST_PENALISED = 30, 0.2, 150
 _MOST_DENSE = 3000  # variables of a dense QUBO, as describing them copies its couplings
 # It loses where the temperatures span more than this because of slack bits, as in a compiled model.
@@ -25,11 +25,11 @@ def suits(function: object, cooling: float) -> bool:
     qubo, degree = function, function.storage.values.size / max(function.num_variables, 1)
     if not qubo.is_sparse and qubo.num_variables > _MOST_DENSE:
         return False
-    if degree > MOST_DEGREE:
-        is_penalised = qubo.is_penalised and degree <= _MOST_PENALISED
-        may_have_slack = cooling > _WIDEST_COOLING and not qubo.is_symmetric
-        return not may_have_slack and (is_penalised or field_spread(qubo) > UNEVEN)
-    return cooling <= _WIDEST_COOLING or qubo.is_symmetric or _top_share(qubo) > _DOMINANT
+    if qubo.is_symmetric:
+        return degree <= MOST_DEGREE or field_spread(qubo) > UNEVEN
+    if degree <= MOST_DEGREE:
+        return cooling <= _WIDEST_COOLING or _top_share(qubo) > _DOMINANT
+    return cooling <= _WIDEST_COOLING and qubo.is_penalised and degree <= _MOST_PENALISED
 
 
 def _squares(qubo: Qubo) -> arrays.Array:
