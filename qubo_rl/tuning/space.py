@@ -7,6 +7,7 @@ from typing import Any
 from optuna.trial import BaseTrial
 
 from qubo_rl.episodes.repair import BREADTHS, DEPTHS
+from qubo_rl.problems import Model
 from qubo_rl.solvers import guided, repair, rlsa
 from qubo_rl.solvers.annealing import sa
 from qubo_rl.solvers.auto.forms import Forms
@@ -20,6 +21,7 @@ _SOLVERS = {
 }
 _FACTORS, _TENURES, _HEATS = (0.3, 3.0), (2, 300), (0.004, 6.0)
 _FIRST_SETTINGS = 12  # of those that `repair` races, which are tried before any other
+_SETTING = "heat", "depth", "breadth", "hedged"
 Params = dict[str, Any]
 
 
@@ -29,6 +31,8 @@ class Space:
     def __init__(self, instances: Sequence[Forms], may_use_highs: bool) -> None:
         first, self._may_use_highs = instances[0], may_use_highs
         shapes = {name: str(shape_of(first, name)) for name in first}
+        problems = [form.view.problem for form in first.values()]
+        self._may_hedge = any(isinstance(each, Model) and each.quadratic.nnz for each in problems)
         self._entrants = {
             f"{spec.name} on {name}": Choice(spec.name, name, shape)
             for name, shape in shapes.items()
@@ -49,15 +53,17 @@ class Space:
                 continue
             yield from (own | {"control": each} for each in ("policy", "weighting"))
             yield own | {"control": "policy", "highs": True}
-            for heat, depth, breadth in repair.SETTINGS[:_FIRST_SETTINGS]:
-                yield own | {"control": "fixed", "heat": heat, "depth": depth, "breadth": breadth}
+            settings = [(*each, True) for each in repair.HEDGED if self._may_hedge]
+            settings += [(*each, False) for each in repair.SETTINGS[:_FIRST_SETTINGS]]
+            for each in settings:
+                yield own | {"control": "fixed"} | dict(zip(_SETTING, each, strict=True))
 
     def choice(self, trial: BaseTrial, learner: str | None) -> Choice:
         """`learner` has a policy that was trained on these problems."""
         name = trial.suggest_categorical("entrant", list(self._entrants))
         entrant = self._entrants[name]
         if entrant.shape == "rows":
-            options = _of_repair(trial)
+            options = _of_repair(trial, self._may_hedge)
         elif entrant.solver == tabu.SPEC.name:
             options = {"tenure": trial.suggest_int("tenure", *_TENURES, log=True)}
         else:
@@ -78,7 +84,7 @@ def _of_annealing(trial: BaseTrial, name: str, shape: str) -> Params:
     return own | {"moves": shape, "recombine": recombine}
 
 
-def _of_repair(trial: BaseTrial) -> Params:
+def _of_repair(trial: BaseTrial, may_hedge: bool) -> Params:
     control = trial.suggest_categorical("control", ["fixed", "policy", "weighting"])
     if control != "fixed":
         return {"moves": control} if control == "weighting" else {"control": control}
@@ -86,4 +92,5 @@ def _of_repair(trial: BaseTrial) -> Params:
         "heat": trial.suggest_float("heat", *_HEATS, log=True),
         "depth": trial.suggest_int("depth", *DEPTHS, log=True),
         "breadth": trial.suggest_int("breadth", *BREADTHS, log=True),
+        "hedged": may_hedge and trial.suggest_categorical("hedged", [False, True]),
     }

@@ -7,13 +7,18 @@ import signal
 
 import numpy as np
 import pytest
+from optuna.trial import FixedTrial
 
 import qubo_rl
 from qubo_rl import InputError, generate
+from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import SolveWarning
+from qubo_rl.search import Search
+from qubo_rl.solvers.auto.forms import forms_of
 from qubo_rl.solvers.auto.learned import Choice, Learned
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.tuning import run as running
+from qubo_rl.tuning.space import Space
 from qubo_rl.tuning.verdict import gap, verdict
 
 GRAPHS = [generate("maxcut", 80, seed) for seed in range(12)]
@@ -193,3 +198,15 @@ def test_noise_is_called_a_gain_about_once_in_forty():
     rng = np.random.default_rng(0)
     claims = [verdict(rng.normal(size=(8, 3)), 1).gained for _ in range(400)]
     assert 2 <= sum(claims) <= 20
+
+
+@pytest.mark.parametrize(("family", "is_quadratic"), [("portfolio", True), ("knapsack", False)])
+def test_hedged_chains_are_tried_on_a_quadratic_objective_alone(family, is_quadratic):
+    model = generate(family, 60)
+    space = Space([forms_of(model, Search.of(model).stop, Hardware())], may_use_highs=False)
+    choices = [space.choice(FixedTrial(each), None) for each in space.defaults()]
+    hedged = [each for each in choices if each.options.get("hedged")]
+    assert bool(hedged) == is_quadratic
+    for each in hedged:
+        result = qubo_rl.solve(model, each.solver, steps=20, **each.options)
+        assert result.details["moves"].endswith("hedged")

@@ -18,7 +18,7 @@ _BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --se
 _SHAPES, _HEATS = ((16, 32), (2, 2), (6, 8), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
 SETTINGS = [(heat, *shape) for shape in _SHAPES for heat in _HEATS]
 # For a quadratic objective; and their place among the others.
-_HEDGED, _HEDGED_AT = ((0.012, 6, 32), (0.05, 6, 32)), 4
+HEDGED, _HEDGED_AT = ((0.012, 6, 32), (0.05, 6, 32)), 4
 
 
 @dataclass
@@ -43,16 +43,17 @@ class RepairOptions(Options):
     breadth: int | None = option(
         None, "candidates for each repair", low=BREADTHS[0], high=BREADTHS[1]
     )
+    hedged: bool = option(False, "a chain that breaks no row goes on along the couplings")
 
     def control_of(self, steering: Steering) -> str:
-        is_set = any((self.heat, self.depth, self.breadth))
+        is_set = any((self.heat, self.depth, self.breadth, self.hedged))
         control = self.control or ("policy" if steering.given else "fixed" if is_set else "both")
         if steering.given and (control in ("race", "fixed") or self.moves == "weighting"):
             raise InputError(
                 f"with these options no policy runs, so they take no {steering.given[0]}"
             )
         if is_set and control != "fixed":
-            raise InputError("heat, depth and breadth are for control=fixed")
+            raise InputError("hedged, heat, depth and breadth are for control=fixed")
         return control
 
 
@@ -80,14 +81,15 @@ def run(job: Job) -> None:
         elif options.moves == "auto" and env.engine.can_weigh and control in ("race", "both"):
             field = [Contender("weighting"), *field]
         elif control in ("race", "both") and len(env.engine.tables.partner):
-            field[_HEDGED_AT:_HEDGED_AT] = [fixed(*each, hedges=True) for each in _HEDGED]
+            field[_HEDGED_AT:_HEDGED_AT] = [fixed(*each, hedges=True) for each in HEDGED]
         race.search(env, field, search.best.starts(replicas))
 
 
 def _chains(job: Job, options: RepairOptions, control: str) -> list[Contender]:
     if control == "fixed":
         heat, depth, breadth = _BEST_FIXED
-        return [fixed(options.heat or heat, options.depth or depth, options.breadth or breadth)]
+        own = options.heat or heat, options.depth or depth, options.breadth or breadth
+        return [fixed(*own, options.hedged)]
     field = []
     if control != "race":
         policy = job.steering.policy(Repair(), job.steering.weights(Repair))
