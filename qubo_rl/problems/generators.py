@@ -11,7 +11,7 @@ from scipy import sparse
 from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import arrays, extremes, graphs, irregular, mix, model_families
+from qubo_rl.problems import arrays, graphs, irregular, mix, model_families
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Problem
 from qubo_rl.problems.factors import Ragged
@@ -190,7 +190,6 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "er-set": irregular.er_set,
     "rb-set": irregular.rb_set,
     "guide-mix": lambda size, rng: irregular.draw(size, rng, FAMILIES),
-    "guide-extremes": lambda size, rng: extremes.draw(size, rng, FAMILIES),
     "mix": lambda size, rng: mix.draw(size, rng, FAMILIES),
     **model_families.FAMILIES,
 }

@@ -49,19 +49,3 @@ def preferential(size: int, links: int, rng: Rng) -> Array:
             chosen |= {ends[at]: None for at in rng.integers(len(ends), size=links - len(chosen))}
         ends += [each for other in chosen for each in (other, node)]
     return np.array(ends, dtype=np.int64).reshape(-1, 2)
-
-
-def clustered(size: int, links: int, closure: float, rng: Rng) -> Array:
-    """Holme and Kim's: preferential, but with this chance a link closes a triangle instead."""
-    limits.require_entries(size * links, f"an instance of size {size}")
-    ends, neighbours = [0, 1], [[1], [0]]
-    for node in range(2, size):
-        chosen = [ends[rng.integers(len(ends))]]
-        for closes, where in rng.random((links - 1, 2)).tolist():
-            among = neighbours[chosen[0]] if closes < closure else ends
-            chosen.append(among[int(where * len(among))])
-        neighbours.append(list(dict.fromkeys(chosen)))
-        for other in neighbours[node]:
-            neighbours[other].append(node)
-            ends += other, node
-    return np.array(ends, dtype=np.int64).reshape(-1, 2)

@@ -49,10 +49,10 @@ def rb_set(size: int, rng: Rng) -> Problem:
 def heavy_weights(size: int, rng: Rng, density: float | None = None) -> Problem:
     """Max-Cut with signed, log-normal whole weights, of mean degree 10."""
     edges = graphs.uniform(size, min(1.0, 10 / size) if density is None else density, rng)
-    return MaxCut(size, edges, log_normal(len(edges), 1.0, rng) * rng.choice([-1, 1], len(edges)))
+    return MaxCut(size, edges, _heavy(len(edges), 1.0, rng) * rng.choice([-1, 1], len(edges)))
 
 
-def log_normal(count: int, deviation: float, rng: Rng) -> arrays.Array:
+def _heavy(count: int, deviation: float, rng: Rng) -> arrays.Array:
     return np.ceil(rng.lognormal(math.log(20), deviation, count)).astype(np.int64)
 
 
@@ -63,16 +63,16 @@ def draw(size: int, rng: Rng, families: Mapping[str, Callable[..., Problem]]) ->
         case "hubs":
             return mix.weighted(_with_hubs(size, rng), rng)
         case "heavy":
-            edges = any_graph(size, mix.log_uniform(3, 20, rng), rng)
+            edges = _any_graph(size, mix.log_uniform(3, 20, rng), rng)
             signs = rng.choice([-1, 1] if rng.random() < 0.7 else [1], len(edges))
-            return MaxCut(size, edges, signs * log_normal(len(edges), rng.uniform(0.5, 1.5), rng))
+            return MaxCut(size, edges, signs * _heavy(len(edges), rng.uniform(0.5, 1.5), rng))
         case "sparse":
             degree = mix.log_uniform(3, 50, rng)
             return mix.weighted(graphs.uniform(size, min(1, degree / size), rng), rng)
         case "torus":
             return mix.weighted(graphs.torus(size, rng.choice([2, 3])), rng, signed=True)
         case "set":
-            return _packing(size, any_graph(size, mix.log_uniform(4, 60, rng), rng), rng)
+            return _packing(size, _any_graph(size, mix.log_uniform(4, 60, rng), rng), rng)
         case "dense":
             return families[str(rng.choice(["qubo", "spin-glass"]))](min(size, 150), rng)
         case "weighted-sat":
@@ -87,7 +87,7 @@ def _with_hubs(size: int, rng: Rng) -> arrays.Array:
     return graphs.heavy_tailed(size, mix.log_uniform(4, 20, rng), rng.uniform(2.3, 3.5), rng)
 
 
-def any_graph(size: int, degree: float, rng: Rng) -> arrays.Array:
+def _any_graph(size: int, degree: float, rng: Rng) -> arrays.Array:
     if rng.random() < 0.25:
         return _with_hubs(size, rng)
     return graphs.uniform(size, min(1, degree / size), rng)

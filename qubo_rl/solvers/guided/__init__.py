@@ -24,6 +24,7 @@ from qubo_rl.solvers.guided.exploration import Smooth
 from qubo_rl.solvers.guided.suiting import suits
 from qubo_rl.solvers.job import Job, SolverSpec
 
+_MOST_CALLS = 6  # of the engine, in a training episode: some tens of milliseconds
 # A stage must sweep for so many calls of the engine, and one more for every so many variables, to
 # last about seven times as long as observing and acting.
 _LOOK_CALLS, _LOOK_VARIABLES = 0.4, 2500
@@ -35,7 +36,6 @@ class GuidedTraining(RunLengths, AnnealOptions):
     episodes: int = option(12, "on each instance, in pairs of twins", low=2)
     replicas: int = option(64, "in one episode", low=1)
     exploration: float = option(0.07, "the deviation along each function of the basis", above=0)
-    calls: int = option(6, "of the engine, a few milliseconds each, that limit an episode", low=1)
     shortest: int = redefault(RunLengths, "shortest", 500)
     learning_rate: float = redefault(PpoOptions, "learning_rate", 1e-3)
     entropy_coef: float = option(0.1, "the pull towards plain annealing", low=0)
@@ -55,7 +55,7 @@ class Guided(Learner):
     def episodes(self, search: Search, hardware: Hardware) -> GuideEpisodes:
         options = self.options
         env = GuideEpisodes.build(search, hardware, options.episodes, options)
-        most = max(options.calls * env.runs[0].engine.sweeps_per_call, options.shortest)
+        most = max(_MOST_CALLS * env.runs[0].engine.sweeps_per_call, options.shortest)
         env.draw_steps = lambda rng: options.sweeps or min(options.length(rng), most)
         return env
 

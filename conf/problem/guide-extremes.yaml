@@ -1,2 +1,0 @@
-family: guide-extremes
-size: 600
