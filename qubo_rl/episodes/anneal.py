@@ -86,7 +86,7 @@ class AnnealEpisodes(StagedEpisodes):
     ) -> None:
         """Where no policy steers, a stated schedule needs no measuring, and a run few stages."""
         super().__init__(search, hardware, engine)
-        self.options, self._is_steered = options, is_steered
+        self.options, self.is_steered = options, is_steered
         stated = None if is_steered else Scales.stated(options)
         self.scales = scales = stated or drive.measure(search, engine)
         higher = engine.function.order > 2
@@ -122,9 +122,7 @@ class AnnealEpisodes(StagedEpisodes):
         With a `selection`, each stage begins by copying good replicas over poor ones.
         """
         self.run, self.warm, self._selection = run, warm, selection
-        needs_stages = (
-            self._is_steered or run.seconds or selection or self.engine.attempts <= _SMALL
-        )
+        needs_stages = self.is_steered or run.seconds or selection or self.engine.attempts <= _SMALL
         self.length = STAGES if needs_stages else 1
         scales = self.scales._replace(hot=self.scales.hot * (heat if warm is None else 1))
         start, end, shape = Schedule.of(self.options, scales)

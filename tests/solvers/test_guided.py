@@ -12,7 +12,7 @@ from scipy import sparse
 
 import qubo_rl
 import qubo_rl.envs
-from qubo_rl import MaxCut, Pubo, generate
+from qubo_rl import MaxCut, MaxSat, Pubo, generate
 from qubo_rl.engines.sweeps.guide import _classes
 from qubo_rl.episodes.guide import STAGES
 from qubo_rl.policies.actor import weights_of
@@ -147,6 +147,26 @@ def test_with_many_uneven_neighbours_only_a_cut_is_guided(has_fields):
     couplings = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (400, 400))
     glass = qubo_rl.Ising(rng.normal(size=400) * has_fields, couplings)
     assert suits(glass.qubo, cooling=10) != has_fields
+
+
+def weighted(weights_for):
+    clauses = generate("sat", 300, order=3, ratio=6).clauses
+    return MaxSat(clauses, weights_for(len(clauses.lengths)), size=300)
+
+
+def test_rlsa_steers_a_formula_in_which_some_weights_dwarf_the_rest():
+    formula = weighted(lambda count: 1 + 99 * (np.arange(count) % 2))
+    own, steered, plain = (
+        qubo_rl.solve(formula, each, sweeps=6000, seed=0).replica_energies
+        for each in ("guided", "rlsa", "sa")
+    )
+    assert own == steered != plain
+
+
+def test_evenly_spread_weights_get_a_schedule_that_beats_a_geometric_one():
+    formula = weighted(lambda count: np.random.default_rng(0).integers(1, 1000, count))
+    wide = qubo_rl.solve(formula, "sa", sweeps=3000, seed=0, schedule="geometric", beta_start=2e-3)
+    assert mean_energy(formula, sweeps=3000) < np.mean(wide.replica_energies)
 
 
 def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():

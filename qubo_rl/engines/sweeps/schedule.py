@@ -23,7 +23,9 @@ _SAMPLE = 20_000  # Δs that the scales are taken from
 # freeze at a lower one.
 _HOT_QUADRATIC, _HOT_HIGHER, _COLD = 0.1, 0.03, 1e-4
 # Of the mean uphill Δ. Where weights vary, loose variables move while the rest are still frozen.
-_LEAST_HOT = 0.27
+_LEAST_HOT_QUADRATIC, _LEAST_HOT_HIGHER = 0.27, 0.15
+# From this contrast, heavy weights get a geometric schedule.
+_WIDE_QUADRATIC, _WIDE_HIGHER = 5, 8
 _BINS = 50  # of Δs that count as alike, for each factor of e
 _MARKED = 0.03  # the share of variables whose field is above the default threshold
 
@@ -49,6 +51,7 @@ class Scales(NamedTuple):
     spread: float  # their standard deviation over that mean
     free: float  # the share of the steps that are not uphill
     energy: float  # of the quenched states
+    contrast: float = 1.0  # the temperature at which heavy weights thaw, over that of the rest
 
     @classmethod
     def stated(cls, options: AnnealOptions) -> "Scales | None":
@@ -111,14 +114,15 @@ def measure(engine: SweepsEngine, should_stop: Callable[[], bool] = lambda: Fals
     shape = "linear-beta" if order > 2 and hot < 6 * cold else "linear"
     # Heavy weights, such as those of hard clauses, freeze long before the rest is thawed.
     heavy = _temperature(uphill, len(deltas), 0.4 / order, least=typical / 4)
-    if heavy > 5 * hot and engine.thaw is None:
+    contrast, mean = heavy / hot, float(uphill.mean())
+    if contrast > (_WIDE_QUADRATIC if order == 2 else _WIDE_HIGHER) and engine.thaw is None:
         hot, shape = heavy, "geometric"
-    elif order == 2 and engine.thaw is None and not is_dense(engine.function):
-        hot = max(hot, _LEAST_HOT * float(uphill.mean()))
+    elif engine.thaw is None and not (order == 2 and is_dense(engine.function)):
+        hot = max(hot, (_LEAST_HOT_QUADRATIC if order == 2 else _LEAST_HOT_HIGHER) * mean)
     gap = float(np.quantile(uphill, 0.1, method="lower"))
     threshold = max(float(np.quantile(deltas, 1 - _MARKED)), gap) / 2
-    mean, free = float(uphill.mean()), 1 - len(uphill) / len(deltas)
-    return Scales(hot, cold, shape, gap, threshold, mean, float(uphill.std()) / mean, free, energy)
+    spread, free = float(uphill.std()) / mean, 1 - len(uphill) / len(deltas)
+    return Scales(hot, cold, shape, gap, threshold, mean, spread, free, energy, contrast)
 
 
 def _temperature(uphill: Array, total: int, acceptance: float, least: float = 0) -> float:

@@ -33,7 +33,6 @@ class Tuning:
     crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
     heavy_tail: float = 1.5  # the spread of the degrees from which a policy beats the schedule
     uneven: float = 0.35  # the spread of the fields from which the guide does, as on those
-    guided_terms: float = 100  # for each variable, beyond which all are alike, as in a dense QUBO
     guided_variables: float = (
         15_000  # for each second, beyond which the guide's calls cost too much
     )
@@ -172,7 +171,7 @@ def _by_flips(features: Features, limit: float | None, tuning: Tuning) -> list[E
     annealer = sa.SPEC if is_even and not features.is_penalised else rlsa.SPEC
     is_uneven = not is_even or (features.field_spread or 0) > tuning.uneven
     has_time = _has_time_to_guide(features, limit, tuning)
-    are_alike = (features.terms or 0) > tuning.guided_terms or (
+    are_alike = (features.terms or 0) > suiting.MOST_TERMS or (
         features.degree > suiting.MOST_DEGREE and (features.field_spread or 0) <= suiting.UNEVEN
     )
     if is_uneven and has_time and not (are_alike or features.is_penalised):

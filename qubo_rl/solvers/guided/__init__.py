@@ -16,13 +16,15 @@ from qubo_rl.errors import InputError
 from qubo_rl.options import option, redefault
 from qubo_rl.policies.actor import Actor, Weights
 from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
+from qubo_rl.policies.steering import Steering
 from qubo_rl.policies.weights_file import WeightsFile
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
 from qubo_rl.solvers.guided.actor import SHAPES, GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
-from qubo_rl.solvers.guided.suiting import suits
+from qubo_rl.solvers.guided.suiting import suits, suits_rlsa
 from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.solvers.rlsa import Rlsa
 
 _MOST_CALLS = 6  # of the engine, in a training episode: some tens of milliseconds
 # A stage must sweep for so many calls of the engine, and one more for every so many variables, to
@@ -95,7 +97,13 @@ class _Runs:
     ) -> None:
         self._guide, self._stages, self._env, self._plain = guide, stages, env, plain
         self._guided: GuideEpisodes | None = None
-        self._may_gain = is_own or suits(env.engine.function, env.scales.hot / env.scales.cold)
+        function, scales = env.engine.function, env.scales
+        self._may_gain = is_own or suits(function, scales.hot / scales.cold, scales.contrast)
+        if not (is_own or stages) and suits_rlsa(function, scales.shape):
+            packaged, env.is_steered, self._may_gain = Steering(), True, False
+            with env.search.stop.paused():
+                self._plain = packaged.policy(Rlsa(), packaged.weights(Rlsa))
+                self._plain.prepare(env)
 
     def __call__(self) -> None:
         env, engine = self._env, self._env.engine

@@ -1,8 +1,10 @@
 """Where the packaged guide gains. The limits were set on generated problems."""
 
+from typing import TypeGuard
+
 import numpy as np
 
-from qubo_rl.problems import Qubo, arrays
+from qubo_rl.problems import FactorGraph, Qubo, arrays
 
 # With more neighbours than this, it gains only on a cut with uneven couplings, or by penalties.
 MOST_DEGREE, UNEVEN, _MOST_PENALISED = 30, 0.2, 150
@@ -10,6 +12,8 @@ _MOST_DENSE = 3000  # variables of a dense QUBO, as describing them copies its c
 # It loses where the temperatures span more than this because of slack bits, as in a compiled model.
 # Heavy-tailed couplings span as much, but there one of them is most of a variable's norm.
 _WIDEST_COOLING, _DOMINANT = 1000, 0.62
+MOST_TERMS = 100  # that hold a variable, beyond which all are alike, as in a dense QUBO
+_MOST_CONTRAST = 5  # of longer terms, beyond which plain annealing is level or ahead
 
 
 def field_spread(qubo: Qubo) -> float:
@@ -18,10 +22,10 @@ def field_spread(qubo: Qubo) -> float:
     return float(np.log(squares[squares > 0]).std() / 2) if squares.any() else 0.0
 
 
-def suits(function: object, cooling: float) -> bool:
-    """`cooling` is the first temperature over the last."""
+def suits(function: object, cooling: float, contrast: float = 1.0) -> bool:
+    """`cooling` is the first temperature over the last, and `contrast` is that of the scales."""
     if not isinstance(function, Qubo):
-        return cooling <= _WIDEST_COOLING
+        return cooling <= _WIDEST_COOLING and (contrast <= _MOST_CONTRAST or not _is_long(function))
     qubo, degree = function, function.storage.values.size / max(function.num_variables, 1)
     if not qubo.is_sparse and qubo.num_variables > _MOST_DENSE:
         return False
@@ -30,6 +34,17 @@ def suits(function: object, cooling: float) -> bool:
     if degree <= MOST_DEGREE:
         return cooling <= _WIDEST_COOLING or _top_share(qubo) > _DOMINANT
     return cooling <= _WIDEST_COOLING and qubo.is_penalised and degree <= _MOST_PENALISED
+
+
+def suits_rlsa(function: object, shape: str) -> bool:
+    """Whether its policy is level with the guide and the schedule, or far ahead."""
+    if not _is_long(function):
+        return False
+    return shape == "geometric" or function.factors.lengths.sum() > MOST_TERMS * function.size
+
+
+def _is_long(function: object) -> TypeGuard[FactorGraph]:
+    return isinstance(function, FactorGraph) and function.order > 2
 
 
 def _squares(qubo: Qubo) -> arrays.Array:
