@@ -13,7 +13,7 @@ from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import exact, highs
 from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
-from qubo_rl.solvers.guided.suiting import field_spread
+from qubo_rl.solvers.guided.suiting import field_spread, terms_per_variable
 
 _SMALL_GAIN = 0.1  # the quantile of a packing's gains that counts as small
 
@@ -90,7 +90,7 @@ def features(
     if not isinstance(main, Qubo):
         if not isinstance(main, FactorGraph):
             return found
-        terms = float(main.factors.lengths.sum() / main.size)
+        terms = terms_per_variable(main)
         return replace(found, terms=terms, counts_clauses=counts_clauses(main))
     return replace(
         _with_degrees(found, main),

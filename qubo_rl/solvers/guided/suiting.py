@@ -1,4 +1,4 @@
-"""Where the packaged guide gains. The limits were set on generated problems."""
+"""Where the packaged guide gains. The numbers were tuned on generated problems."""
 
 from typing import TypeGuard
 
@@ -22,10 +22,15 @@ def field_spread(qubo: Qubo) -> float:
     return float(np.log(squares[squares > 0]).std() / 2) if squares.any() else 0.0
 
 
+def terms_per_variable(graph: FactorGraph) -> float:
+    return float(graph.factors.lengths.sum() / graph.size)
+
+
 def suits(function: object, cooling: float, contrast: float = 1.0) -> bool:
-    """`cooling` is the first temperature over the last, and `contrast` is that of the scales."""
+    """`cooling` is the first temperature over the last, and `contrast` is `Scales.contrast`."""
     if not isinstance(function, Qubo):
-        return cooling <= _WIDEST_COOLING and (contrast <= _MOST_CONTRAST or not _is_long(function))
+        is_too_uneven = _is_higher_order(function) and contrast > _MOST_CONTRAST
+        return cooling <= _WIDEST_COOLING and not is_too_uneven
     qubo, degree = function, function.storage.values.size / max(function.num_variables, 1)
     if not qubo.is_sparse and qubo.num_variables > _MOST_DENSE:
         return False
@@ -38,12 +43,12 @@ def suits(function: object, cooling: float, contrast: float = 1.0) -> bool:
 
 def suits_rlsa(function: object, shape: str) -> bool:
     """Whether its policy is level with the guide and the schedule, or far ahead."""
-    if not _is_long(function):
+    if not _is_higher_order(function):
         return False
-    return shape == "geometric" or function.factors.lengths.sum() > MOST_TERMS * function.size
+    return shape == "geometric" or terms_per_variable(function) > MOST_TERMS
 
 
-def _is_long(function: object) -> TypeGuard[FactorGraph]:
+def _is_higher_order(function: object) -> TypeGuard[FactorGraph]:
     return isinstance(function, FactorGraph) and function.order > 2
 
 
