@@ -16,9 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl import InputError, Model, solve
+from qubo_rl.exact.forms import form_of
+from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.process import Process
 from qubo_rl.presolve.propagation import tightened
-from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.auto import highs
+from qubo_rl.search import Budget, Incumbent, Search
 
 
 class Case(NamedTuple):
@@ -97,19 +99,27 @@ def verdict(case: Case, claim: str | None, x: Any) -> str:
     return claim if case.costs.get(tuple(x)) == min(case.costs.values(), default=0) else "FALSE"
 
 
-def verdicts(case: Case, process: highs.Process) -> dict[str, str]:
+def by_exact_solver(model: Model, process: Process, seconds: float) -> tuple[str, Incumbent]:
+    """HiGHS's or SCIP's part of `auto`, alone: which of them it was, and what it found."""
+    search = Search.of(model, Budget(seconds))
+    helper = Helper(process, search, model.view, form_of(model.view.problem), 0)
+    with search.stop.running():
+        helper.solve_whole()
+        while helper.task and not search.stop.should_stop():
+            helper.poll(0.01)
+    if helper.task or f"{helper.name}_failed" in search.details:
+        process.end()
+    return helper.name, search.best
+
+
+def verdicts(case: Case, process: Process) -> dict[str, str]:
     """Of each prover."""
     result = solve(case.model, steps=1)
     found = {"exact": verdict(case, result.details.get("proved"), result.x)}
     is_empty = tightened(case.model) is None
     found["bounds"] = verdict(case, "infeasible" if is_empty else None, None)
-    search = Search.of(case.model, Budget(600))
-    helper = highs.Helper(process, search, case.model.view, 0)
-    helper.solve_whole()
-    while helper.task:
-        helper.poll(1)
-    proof = search.best.proof
-    return found | {"highs": verdict(case, proof and proof.claim, search.best.x)}
+    name, best = by_exact_solver(case.model, process, 600)
+    return found | {name: verdict(case, best.proof and best.proof.claim, best.x)}
 
 
 def main() -> None:
@@ -118,7 +128,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="seed")
     args = parser.parse_args()
     counts: collections.Counter[tuple[str, str]] = collections.Counter()
-    with highs.Process() as process:
+    with Process() as process:
         for seed in range(args.first, args.first + args.models):
             try:
                 found = verdicts(case_of(seed), process)

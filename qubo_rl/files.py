@@ -3,7 +3,9 @@
 import contextlib
 import os
 import secrets
+import stat
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +19,19 @@ def _is_stream(path: Path) -> bool:
 
 def _draft(path: Path) -> Path:
     return path.with_name(f".qubo-rl-{secrets.token_hex(6)}.tmp")
+
+
+def _open_like(target: Path, name: str, flags: int) -> int:
+    """A private file stays private, from its first byte on."""
+    if not (target.exists() and os.name == "posix"):
+        return os.open(name, flags, 0o666)
+    before, descriptor = target.stat(), os.open(name, flags, 0o600)
+    with contextlib.suppress(OSError):  # only root can give a file away
+        os.fchown(descriptor, -1, before.st_gid)
+        os.fchown(descriptor, before.st_uid, -1)
+    with contextlib.suppress(OSError):  # some file systems have no modes
+        os.fchmod(descriptor, stat.S_IMODE(before.st_mode))
+    return descriptor
 
 
 def remove_drafts(folder: Path) -> None:
@@ -44,7 +59,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
         target = path.resolve()
         draft = _draft(target)
         try:
-            with draft.open("xb") as file:
+            with open(draft, "xb", opener=partial(_open_like, target)) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -67,7 +82,7 @@ def read_bytes(path: Path) -> bytes:
 
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as file:
-        file.write(text.encode())
+        file.write(text.encode(errors="surrogateescape"))
 
 
 def require_writable(path: Path) -> None:

@@ -17,6 +17,7 @@ from pyomo.opt import (
 
 import qubo_rl
 from qubo_rl import solvers
+from qubo_rl.problems import states
 from qubo_rl.problems.libraries.pyomo import Reading
 from qubo_rl.result import Result
 
@@ -73,11 +74,12 @@ class QuboRL:
         keywords = {"time_limit": timelimit, **self.options, **(options or {})}
         keywords |= {key: each for key, each in others.items() if key not in _IGNORED}
         if warmstart:
-            values = [each.value or 0 for each in reading.variables]
-            keywords["initial"] = reading.model.nearest(values)
+            values = [each.value for each in reading.variables]
+            keywords["initial"] = states.from_values(reading.model, values)
         self.result = result = solvers.solve(reading.model, **keywords)
         results = _results(result)
-        if result.status in ("optimal", "feasible"):
+        has_answer = result.status in ("optimal", "feasible")
+        if has_answer:
             results._smap = symbols = SymbolMap()
             solution = results.solution.add()
             solution.status, solution.gap = getattr(SolutionStatus, result.status), result.gap
@@ -87,9 +89,14 @@ class QuboRL:
                 symbols.addSymbol(variable, name)
                 solution.variable[name] = {"Value": value}
             solution._cuid = False
-            if load_solutions:
-                model.solutions.load_from(results)
-                results.solution.clear()
+        if load_solutions and has_answer and hasattr(model, "solutions"):
+            model.solutions.load_from(results)
+        elif load_solutions:  # a block has no `solutions`; and old values must not pass for new
+            for variable, value in zip(reading.variables, result.sample.values(), strict=True):
+                if not variable.fixed:
+                    variable.set_value(value if has_answer else None, skip_validation=True)
+        if load_solutions:
+            results.solution.clear()
         return results
 
 
@@ -113,4 +120,4 @@ def _results(result: Result) -> Any:
     return results
 
 
-SolverFactory.register(QuboRL.name, doc="qubo-rl's local search, with HiGHS")(QuboRL)
+SolverFactory.register(QuboRL.name, doc="qubo-rl's local search, with HiGHS and SCIP")(QuboRL)

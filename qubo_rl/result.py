@@ -86,7 +86,7 @@ class Result(Bounded):
         return content
 
     def to_json(self) -> str:
-        labels = None if self.labels is None else list(map(_label, self.labels))
+        labels = None if self.labels is None else list(map(as_json, self.labels))
         solutions = None if self.solutions is None else list(map(_plain, self.solutions))
         more = {"gap": self.gap, "status": self.status, "labels": labels, "solutions": solutions}
         return json.dumps(_plain(self) | more)
@@ -97,9 +97,9 @@ def _plain(solution: Solution) -> dict[str, Any]:
     return {name: getattr(solution, name) for name in names} | {"x": solution.x.tolist()}
 
 
-def _label(label: object) -> object:
+def as_json(label: object) -> object:
     """As near as JSON comes."""
     if isinstance(label, tuple):
-        return list(map(_label, label))
+        return list(map(as_json, label))
     label = label.item() if isinstance(label, np.generic) else label
     return label if isinstance(label, str | int | float) else str(label)

@@ -1,33 +1,23 @@
-"""PuLP, Pyomo, docplex, Qiskit Optimization and Leap's samplers, through the real packages."""
+"""Pyomo, docplex, Qiskit Optimization and Leap's samplers, through the real packages."""
 
 import subprocess
 import sys
 
 import dimod
 import numpy as np
-import pulp
 import pyomo.environ as pyo
+import pyomo.kernel
 import pytest
 from docplex.mp.model import Model as Docplex
+from pyomo.dae import ContinuousSet, DerivativeVar
 from qiskit_optimization import QuadraticProgram
 
 import qubo_rl.pyomo
 from qubo_rl import InputError, solve
 from qubo_rl.dimod import QuboRLCQMSampler, QuboRLDQMSampler, QuboRLHybridSampler
-from qubo_rl.pulp import QuboRL
 
 LONG = 600
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
-
-
-def in_pulp(need=2.5, most=4):
-    problem = pulp.LpProblem("plant", pulp.LpMaximize)
-    opened, buy = pulp.LpVariable("open", cat="Binary"), pulp.LpVariable("buy", 0, most, "Integer")
-    flow = pulp.LpVariable("flow", 0)
-    problem += 100 - 10 * opened - 2 * flow - (9 if most else -9) * buy
-    problem += flow + buy >= need, "need"
-    problem += flow <= 4 * opened, "link"
-    return problem
 
 
 def in_pyomo(need=2.5):
@@ -46,32 +36,6 @@ def in_pyomo(need=2.5):
     model.off = pyo.Constraint(expr=flow <= 0)
     model.off.deactivate()
     return model
-
-
-def test_pulp_gets_its_values_and_statuses():
-    assert solve(in_pulp(), time_limit=LONG).sample == {"buy": 0, "flow": 2.5, "open": 1}
-    problem = in_pulp()
-    assert pulp.LpStatus[problem.solve(QuboRL(timeLimit=LONG, msg=False))] == "Optimal"
-    assert (pulp.value(problem.objective), problem.sol_status) == (85, pulp.LpSolutionOptimal)
-    assert problem.constraints["link"].slack == 1.5
-    problem.solve(QuboRL(warmStart=True, solver="repair", steps=1).copy())
-    assert (pulp.value(problem.objective), problem.sol_status) == (
-        pytest.approx(85),  # our own search may use a row's tolerance
-        pulp.LpSolutionIntegerFeasible,
-    )
-    problem.solve(QuboRL(mip=False))
-    assert pulp.value(problem.objective) == 88.75
-    assert in_pulp(need=9).solve(QuboRL(steps=5)) == pulp.LpStatusInfeasible
-    assert in_pulp(most=None).solve(QuboRL(steps=5)) == pulp.LpStatusUnbounded
-
-
-def test_pulp_problems_may_have_sets_or_no_objective():
-    problem = in_pulp(need=4.5)
-    problem.sos1["either"] = {each: at for at, each in enumerate(problem.variables()[:2])}
-    assert solve(problem, steps=5).status == "infeasible"
-    problem, x = pulp.LpProblem(), pulp.LpVariable("x", cat="Integer")
-    problem += 2 * x == -6
-    assert (problem.solve(QuboRL()), x.value()) == (pulp.LpStatusOptimal, -3)
 
 
 def test_pyomo_gets_its_values_and_statuses():
@@ -108,6 +72,69 @@ def test_pyomo_takes_products_and_piecewise_functions_and_names_the_rest():
         solve(model)
     with pytest.raises(InputError, match="create_instance"):
         solve(pyo.AbstractModel())
+
+
+def test_pyomo_gets_a_value_for_every_variable_and_keeps_none_that_is_old():
+    model, solver = in_pyomo(), pyo.SolverFactory("qubo_rl")
+    model.idle, model.price = pyo.Var(bounds=(2, 3)), pyo.Param(initialize=0, mutable=True)
+    model.goal.expr += model.price * model.idle
+    solver.solve(model)
+    assert (pyo.value(model.goal), 2 <= model.idle.value <= 3) == (85, True)
+    model.demand = 9
+    assert solver.solve(model).solver.termination_condition == "infeasible"
+    assert (model.buy.value, model.size.value) == (None, 4)
+
+
+def test_pyomo_may_give_a_block_or_a_discretised_model_but_not_its_kernel():
+    model = pyo.ConcreteModel()
+    model.time, model.part = ContinuousSet(bounds=(0, 3)), pyo.Block()
+    model.heat = pyo.Var(model.time, bounds=(0, 50))
+    model.part.goal = pyo.Objective(expr=model.heat[3], sense=pyo.maximize)
+    pyo.SolverFactory("qubo_rl").solve(model.part)
+    assert model.heat[3].value == 50
+    model.rise = DerivativeVar(model.heat, bounds=(0, 4))
+    model.heat[0].fix(1)
+    with pytest.raises(InputError, match="DerivativeVar components"):
+        solve(model)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(model, nfe=6)
+    assert solve(model).objective == pytest.approx(13)
+    with pytest.raises(InputError, match=r"pyomo\.core\.kernel"):
+        pyo.SolverFactory("qubo_rl").solve(pyomo.kernel.block())
+
+
+@pytest.mark.parametrize(("domain", "step"), [(pyo.Binary, 1), (pyo.Reals, 1), (pyo.Reals, 0.3)])
+def test_pyomo_variables_may_be_fixed_at_another_solvers_noisy_values(domain, step):
+    model = pyo.ConcreteModel()
+    model.used, model.n = pyo.Var(domain=domain), pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    model.all = pyo.Constraint(expr=2 * model.used + step * model.n == 2 + 5 * step)
+    model.alone = pyo.Constraint(expr=model.used == 1)
+    model.used.fix(1 - 3e-8, skip_validation=True)
+    assert solve(model).sample == {"n": 5}
+
+
+def test_docplex_functions_need_no_bounds_and_may_be_the_whole_objective():
+    model = Docplex()
+    x, y = model.continuous_var(-model.infinity, name="x"), model.continuous_var(name="y")
+    model.add_constraint(x + y == 10)
+    model.add_constraint(model.min(x, y) <= 2)
+    model.minimize(model.abs(x - 4) + model.max(y, 7))
+    assert solve(model, time_limit=LONG).objective == pytest.approx(10)
+    model = Docplex()
+    a, b = model.binary_var_list(2)
+    model.add_constraint(a + b <= 1)
+    model.maximize(model.logical_or(a, b))
+    assert solve(model).objective == 1
+
+
+def test_a_side_or_a_bound_that_is_nan_is_refused_by_name():
+    program = QuadraticProgram()
+    program.integer_var(0, 3, "vans")
+    program.linear_constraint([2], ">=", np.nan, "orders")
+    with pytest.raises(InputError, match=r"side that is NaN.*'orders'"):
+        solve(program)
+    program.continuous_var(0, np.nan, "fuel")
+    with pytest.raises(InputError, match=r"bound that is NaN.*'fuel'"):
+        solve(program)
 
 
 def test_docplex_takes_every_kind_of_row():

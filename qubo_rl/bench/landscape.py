@@ -66,7 +66,8 @@ def landscape(batch: Batch, grid: Grid, folder: Path) -> tuple[str, list[tables.
 def energies_text(case: Case) -> str:
     """Each replica's best energy, recomputed, or None where that state is infeasible."""
     search, problem = Search.of(case.problem, case.budget), case.problem
-    case.solve(search)
+    if not case.solve(search).details.get("answered", True):
+        return json.dumps({"version": runs.VERSION, "energies": [None]})
     states = search.best.replica_states()
     energies = [problem.energy(x) if problem.decode(x).feasible else None for x in states]
     return json.dumps({"version": runs.VERSION, "energies": energies})

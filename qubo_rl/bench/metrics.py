@@ -68,8 +68,10 @@ def median(values: Array) -> Estimate:
 
 def reduction(values: Array, baseline: Array) -> Estimate | None:
     """The share by which one mean is below another, on the same instances."""
+    if np.array_equal(values, baseline):
+        return Estimate(0, 0, 0)
     chosen = _resamples(len(values))
     below = baseline[chosen].mean(axis=1)
-    if not (below > 0).all():
+    if np.isnan(values).any() or not (below > 0).all():
         return None
     return Estimate.of(1 - values.mean() / baseline.mean(), 1 - values[chosen].mean(axis=1) / below)

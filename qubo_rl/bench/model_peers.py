@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qubo_rl.bench.answers import result_of
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
+from qubo_rl.exact.process import Process
+from qubo_rl.exact.scaling import program_of
+from qubo_rl.exact.task import Task
 from qubo_rl.options import Options
 from qubo_rl.problems import Array, Model
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.result import Result
 from qubo_rl.search import Search
-from qubo_rl.search.replicas import Answers
-from qubo_rl.solvers.auto.highs import Process
-from qubo_rl.solvers.auto.highs.scaling import Scaled
 
 Outcome = tuple[Any, bool, float]  # any values, whether it finished, and its seconds
 
@@ -39,16 +40,14 @@ def _highs(model: Model, limit: float, seed: int, _: int) -> Outcome:
     """It solves no integer model with a quadratic objective, so it has no answer for one."""
     if not model.is_linear:
         return None, False, 0.0
-    with Process() as process:
+    with Process("highs") as process:
         if next(process.messages(60), ("gone",))[0] != "ready":
             raise InputError("HiGHS did not start; is highspy installed?")
         began, values = time.perf_counter(), None
-        process.load(
-            Scaled(
-                model.rows, model.low, model.high, model.sign * model.linear, model.is_continuous
-            )
+        process.send(
+            program_of(model, model.rows, model.low, model.high, model.sign * model.linear)
         )
-        process.ask(model.lower, model.upper, None, random_seed=seed)
+        process.send(Task(1.0 * model.lower, 1.0 * model.upper, seed=seed))
         while (left := limit - (time.perf_counter() - began)) > 0:
             for kind, content in process.messages(left):
                 values = content if kind == "found" else values
@@ -135,7 +134,6 @@ PEERS: dict[str, Callable[[Model, float, int, int], Outcome]] = {
 def run(
     search: Search, name: str, hardware: Hardware, seed: int, options: Mapping[str, Any]
 ) -> Result:
-    """A peer with no answer is scored on the state that every search starts from."""
     Options.require_known(options)
     limit = search.stop.timed_limit
     if not search.stop.is_timed:
@@ -143,17 +141,15 @@ def run(
     view = as_model(search.problem)
     view = view.then(view.problem.hardened())
     model = view.problem
-    if model.products.size:
-        raise InputError(f"{name} is not given products of continuous variables in rows")
+    if model.products.size or model.has_logic:
+        raise InputError(f"{name} is given only models whose rows can be made linear")
     try:
         values, finished, seconds = PEERS[name](model, limit, seed, hardware.thread_count)
     except ImportError as error:
         raise InputError(
             f"{error.name} is not installed; install qubo-rl's extra `peers`"
         ) from None
-    x = model.start if values is None else model.nearest(values)
-    search.best.follow(Answers(search.problem, view.lift(x)[None]))
-    search.details["answered"] = values is not None
     search.stop.add_seconds(seconds)
     search.stop.request("finished" if finished else "time")
-    return search.result(name, seed)
+    states = None if values is None else view.lift(model.nearest(values))[None]
+    return result_of(search, name, seed, states)

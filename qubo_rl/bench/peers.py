@@ -6,7 +6,6 @@ sweeps fill the time, are not.
 
 import logging
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,13 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl import limits
+from qubo_rl.bench.answers import result_of
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options, option
 from qubo_rl.problems import Array, Constrained, Qubo
 from qubo_rl.result import Result
 from qubo_rl.search import Search
-from qubo_rl.search.replicas import Answers
 
 # From an effort (sweeps, steps or milliseconds), a number of reads and a seed to rows of bits.
 Sampler = Callable[[int, int, int], Array]
@@ -147,29 +146,27 @@ def run(
             bits = np.concatenate(list(pool.map(lambda each: sample(*each), jobs)))
         return bits, time.perf_counter() - began
 
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            sample = peer.build(problem.qubo, threads)
-        except ImportError as error:
-            raise InputError(
-                f"{error.name} is not installed; install qubo-rl's extra `peers`"
-            ) from None
-        overhead = min(timed(2)[1] for _ in range(2))
-        amount, seconds = 2, 0.0
-        while not effort and seconds < max(_PILOT * limit, overhead / 2):
-            amount *= 3
-            seconds = timed(amount)[1] - overhead
-        found: list[Array] = []
-        while not found or (not effort and search.stop.seconds < _FILLED * limit):
-            amount = effort or max(2, int(amount * (limit - search.stop.seconds) / seconds))
-            bits, seconds = timed(amount)
-            seconds = max(seconds - overhead, 1e-3)
-            found.append(bits)
-            search.stop.add_seconds(seconds)
-            search.work.add(steps=amount)
+    try:
+        sample = peer.build(problem.qubo, threads)
+    except ImportError as error:
+        raise InputError(
+            f"{error.name} is not installed; install qubo-rl's extra `peers`"
+        ) from None
+    overhead = min(timed(2)[1] for _ in range(2))
+    amount, seconds = 2, 0.0
+    while not effort and seconds < max(_PILOT * limit, overhead / 2):
+        amount *= 3
+        seconds = timed(amount)[1] - overhead
+    found: list[Array] = []
+    while not found or (not effort and search.stop.seconds < _FILLED * limit):
+        amount = effort or max(2, int(amount * (limit - search.stop.seconds) / seconds))
+        bits, seconds = timed(amount)
+        seconds = max(seconds - overhead, 1e-3)
+        found.append(bits)
+        search.stop.add_seconds(seconds)
+        search.work.add(steps=amount)
     states = np.concatenate(found)
     if isinstance(problem, Constrained):
         states = np.array([problem.penalised.lift(x) for x in states])
-    search.best.follow(Answers(problem, states))
     search.stop.request("steps" if effort else "time")
-    return search.result(name, seed)
+    return result_of(search, name, seed, states)

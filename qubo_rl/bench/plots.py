@@ -18,10 +18,15 @@ Line = Callable[[Summary], tuple[Array, Any] | None]
 _STEPS, _SECONDS = "steps in each replica", "seconds for each replica"
 
 
-def _residual(cost: str) -> Line:
+def _residual(each: Summary) -> tuple[Array, Any]:
+    seconds = [run.curve["seconds"] for runs in each.runs.values() for run in runs]
+    return np.mean(seconds, axis=0), [metrics.mean(column) for column in each.residual.T]
+
+
+def _replica_residual(cost: str) -> Line:
     return lambda each: (
         getattr(each, cost).mean(axis=0),
-        [metrics.mean(column) for column in each.residual.T],
+        [metrics.mean(column) for column in each.replica_residual.T],
     )
 
 
@@ -49,8 +54,9 @@ def _jumps(column: str) -> Line:
 # For each file, its panels: the line, the labels of x and y, and whether y is logarithmic.
 _FIGURES: dict[str, list[tuple[Line, str, str, bool]]] = {
     "residual": [
-        (_residual("steps"), _STEPS, "mean residual energy", True),
-        (_residual("seconds"), _SECONDS, "mean residual energy", True),
+        (_residual, "seconds", "mean residual of the answer", True),
+        (_replica_residual("steps"), _STEPS, "mean residual of the replicas", True),
+        (_replica_residual("seconds"), _SECONDS, "mean residual of the replicas", True),
     ],
     "tts": [
         (_tts("steps"), _STEPS, "median TTS99, steps", True),
@@ -94,7 +100,8 @@ def plot_quality(done: Done, folder: Path) -> Path:
     table: dict[str, dict[str, dict[float, list[Any]]]] = {}
     for case, run in done:
         limits = table.setdefault(case.instance, {}).setdefault(case.method, {})
-        point = run.result["seconds"], run.result["energy"] - case.problem.energy_at(0)
+        value = np.inf if run.answer is None else run.answer - case.problem.energy_at(0)
+        point = run.result["seconds"], value
         limits.setdefault(case.budget.time_limit or 0, []).append(point)
     columns = min(len(table), 4)
     rows = -(-len(table) // columns)
@@ -102,6 +109,7 @@ def plot_quality(done: Done, folder: Path) -> Path:
     for index, (name, methods) in enumerate(table.items()):
         axes, handles = figure.add_subplot(rows, columns, index + 1), {}
         best = min(e for limits in methods.values() for each in limits.values() for _, e in each)
+        best = best if best < np.inf else 0  # and nothing is drawn
         for method, limits in methods.items():
             seconds, values = np.array([np.median(limits[at], axis=0) for at in sorted(limits)]).T
             [handles[method]] = axes.plot(seconds, 100 * (values - best) / (abs(best) or 1), "o-")

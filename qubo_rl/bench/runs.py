@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,14 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qubo_rl import files, solvers
-from qubo_rl.bench import functions, model_peers, peers, specialists
+from qubo_rl.bench import functions, model_peers, peers, provenance, specialists
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Array, Number, Problem
-from qubo_rl.result import Result
+from qubo_rl.result import Result, Solution, scored
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.registry import LEARNERS
 
 Loaded = TypeVar("Loaded")
 
@@ -75,15 +75,18 @@ class Case:
         settings = dict(self.settings)
         if not self.can_be_kept:
             settings = {"solver": None, "label": self.method}
-        paths = [settings.pop("checkpoint", None)]
-        if not paths[0]:
-            solver = settings["solver"]
-            paths = [each.shipped for name, each in LEARNERS.items() if solver in (name, "auto")]
-        if any(paths) and "untrained" not in settings:
-            data = b"".join(files.read_bytes(Path(str(path))) for path in paths if path)
+        if settings.get("checkpoint"):
+            data = files.read_bytes(Path(settings["checkpoint"]))
             settings["checkpoint"] = hashlib.sha256(data).hexdigest()
         where = dataclasses.asdict(self.hardware) | {"threads": self.hardware.thread_count}
-        key = [self.problem.fingerprint, self.goal, settings, self.seed, where]
+        key = [
+            self.problem.fingerprint,
+            self.goal,
+            settings,
+            self.seed,
+            where,
+            provenance.code_hash(),
+        ]
         text = json.dumps([*key, vars(self.budget)], sort_keys=True, default=np.generic.item)
         return hashlib.sha256(text.encode()).hexdigest()[:20] + ".json"
 
@@ -97,6 +100,11 @@ class Run:
     curve: dict[str, list[float]]
     jumps: dict[str, list[float]]
     solutions: list[str]
+
+    @property
+    def answer(self) -> Number | None:
+        """The energy of what the run returned, if that is feasible."""
+        return self.result["energy"] if self.result["feasible"] else None
 
     def solution_bits(self) -> Array:
         size = len(self.result["x"])
@@ -141,11 +149,12 @@ class _Recorder:
     def progress(self) -> None:
         self.fill(min(int(self._search.stop.spent() * POINTS), POINTS - 1))
 
-    def fill(self, count: int) -> None:
+    def fill(self, count: int, answer: Solution | None = None) -> None:
         search = self._search
         if len(self.points) >= count:
             return
         with search.stop.paused():
+            answer = answer or scored(search.problem, search.best.x)
             engine, distance = search.best.replicas, 0.0
             energies = np.array(search.best.replica_energies())
             if engine is not None:
@@ -153,6 +162,7 @@ class _Recorder:
             point = {
                 "steps": search.work["steps"],
                 "seconds": search.stop.seconds,
+                "energy": answer.energy if answer.feasible else math.nan,
                 "mean_energy": float(energies.mean()),
                 "successes": int(succeeded(energies, self._goal).sum()),
                 "distance_to_best": distance,
@@ -170,7 +180,7 @@ def make(case: Case) -> Run:
     search.hooks.progress.append(recorder.progress)
     search.hooks.jump = recorder.jumps.append
     result = case.solve(search)
-    recorder.fill(POINTS)
+    recorder.fill(POINTS, result)
     states = search.best.replica_states()
     energies = [case.problem.energy(x) for x in states]
     solutions = states[succeeded(np.array(energies), case.goal)]
@@ -179,6 +189,9 @@ def make(case: Case) -> Run:
         successes = int(succeeded(np.array(energies), case.goal).sum())
         own = {"mean_energy": float(np.mean(energies)), "successes": successes}
         recorder.points = [recorder.points[-1] | own] * count
+    if not result.details.get("answered", True):
+        energies, solutions = [], solutions[:0]
+        recorder.points = [recorder.points[-1] | {"mean_energy": math.nan, "successes": 0}] * POINTS
     return Run(
         result.to_dict() | {"replica_energies": energies},
         search.work["steps"],

@@ -20,13 +20,13 @@ import numpy as np
 import psutil
 from scipy import sparse
 
+from qubo_rl.bench.answers import result_of
 from qubo_rl.errors import InputError
 from qubo_rl.options import Options
 from qubo_rl.problems import Array, MaxCut, MaxSat, Problem, Tsp, rounding
 from qubo_rl.problems.node_sets import NodeSet
 from qubo_rl.result import Result
 from qubo_rl.search import Search
-from qubo_rl.search.replicas import Answers
 
 Run = Callable[[], Array | None]  # the search, which gives a state if it has one
 _OVERRUN = 3.0  # seconds, that one with a limit of its own may take beyond twice that
@@ -199,7 +199,6 @@ def _kill(pid: int) -> None:
 
 
 def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Result:
-    """A peer with no answer is scored on the state that every search starts from."""
     Options.require_known(options)
     peer, problem, limit = PEERS[name], search.problem, search.stop.timed_limit
     if not search.stop.is_timed:
@@ -224,10 +223,8 @@ def run(search: Search, name: str, seed: int, options: Mapping[str, Any]) -> Res
             search.stop.add_seconds(time.perf_counter() - began)
         finally:
             _kill(child.pid)
-    search.best.follow(Answers(problem, (problem.start if x is None else x)[None]))
-    search.details["answered"] = x is not None
     search.stop.request("time" if x is None or peer.has_limit else "finished")
-    return search.result(name, seed)
+    return result_of(search, name, seed, None if x is None else x[None])
 
 
 if __name__ == "__main__":

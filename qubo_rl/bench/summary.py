@@ -10,7 +10,7 @@ from qubo_rl.bench import metrics
 from qubo_rl.bench.config import DiversityConfig
 from qubo_rl.bench.diversity import diversity
 from qubo_rl.bench.metrics import Estimate
-from qubo_rl.bench.runs import POINTS, Case, Run
+from qubo_rl.bench.runs import POINTS, Case, Run, succeeded
 from qubo_rl.problems import Array
 
 Done = list[tuple[Case, Run]]
@@ -21,7 +21,9 @@ class Summary:
     """One method. Arrays are [instances, points of the curve], with the seeds pooled."""
 
     runs: dict[str, list[Run]]
-    residual: Array
+    residual: Array  # of each run's answer; NaN where a run has none
+    replica_residual: Array
+    solved: float  # the share of the runs whose answer is on target
     steps: Array
     seconds: Array  # for each replica
     successes: Array
@@ -54,17 +56,20 @@ def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:
     for method, runs in grouped.items():
         groups = runs.values()
         replicas = np.array(
-            [[len(run.result["replica_energies"]) for run in each] for each in groups]
+            [[len(run.result["replica_energies"]) or 1 for run in each] for each in groups]
         )
-        steps, seconds, energy, successes = (
+        steps, seconds, answer, energy, successes = (
             np.array([[run.curve[column] for run in each] for each in groups])
-            for column in ("steps", "seconds", "mean_energy", "successes")
+            for column in ("steps", "seconds", "energy", "mean_energy", "successes")
         )
         pooled = [np.concatenate([run.solution_bits() for run in each]) for each in groups]
         spreads = [diversity(each, radii, config.time_limit) for each in pooled if len(radii)]
+        zeros = np.array([zero[name] for name in runs])[:, None]
         summaries[method] = Summary(
             runs,
-            energy.mean(axis=1) - np.array([zero[name] for name in runs])[:, None],
+            answer.mean(axis=1) - zeros,
+            energy.mean(axis=1) - zeros,
+            float(np.mean([_is_solved(case, run) for case, run in done if case.method == method])),
             steps.mean(axis=1),
             (seconds / replicas[..., None]).mean(axis=1),
             successes.sum(axis=1),
@@ -79,6 +84,10 @@ def _references(done: Done) -> dict[str, float]:
     """Where the residual is 0: the problem's floor, or else the target or a better energy found."""
     lowest: dict[str, float] = defaultdict(lambda: np.inf)
     for case, run in done:
-        known = (case.problem.floor, case.goal, run.result["energy"], lowest[case.instance])
+        known = (case.problem.floor, case.goal, run.answer, lowest[case.instance])
         lowest[case.instance] = min(each for each in known if each is not None)
-    return lowest
+    return {name: each if each < np.inf else np.nan for name, each in lowest.items()}
+
+
+def _is_solved(case: Case, run: Run) -> bool:
+    return run.answer is not None and bool(succeeded(np.array([run.answer]), case.goal)[0])

@@ -5,10 +5,12 @@ import atexit
 import contextlib
 import errno
 import gc
+import io
 import os
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NoReturn
 
 import qubo_rl
@@ -44,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0, 2 for bad input, 3 for no feasible solution."""
+    _prepare_streams()
     try:
         if arguments is None:
             arguments = sys.argv[1:]
@@ -56,8 +59,7 @@ def main(arguments: list[str] | None = None) -> int:
         try:
             return _run(arguments)
         finally:
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)
     except MemoryError:
@@ -72,6 +74,15 @@ def main(arguments: list[str] | None = None) -> int:
         if error.errno == errno.EPIPE:
             return 141
         return _fail(f"{error.filename or 'the output'}: cannot write: {error.strerror}", 2)
+
+
+def _prepare_streams() -> None:
+    """Either may be closed, and a console's code page may lack the letters of a name."""
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _run(arguments: list[str]) -> int:

@@ -1,6 +1,7 @@
 """Progress on a terminal, and the readable summary of a result."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -18,8 +19,10 @@ _PROOFS = {
     "exact": "by enumeration",
     "bounds": "by the variables' bounds",
     "highs": "by HiGHS, within its tolerances",
+    "scip": "by SCIP, within its tolerances",
 }
 _MOST_BITS_SHOWN, _MOST_ITEMS_SHOWN = 100, 20
+_INDICES = re.compile(r"(?<=.)[_ ]?[\[(\d].*")  # all that follows the stem of a row's name
 
 
 def compile_notice() -> contextlib.AbstractContextManager[None]:
@@ -73,7 +76,7 @@ def summary(result: Result) -> str:
     if result.bound is not None and result.status != "optimal":
         rows["bound"] = _bound(result.objective, result.bound)
     if conflict := result.details.get("conflict"):
-        rows["conflict"] = _some(list(map(_name, conflict)))
+        rows["conflict"] = _conflict(conflict, result.details["conflict_is_minimal"])
     if result.violations:
         rows["broken rows"] = _some(
             [f"{_name(each['name'])} by {each['amount']:g}" for each in result.violations]
@@ -90,7 +93,8 @@ def summary(result: Result) -> str:
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
-    if details := {key: each for key, each in result.details.items() if key != "conflict"}:
+    details = {key: each for key, each in result.details.items() if not key.startswith("conflict")}
+    if details:
         rows["details"] = "; ".join(f"{key} {brief(each)}" for key, each in details.items())
     return table(rows.items())
 
@@ -132,6 +136,19 @@ def _some(items: list[str]) -> str:
     more = len(items) - _MOST_ITEMS_SHOWN
     rest = f" and {more:,} more; -o FILE or --json gives them all" if more > 0 else ""
     return ", ".join(items[:_MOST_ITEMS_SHOWN]) + rest
+
+
+def _conflict(names: list[str], is_minimal: bool) -> str:
+    """Rows that differ only in their indices are shown as one group."""
+    groups: dict[str, list[str]] = {}
+    for name in map(_name, names):
+        groups.setdefault(_INDICES.sub("", name), []).append(name)
+    parts = [
+        ", ".join(own) if len(own) <= 2 else f"{stem} ({len(own):,} rows, {own[0]} to {own[-1]})"
+        for stem, own in groups.items()
+    ]
+    note = "none can be spared" if is_minimal else "not shown to be minimal, so fewer may do"
+    return f"{_some(parts)}; {note}"
 
 
 def _state(solution: Solution, result: Result) -> str:

@@ -5,6 +5,7 @@ from typing import TextIO
 from tqdm import tqdm
 
 from qubo_rl.cli.display import brief, table
+from qubo_rl.exact.task import TITLES
 from qubo_rl.solvers.auto.describing import Features
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.auto.portfolio import Outcome
@@ -46,19 +47,18 @@ def _features(features: Features) -> list[tuple[str, str]]:
 
 def _steps(plan: Plan) -> list[str]:
     steps, entrants = ["try every state"] * plan.enumerates, "; ".join(map(_entrant, plan.entrants))
+    exact = "" if plan.exact is None else TITLES[plan.exact]
+    has_turns = exact and not plan.if_stuck
     if plan.heat and entrants:
-        rest = (
-            "take turns with HiGHS"
-            if plan.with_highs or plan.approximates
-            else "give the best the rest of the time"
-        )
+        rest = f"take turns with {exact}" if has_turns else "give the best the rest of the time"
         steps += [f"run each for {plan.heat:.3g} s: {entrants}", rest]
     elif entrants:
         verb = "run in turn" if plan.entrants[0].share else "share the time among"
         steps += [f"{verb}: {entrants}" if plan.entrants[1:] else f"run {entrants}"]
-    steps += ["run HiGHS alone"] * (plan.with_highs and not entrants)
-    steps += ["solve linear approximations with HiGHS"] * plan.approximates
-    steps += [f"run HiGHS if nothing is feasible at {plan.if_stuck:.3g} s"] * bool(plan.if_stuck)
+    if plan.if_stuck:
+        steps.append(f"run {exact} if nothing is feasible at {plan.if_stuck:.3g} s")
+    elif exact and not (plan.heat and entrants):
+        steps.append(f"then run {exact}" if entrants else f"run {exact} alone")
     return steps + [f"check for {plan.check:.3g} s: {_entrant(each)}" for each in plan.checks]
 
 

@@ -1,5 +1,6 @@
 """Running a command whose config Hydra composes, with bad input as one line."""
 
+import dataclasses
 import os
 import re
 import sys
@@ -42,6 +43,7 @@ def run(command: str, schema: type, work: Callable[[Any, Path], None], arguments
         overrides = HydraConfig.get().overrides.task
         sys.argv = [program, command, *_config_flags(arguments), *overrides]
         try:
+            _require_known(composed)
             work(OmegaConf.to_object(composed), Path(HydraConfig.get().runtime.output_dir))
         except (InputError, OmegaConfBaseException) as error:
             raise _Refused(_first_lines(error)) from None
@@ -58,6 +60,19 @@ def run(command: str, schema: type, work: Callable[[Any, Path], None], arguments
     finally:
         sys.argv = original
     return 0
+
+
+def _require_known(config: DictConfig, prefix: str = "") -> None:
+    """With a +, Hydra adds any key, though the schema has no place for it."""
+    schema = OmegaConf.get_type(config)
+    if not dataclasses.is_dataclass(schema):
+        return
+    known = [each.name for each in dataclasses.fields(schema)]
+    for key, value in config.items_ex(resolve=False):
+        if key not in known:
+            raise unknown("key", f"{prefix}{key!s}", [prefix + each for each in known])
+        if isinstance(value, DictConfig):
+            _require_known(value, f"{prefix}{key!s}.")
 
 
 def _config_flags(arguments: list[str]) -> list[str]:

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--solver", metavar="NAME", help=f"{', '.join(solvers.SOLVERS)} (auto)")
     add("--checkpoint", metavar="PATH", help="run this trained policy")
     add("--network", metavar="NAME", help="the dotted name of your module, for its checkpoint")
+    add("--wrappers", metavar="NAME", nargs="*", help="likewise, those it was trained with")
     add("--time-limit", metavar="SECONDS", type=float, help="of search (10, without --steps)")
     add("--steps", metavar="N", type=number, help="flips or sweeps in each replica")
     add("--target", metavar="VALUE", type=number, help="stop at this objective")
@@ -73,9 +74,10 @@ def run(args: argparse.Namespace) -> int:
             args.solver or "auto",
             hardware,
             args.seed,
-            Steering(args.checkpoint, network=args.network),
+            Steering(args.checkpoint, network=args.network, wrappers=args.wrappers),
             options,
             args.solutions,
+            outputs=[args.output, args.plot],
         )
     if result.details.get("rank"):  # the ranks of a job share one answer, which the first reports
         return 0
@@ -86,8 +88,11 @@ def run(args: argparse.Namespace) -> int:
         if writer is not None and not printed:
             _save(text, Path(args.output))
     finally:  # a full disk must not lose the answer
-        shown = text.rstrip("\n") if printed and text else summary(result)
-        print(result.to_json() if args.json else shown, flush=True)
+        if printed and text and not args.json:
+            sys.stdout.flush()
+            sys.stdout.buffer.write(streams.encoded(text))
+        else:
+            print(result.to_json() if args.json else summary(result), flush=True)
     if trace is not None:
         trace.draw(problem, result)
     return 0 if result.status in ("optimal", "feasible") else 3
@@ -97,4 +102,4 @@ def _save(text: str | None, path: Path) -> None:
     if text is None:
         print(f"qubo-rl: {path} is not written, as no solution is feasible", file=sys.stderr)
     else:
-        streams.write(path, text.encode(errors="backslashreplace"))
+        streams.write(path, streams.encoded(text))

@@ -18,6 +18,8 @@ import platformdirs
 from numba.core import codegen, event
 from numba.core.runtime import rtsys
 
+from qubo_rl.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLAGS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
@@ -142,9 +144,11 @@ def cpu_name() -> str:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point. It releases the GIL, and writes its outputs in place."""
+    config: Any = numba.config
+    if config.DISABLE_JIT:
+        raise InputError("the kernels run only when compiled, so NUMBA_DISABLE_JIT must be unset")
     compiled: Any = numba.njit(**_FLAGS)(function)
     if (folder := cache_folder()) is not None:
-        config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             compiled.enable_caching()

@@ -1,17 +1,25 @@
 """A user's Gymnasium wrappers, between a policy and the episodes that it plays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import gymnasium
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorObservationWrapper, VectorWrapper
-from gymnasium.wrappers.vector import NormalizeObservation
+from gymnasium.vector import (
+    AutoresetMode,
+    VectorEnv,
+    VectorObservationWrapper,
+    VectorRewardWrapper,
+    VectorWrapper,
+)
+from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 
 from qubo_rl.envs.forms import VectorForm
 from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
 from qubo_rl.problems import Array
+
+_OF_REWARDS = VectorRewardWrapper, NormalizeReward, RecordEpisodeStatistics
 
 
 def _allow_partial_resets(env: Any) -> None:
@@ -19,6 +27,13 @@ def _allow_partial_resets(env: Any) -> None:
         if isinstance(env, NormalizeObservation):
             # It refuses to reset some episodes alone, though that only counts the others twice.
             env.reset = partial(VectorObservationWrapper.reset, env)  # type: ignore[method-assign]
+        env = env.env
+
+
+def _names(env: Any) -> Iterator[tuple[str, bool]]:
+    """Each wrapper's class, and whether it can change what a policy sees or does."""
+    while isinstance(env, VectorWrapper):
+        yield type(env).__name__, not isinstance(env, _OF_REWARDS)
         env = env.env
 
 
@@ -50,6 +65,7 @@ class Wrapped:
                 raise InputError(f"{name} changes the action space, which a wrapper must keep")
             self._env = wrapped
         _allow_partial_resets(self._env)
+        self.wrapper_names = list(_names(self._env))[::-1]
         self.ended, self.truncated = episodes.ended.copy(), episodes.truncated
 
     def __getattr__(self, name: str) -> Any:

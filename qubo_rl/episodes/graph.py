@@ -1,15 +1,12 @@
 """A problem's factor graph, for torch-geometric."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 
+from qubo_rl.geometric import HeteroData
 from qubo_rl.problems import FactorGraph
-
-with warnings.catch_warnings(action="ignore"):  # it uses torch.jit.script, which is deprecated
-    from torch_geometric.data import HeteroData
 
 
 def hetero_data(graph: FactorGraph) -> Any:

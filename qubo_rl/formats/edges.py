@@ -6,12 +6,13 @@ comment.
 """
 
 import re
+import warnings
 
 import numpy as np
 
-from qubo_rl.errors import InputError
+from qubo_rl.errors import GuessWarning, InputError
 from qubo_rl.formats import numbers
-from qubo_rl.formats.source import Lines, Source
+from qubo_rl.formats.source import STDIN, Lines, Source
 from qubo_rl.problems import Array, MaxCut, Maximized, Number, Qubo, arrays
 
 COMMENTS = "#%"
@@ -36,17 +37,29 @@ def _symmetric(size: int, ends: Array, weights: Array, offset: Number = 0) -> Qu
 
 
 def read_maxcut(source: Source, *, guessed: bool = False) -> MaxCut:
-    """Where the format was only guessed, a loop shows that the file may be a QUBO instead."""
+    """Where the format was only guessed, the file may be a QUBO instead."""
     nodes, ends, weights = _only_instance(source, "nodes")
-    if guessed and (ends[:, 0] == ends[:, 1]).any():
-        raise InputError(
-            "it has a diagonal entry, so its goal is unknown: pass --format mqlib to maximise "
-            "it as a QUBO, biqmac to minimise it, or maxcut if it is a graph"
-        )
+    if guessed:
+        _require_graph(source, ends, weights)
     problem = MaxCut(nodes, ends, weights)
     if guessed:
-        problem.read_as = "maxcut, as it has no diagonal entry"
+        problem.read_as = "maxcut, as it has no diagonal entry and the weights of a graph"
     return problem
+
+
+def _require_graph(source: Source, ends: Array, weights: Array) -> None:
+    """A QUBO of positive couplings alone would be trivial, and the G-set has weights of ±1."""
+    has_loop = (ends[:, 0] == ends[:, 1]).any()
+    if not has_loop and ((weights >= 0).all() or (abs(weights) == 1).all()):
+        return
+    cause = f"it has {'a diagonal entry' if has_loop else 'negative weights'}"
+    advice = "pass --format mqlib to maximise it as a QUBO, biqmac to minimise it, or maxcut"
+    # The graphs of rudy and the Biq Mac library have names such as t2g10_5555 and w01_100.0.
+    is_named_so = source.name != STDIN and not re.search(r"\.[a-z]\w*$", source.suffix)
+    if has_loop or not is_named_so:
+        raise InputError(f"{cause}, so its goal is unknown: {advice} if it is a graph")
+    words = f"{source.name}: read as a graph, as it has no extension, though {cause}; {advice}"
+    warnings.warn(words, GuessWarning, stacklevel=4)
 
 
 def _offset(source: Source) -> Number:

@@ -10,8 +10,10 @@ from itertools import compress
 
 import numpy as np
 
+from qubo_rl.formats import numbers
+from qubo_rl.formats.lp_writer import CONSTANT_NOTE
 from qubo_rl.formats.scanner import Scanner
-from qubo_rl.formats.source import Source
+from qubo_rl.formats.source import ESCAPED, NOT_UTF8, Source
 from qubo_rl.problems import Model
 from qubo_rl.problems.draft import Entries, side
 from qubo_rl.problems.rounding import decimal_sum
@@ -36,7 +38,7 @@ _KEYWORD = re.compile(rf"\s*(?:{_ANY_SECTION})(?!\S)(?![ \t]*:)", re.I)
 BEGINNING = re.compile(rf"(?:{_SECTIONS['min']}|{_SECTIONS['max']})(?![^\s:])", re.I)
 # Signs, a number and a name, each of which may be missing.
 _TERM = re.compile(rf"\s*([-+][-+\s]*)?({_NUMBER})?\s*(?:(?(2)\*\s*|(?!)))?({_NAME})?", re.A)
-_SECOND_FACTOR = re.compile(rf"\s*(?:\*\s*({_NAME})|\^\s*2(?![\d.]))")
+_SECOND_FACTOR = re.compile(rf"(?:\s*\*\s*|\s+)({_NAME})|\s*\^\s*2(?![\d.])")
 _CLOSING = re.compile(rf"\s*\](?:\s*/\s*({_NUMBER}))?")
 _LABEL = re.compile(r"\s*([^\s:]+)\s*:")
 _RELATION = r"\s*(<=?|=<|>=?|=>|==?)"
@@ -50,6 +52,8 @@ _MEMBER = re.compile(rf"\s*({_NAME})\s*:\s*([-+]?{_NUMBER})")
 _STATEMENT = re.compile(r"\s*([^\s:]+)[^\n]*(?:\n[ \t]+[^\s:][^\n:]*(?=\n))*")  # with its run-on
 _LAST_NUMBER = re.compile(rf"{_VALUE}[ \t]*(?:\n|$|(?<=\s)[^\s:]+\s*:)")
 _OWN_LINE = re.compile(r"\s*\S+[ \t]*\n")
+_BEFORE_COMMENT = re.compile(r"^[^\\\n]*[^\0-\x7f]\\", re.M)  # as in Shift JIS, GBK and Big5
+_CONSTANT = re.compile(rf"^\\ (\w+) {CONSTANT_NOTE}$", re.M)
 _MIRROR = str.maketrans("<>", "><")
 
 # Nearly all of a large file is of the forms below, which are read in bulk for speed alone.
@@ -67,11 +71,16 @@ _PLAIN_ROW = re.compile(
 
 
 def read(source: Source) -> Model:
+    doubtful = ESCAPED.search(source.text) and _BEFORE_COMMENT.search(source.text)
+    if doubtful:
+        line = source.text.count("\n", 0, doubtful.start()) + 1
+        raise source.error(line, f"a \\ may begin a comment or be half of a letter, as {NOT_UTF8}")
     return _Reader(source, r"\\.*", "End").read()
 
 
 class _Reader(Scanner):
     def read(self) -> Model:
+        constant = self._fold_constant()
         section, draft = self._section(), self._draft
         if section not in ("min", "max"):
             if re.match(r"\s*(/\*.*?\*/\s*)*(min|max)\w*\s*:", self._text, re.I | re.S):
@@ -99,7 +108,20 @@ class _Reader(Scanner):
             section = following
         if self._text[self._at :].strip():
             raise self._expected("nothing after End")
-        return draft.model()
+        model = draft.model()
+        model.constant_column = constant
+        return model
+
+    def _fold_constant(self) -> str | None:
+        """Where we wrote the objective's constant as a fixed variable, it is a number again."""
+        note = _CONSTANT.search(self._source.text[: numbers.HEAD])
+        if note is None:
+            return None
+        uses = re.compile(rf"(?<!\S){note[1]}(?: = 1$)?(?!\S)", re.M)
+        if uses.findall(self._text) != [note[1], f"{note[1]} = 1"]:  # somebody has changed it
+            return None
+        self._text = uses.sub("", self._text)
+        return note[1]
 
     def _set(self) -> None:
         name, order = self._need(_SET, "a set, such as name: S1::").groups()
@@ -174,9 +196,9 @@ class _Reader(Scanner):
 
     def _add_plain(self, entries: Entries, first_row: int, sums: Iterable[str]) -> None:
         """The terms of consecutive rows. A NUL parts them, as no text holds one."""
-        signs, numbers, names = zip(*_PLAIN_TERM.findall(" \0 ".join(sums)), strict=True)
+        signs, spelt, names = zip(*_PLAIN_TERM.findall(" \0 ".join(sums)), strict=True)
         is_term = np.fromiter(map("\0".__ne__, names), bool, len(names))
-        values = np.array([each or "1" for each in numbers], dtype=np.float64)
+        values = np.array([each or "1" for each in spelt], dtype=np.float64)
         values[np.fromiter(map("-".__eq__, signs), bool, len(signs))] *= -1
         columns = list(map(self._draft.columns.__getitem__, compress(names, is_term.tolist())))
         rows = first_row + np.cumsum(~is_term)[is_term]
@@ -236,8 +258,8 @@ class _Reader(Scanner):
             rows.append(found.groups())
             self._at = found.end()
         if rows:
-            names, sums, relations, numbers = zip(*rows, strict=True)
-            values, kinds = np.array([side(float(each)) for each in numbers]), np.array(relations)
+            names, sums, relations, spelt = zip(*rows, strict=True)
+            values, kinds = np.array([side(float(each)) for each in spelt]), np.array(relations)
             self._add_plain(draft.entries, len(draft.row_names), sums)
             draft.row_names += names
             draft.low.fromlist(np.where(kinds == "<=", -np.inf, values).tolist())

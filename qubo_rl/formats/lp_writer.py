@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.formats.spelling import Spelling, for_lp, number, stated_bounds
+from qubo_rl.formats.spelling import Spelling, constant_name, for_lp, number, stated_bounds
 from qubo_rl.problems import Model
 from qubo_rl.problems.statement import Kind
 
+CONSTANT_NOTE = "stands for the objective's constant"
 _TERMS_A_LINE = 6
 
 
@@ -19,18 +20,21 @@ def text_of(model: Model) -> str:
     terms = [
         f"{number(value, '+')} {name}" for value, name in zip(model.linear, names, strict=True)
     ]
+    lines, constant = spelt.changes("LP", "\\"), constant_name(names)
+    if model.offset:  # Gurobi would take a bare number for a variable
+        lines.insert(0, f"\\ {constant} {CONSTANT_NOTE}")
+        terms.append(f"{number(model.offset, '+')} {constant}")
     if (pairs := sparse.coo_array(model.quadratic)).nnz:
         terms += ["+ [", *_products(names, pairs.row, pairs.col, 2 * pairs.data), "] / 2"]
-    if model.offset:  # SCIP reads it only at the end
-        terms.append(number(model.offset, "+"))
-    lines = spelt.changes("LP", "\\")
     lines += ["Minimize" if model.sense == "min" else "Maximize"]
     lines += [_wrapped([f"{spelt.objective}:", *terms]), "Subject To", *_rows(model, spelt)]
     is_bit, (lower, upper) = model.kinds == Kind.BIT, stated_bounds(model)
-    if not is_bit.all():
+    if model.offset or not is_bit.all():
         lines.append("Bounds")
         for at in np.flatnonzero(~is_bit):
             lines.append(f" {number(lower[at])} <= {names[at]} <= {number(upper[at])}")
+    if model.offset:
+        lines.append(f" {constant} = 1")
     for section, members in [
         ("General", np.flatnonzero(~is_bit & ~model.is_continuous)),
         ("Binary", np.flatnonzero(is_bit)),
@@ -62,7 +66,7 @@ def _rows(model: Model, spelt: Spelling) -> Iterator[str]:
 
 def _products(names: list[str], ones: Any, others: Any, values: Any) -> Iterator[str]:
     for i, j, value in zip(ones, others, values, strict=True):
-        yield f"{number(value, '+')} {names[i]} " + ("^ 2" if i == j else f"* {names[j]}")
+        yield f"{number(value, '+')} {names[i]} " + ("^2" if i == j else f"* {names[j]}")
 
 
 def _wrapped(words: list[str]) -> str:

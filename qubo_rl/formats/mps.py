@@ -250,7 +250,7 @@ class _Reader:
         column = draft.columns[rest[-1]]  # OR-Tools lists an unused variable only here
         if kind in ("SC", "SI"):
             draft.semi.add(column)
-            draft.upper[column] = value or math.inf
+            draft.upper[column] = value
         if kind in ("LI", "UI", "BV", "SI"):
             draft.integers.add(column)
         if kind in ("LO", "LI", "FX", "BV", "FR", "MI"):

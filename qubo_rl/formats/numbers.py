@@ -4,7 +4,6 @@ import contextlib
 import math
 import re
 import sys
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -118,9 +117,10 @@ def _in_bulk(rows: list[str], comments: str, indices: range, axes: int, width: i
     # With several comment marks NumPy falls back to Python, so name only those that occur.
     text = "".join(rows)
     marks = [mark for mark in comments if mark in text] or None
+    if all(row.lstrip()[:1] in comments for row in rows):  # it would warn that there is no data
+        return None
     for dtype in (np.int64, np.float64):
-        with contextlib.suppress(ValueError, OverflowError, Warning), warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with contextlib.suppress(ValueError, OverflowError):
             table: Array = np.loadtxt(rows, dtype=dtype, comments=marks, ndmin=2)
             ends, exact = table[:, :axes], dtype is np.int64 or (np.abs(table) < 2**53).all()
             inside = (ends >= indices.start) & (ends < indices.stop) & (ends == np.rint(ends))

@@ -11,7 +11,8 @@ from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import Array, Maximized, Model, Problem, Qubo, arrays
-from qubo_rl.problems.draft import INFINITE, uncrossed
+from qubo_rl.problems.draft import uncrossed
+from qubo_rl.problems.feasibility import INFINITE
 from qubo_rl.problems.quadratic_rows import Products
 
 COMMENTS = "#!%"

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from qubo_rl.errors import InputError
 from qubo_rl.formats import spelling, spreadsheet, streams
-from qubo_rl.problems import Constrained, Number, Problem
+from qubo_rl.problems import Constrained, Model, Number, Problem
 from qubo_rl.problems.modelling import as_stated
 from qubo_rl.result import Result
 
@@ -63,6 +65,11 @@ def _highs(problem: Problem, result: Result) -> str:
             name if problem.read_as == "lp" and "[" in str(label) else str(label).replace(" ", "_")
             for name, label in zip(names, problem.labels or (), strict=True)
         ]
+    constant = spelling.constant_name(names) if view.problem.offset else None
+    if isinstance(problem, Model) and problem.read_as in ("lp", "mps"):
+        constant = problem.constant_column
+    if constant:
+        names, values = [*names, constant], np.append(values, 1)
     status = "Optimal" if result.status == "optimal" else "Unknown"
     lines = ["Model status", status, "", "# Primal solution values"]
     lines += ["Feasible" if result.feasible else "Infeasible", f"Objective {result.objective or 0}"]

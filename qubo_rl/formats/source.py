@@ -1,8 +1,9 @@
 """The one place where a file becomes text and lines."""
 
-import codecs
 import contextlib
+import json
 import os
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +12,11 @@ from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats import streams
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # What word processors and spreadsheets put in place of a minus sign or a space.
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+STDIN = "<stdin>"
+ESCAPED = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, as the text keeps it
+NOT_UTF8 = "the file is not UTF-8, and its code page is unknown; save it as UTF-8"
 _BLOCK = 1 << 18  # characters that are parsed at once
 
 
@@ -36,7 +33,7 @@ class LocatedError(InputError):
 class Source:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         name = os.fspath(path)
-        self.name = "<stdin>" if name == streams.STANDARD else name
+        self.name = STDIN if name == streams.STANDARD else name
         self.suffix = streams.plain_suffix(Path(name))
         with self.naming():
             self.data = streams.read(name)
@@ -44,6 +41,8 @@ class Source:
             raise self.error(None, "the file is empty")
 
     def error(self, line: int | None, cause: str) -> LocatedError:
+        if "\\udc" in ascii(cause) and NOT_UTF8 not in cause:
+            cause = f"{cause}; {NOT_UTF8}"
         return LocatedError(f"{self.name}{'' if line is None else f':{line}'}: {cause}")
 
     def ended(self, cause: str) -> LocatedError:
@@ -66,22 +65,14 @@ class Source:
     def text(self) -> str:
         """The content, with \\n for every line ending."""
         limits.require_bytes(4 * len(self.data), "parsing it")
-        text = self._decode()
+        try:
+            # Bytes of an unknown code page are kept as they are, so distinct names stay distinct.
+            text = self.data.decode(json.detect_encoding(self.data), "surrogateescape")
+        except UnicodeDecodeError as error:
+            raise self.error(None, f"this is not valid {error.encoding} text") from None
         if "\0" in text:
             raise self.error(text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")
         return normalised(text).rstrip("\x1a")
-
-    def _decode(self) -> str:
-        encoding = next((name for mark, name in _MARKS.items() if self.data.startswith(mark)), None)
-        if encoding is None and self.data[:2].count(0) == 1:
-            encoding = "utf-16-be" if self.data[0] == 0 else "utf-16-le"
-        try:
-            return self.data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise self.error(None, f"this is not valid {encoding} text") from None
-            # Only comments and labels can hold such bytes, so a wrong page changes no number.
-            return self.data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
     def lines(self, comments: str = "#") -> "Lines":
         return Lines(self, comments)

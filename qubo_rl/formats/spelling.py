@@ -21,6 +21,13 @@ _MISLEADING = re.compile(
     r"|integers?|bin(ary|aries)?|semis?|sos[12]?|pwl(obj)?|lazy|user|free|end)$",
     re.I,
 )
+# A section's heading, the name of one of our sets of sides and bounds, or nothing.
+_MPS_KEYWORD = re.compile(
+    r"name|obj(sense?|name)|max(imize)?|min(imize)?|rows|lazycons|usercuts|columns|rhs|ranges"
+    r"|bounds|bnd|sos|sets|quadobj|qc?matrix|[qc]section|indicators|gencons|pwl(obj|nam|con)"
+    r"|delayedrows|modelcuts|endata|",
+    re.I,
+)
 _LONGEST_NAME, _MOST_NAMED = 200, 3
 
 
@@ -30,7 +37,13 @@ def for_lp(label: str) -> str:
 
 
 def for_mps(label: str) -> str:
-    return _UNSAFE_IN_MPS.sub("_", label)[:_LONGEST_NAME] or "_"
+    name = _UNSAFE_IN_MPS.sub("_", label)[:_LONGEST_NAME]
+    return f"_{name}" if _MPS_KEYWORD.fullmatch(name) else name
+
+
+def constant_name(variables: list[str]) -> str:
+    """For the fixed variable that holds an LP file's constant."""
+    return _names([*variables, "Constant"], str)[-1]
 
 
 class Side(NamedTuple):

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers, spelling, spreadsheet
 from qubo_rl.formats.source import Source, normalised
-from qubo_rl.problems import Array, Constrained, Model, Number, Problem, states
+from qubo_rl.problems import Array, Constrained, Model, Number, Problem, feasibility, states
+from qubo_rl.result import as_json
 
 Line = tuple[int, str]
 
@@ -20,7 +21,7 @@ _SOL_NOTE = re.compile(r"#|=obj=|(solution status|objective value):", re.I)
 _SOL_ENTRY = re.compile(r'("(?:[^"\\]|\\.)*"|\S+)\s+(\S+)(?:\s+\(obj:.*\))?')
 _CBC_HEADING = re.compile(r"\w[^#]* - objective value\s+\S+$", re.I)
 _TOUR_SECTION = re.compile(r"TOUR_SECTION\s*:?", re.I)
-_WHOLE = 1e-5  # other solvers' integers may be off by this
+_CONSTANT = re.compile(r"Constant(_\d+)*")  # which our LP files fix at 1
 
 
 class _Entry(NamedTuple):
@@ -43,7 +44,7 @@ def _values(source: Source, problem: Problem) -> Any:
         except (ValueError, RecursionError) as error:
             raise InputError(f"not valid JSON: {error}") from None
         is_result = isinstance(content, dict) and isinstance(content.get("x"), list)
-        return content["x"] if is_result else content
+        return _of_result(content, problem) if is_result else content
     if source.suffix == ".csv":
         return _table(source, problem)
     if isinstance(problem, Constrained):
@@ -53,6 +54,14 @@ def _values(source: Source, problem: Problem) -> Any:
                 given = _by_name(source, entries, places, problem)
                 return [given.get(at, 0) for at in range(problem.num_variables)]
     return _unnamed(source, problem)
+
+
+def _of_result(content: dict[str, Any], problem: Problem) -> Any:
+    labels = content.get("labels")
+    if not isinstance(labels, list) or problem.labels is None:
+        return content["x"]
+    own = {json.dumps(as_json(label)): label for label in problem.labels}
+    return states.by_label(problem, [own.get(json.dumps(each)) for each in labels], content["x"])
 
 
 def _unnamed(source: Source, problem: Problem) -> list[Number]:
@@ -99,14 +108,18 @@ def _by_name(
 ) -> dict[int, Number]:
     values: dict[int, Number] = {}
     for line, name, text in entries:
-        if (at := places.get(name, places.get(name.strip()))) is None:
+        at = places.get(name, places.get(name.strip()))
+        if at is None and _CONSTANT.fullmatch(name):
+            continue
+        if at is None:
             cause = f"expected a variable of the model and its value, not {name[:40]!r}"
             raise source.error(line, cause)
         if at in values:
             raise source.error(line, f"{name[:40]!r} is given twice")
         value = numbers.number(source, line, text)
         is_whole = not (isinstance(problem, Model) and problem.is_continuous[at])
-        values[at] = round(value) if is_whole and abs(value - round(value)) < _WHOLE else value
+        is_near = abs(value - round(value)) < feasibility.INTEGER
+        values[at] = round(value) if is_whole and is_near else value
     return values
 
 

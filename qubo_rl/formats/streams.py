@@ -65,6 +65,11 @@ def _drain(stream: Any, kept: io.BytesIO) -> bytes:
     return kept.getvalue()
 
 
+def encoded(text: str) -> bytes:
+    """In UTF-8. A name from a file in another code page gets its own bytes back."""
+    return text.encode(errors="surrogateescape")
+
+
 def write(path: Path, data: bytes) -> None:
     """Compressed where the name says so."""
     if path.suffix.lower() == ".gz":

@@ -16,9 +16,10 @@ Row = tuple[int, list[str]]
 _SKIPPED = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$)")
 _RECORD = re.compile(r'((?:(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])|[^\n])*+)\n?')
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+_MISSING = "na", "n/a", "n.a.", "null", "none", "missing", "undefined"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-# The mark between thousands, any further groups, and any fraction.
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., \xa0\u202f'])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d+)?")
+# The mark between thousands, which may be a code page's fixed space; more groups; any fraction.
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., \udca0'])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d+)?")
 
 
 def read(source: Source) -> tuple[list[list[Number]], list[Hashable] | None]:
@@ -100,16 +101,28 @@ def _counts(cells: list[str]) -> bool:
     return any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
 
 
+def _is_heading(cell: str) -> bool:
+    return cell[:1].isalpha() and cell.lower() not in _MISSING
+
+
 def _without_labels(source: Source, rows: list[Row]) -> tuple[list[Row], list[str]]:
     """Drop titles, a row of column labels and a column of row labels, and return the labels."""
     data = list(dropwhile(lambda row: not any(map(_is_numeric, row[1])), rows))
     if not data:
         return [], []
+    for line, cells in rows:
+        if cells[0].startswith("#") and len(cells) > 1:
+            raise source.error(line, f"the cell {cells[0]} stands for a value that is missing")
     header = rows[len(rows) - len(data) - 1][1] if len(data) < len(rows) else []
     top, left = data[0][1], [cells[0] for _, cells in data]
     right = [(line, cells[1:]) for line, cells in data]
     # Numbers as labels, as pandas writes them: under an empty corner, or as a row too many.
     if len(data) > 1 and not _is_numeric(top[0]) and top[1:] == left[1:]:
+        if not (_counts(left[1:]) or _is_heading(top[0])):
+            cause = (
+                "the first row and column may be labels, or a matrix's that lacks its first cell"
+            )
+            raise source.error(data[0][0], f"{cause}; fill that cell with a number, or with `id`")
         return right[1:], left[1:]
     if len(data) == len(top) + 1 > 2 and _counts(top):
         return data[1:], top

@@ -9,7 +9,7 @@ from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.formats.tsplib_distances import LAYOUTS, METRICS, entries_in, unpack
-from qubo_rl.problems import Array, Number, Tsp, arrays
+from qubo_rl.problems import Array, Number, Tsp
 
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]*)\s*:?\s*(.*)")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
@@ -61,7 +61,7 @@ def read(source: Source, penalty: Number | None = None) -> Tsp:
         cause = f"{layout} of {size} cities needs {needed} distances, but there are {len(values)}"
         raise source.error(section.last_line, cause)
     display = entries.get("DISPLAY_DATA_SECTION")
-    distances = unpack(layout, size, arrays.weights(values, "the distances"))
+    distances = unpack(layout, size, np.array(values, dtype=object))
     return Tsp(distances, penalty, None if display is None else _points(source, display, size, 2))
 
 

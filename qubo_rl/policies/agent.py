@@ -1,6 +1,7 @@
 """A network as a policy: its outputs become actions."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from qubo_rl.episodes.base import Episodes
 from qubo_rl.episodes.play import Policy
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Actor, Weights, weights_of
+from qubo_rl.policies.conditions import Conditions
 from qubo_rl.policies.learner import Exploration, Learner
 from qubo_rl.policies.plugged import Wrappers, wrapped
 from qubo_rl.problems import Array
@@ -38,6 +40,9 @@ class Agent(Policy):
         self._network = model if self._weights is None else None
         self._exploration: Exploration | None = None
         self._std: Any = 1.0
+        self.check: Callable[[Conditions], None] = lambda _: (
+            None
+        )  # of each environment that it gets
 
     @property
     def network(self) -> Any:
@@ -59,6 +64,7 @@ class Agent(Policy):
         if trains and not self.wrappers:
             env.stay_on_device()
         self._plain, self.env = env, wrapped(env, self.wrappers)
+        self.check(Conditions.of(None, self.env))
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
         self.distribution = self.learner.distribution(env)
         fast = self._fast_actor(env, trains)

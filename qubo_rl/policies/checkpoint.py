@@ -6,7 +6,7 @@ docs/training.md gives the layout. A change to it takes a new VERSION and a step
 import dataclasses
 import io
 import pickle
-import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,11 @@ from torch import Tensor
 from qubo_rl import files
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Weights
+from qubo_rl.policies.conditions import Conditions
 from qubo_rl.policies.learner import Learner, PpoOptions
 
 FORMAT = "qubo-rl checkpoint"
-VERSION = 3
+VERSION = 4
 State = dict[str, Tensor]
 
 
@@ -38,6 +39,19 @@ class Progress:
     problem: str | None  # the fingerprint of the one instance, or None for many
     best_x: Tensor
 
+    def check(self) -> None:
+        counts = [self.iteration, *self.work.values()]
+        states = [self.returns, self.chosen, *self.optimizer.values()]
+        is_sound = (
+            all(isinstance(each, int) and each >= 0 for each in counts)
+            and all(isinstance(each, Tensor) for state in states for each in state.values())
+            and isinstance(self.best_x, Tensor)
+            and 0 <= self.seconds < np.inf
+            and -np.inf < self.score <= np.inf
+        )
+        if not is_sound:
+            raise ValueError("its progress is not of counts, seconds and tensors")
+
 
 @dataclasses.dataclass
 class Checkpoint:
@@ -46,6 +60,7 @@ class Checkpoint:
     policy: State
     own_network: bool  # the weights are for a module of the user's
     progress: Progress
+    conditions: Conditions | None = None
 
     def weights(self, latest: bool = False) -> Weights:
         """Those that did best in validation, or else the latest."""
@@ -55,6 +70,7 @@ class Checkpoint:
     def save(self, path: Path) -> None:
         content = {"format": FORMAT, "version": VERSION} | vars(self)
         content |= {"options": dataclasses.asdict(self.options), "progress": vars(self.progress)}
+        content["conditions"] = self.conditions and self.conditions._asdict()
         with files.atomic(path) as file:
             torch.save(content, file)
 
@@ -75,7 +91,11 @@ def load(path: Path, learner: type[Learner]) -> Checkpoint:
     try:
         _migrate(content)
         options, own = learner.OPTIONS.create(content["options"]), content["own_network"]
-        saved = Checkpoint(found, options, content["policy"], own, Progress(**content["progress"]))
+        progress, conditions = Progress(**content["progress"]), content["conditions"]
+        progress.check()
+        saved = Checkpoint(
+            found, options, content["policy"], own, progress, Conditions.parse(conditions)
+        )
         for state in () if own else (saved.policy, saved.progress.chosen or saved.policy):
             learner(options).network(seed=0).load_state_dict(state)
             if not all(part.isfinite().all() for part in state.values()):
@@ -99,13 +119,21 @@ def _migrate(content: dict[str, Any]) -> None:
         chosen = [name for name in extra if name.startswith("chosen.")]
         progress["chosen"] = {name.removeprefix("chosen."): extra.pop(name).t() for name in chosen}
         progress["returns"] = extra
+    if content["version"] < 4:
+        content["conditions"] = None
 
 
 def _content(path: Path) -> dict[str, Any]:
     file = io.BytesIO(files.read_bytes(path))
     try:
-        with warnings.catch_warnings(action="ignore"):
-            content = torch.load(file, map_location="cpu", weights_only=True)
+        with zipfile.ZipFile(file) as archive:  # torch does not look at the checksums
+            damaged = archive.testzip()
+        if damaged is not None:
+            raise InputError(f"{path}: the checkpoint is damaged: {damaged} fails its checksum")
+        file.seek(0)
+        content = torch.load(file, map_location="cpu", weights_only=True)
+    except InputError:
+        raise
     except pickle.UnpicklingError:
         cause = ": it holds something other than tensors and plain data"
     except Exception:  # torch raises a dozen types on damaged files

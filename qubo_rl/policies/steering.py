@@ -1,6 +1,7 @@
 """What steers a learned solver: packaged weights, or the user's checkpoint, network or policy."""
 
 import copy
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ class Steering:
         self.function = None if self.trained else policy
         self.network = None if network is None else as_network(network)
         self.wrappers = as_wrappers(wrappers or [])
+        self._refuses_wrappers = wrappers is not None and not wrappers
         self._stored = None if self.trained is None else self.trained._stored  # read already
         if self.trained is not None:
             self.network = self.trained.network if self.trained._stored.own_network else None
@@ -63,4 +65,7 @@ class Steering:
             model = stored.model_of(weights, learner, copy.deepcopy(self.network))
         else:
             model = learner.network(seed) if self.network is None else self.network
-        return Agent(learner, model, self.network is not None, self.wrappers)
+        agent = Agent(learner, model, self.network is not None, self.wrappers)
+        if weights is not None and weights.conditions is not None and not self._refuses_wrappers:
+            agent.check = partial(weights.conditions.require_acting, weights.path)
+        return agent

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from qubo_rl import files
 from qubo_rl.errors import InputError
 from qubo_rl.policies.actor import Weights
+from qubo_rl.policies.conditions import Conditions
 from qubo_rl.policies.learner import Learner
+from qubo_rl.policies.weights_file import refusing
 
 
 class Stored(NamedTuple):
@@ -15,23 +17,26 @@ class Stored(NamedTuple):
     weights: Weights
     options: Any = None  # of the training run, where the file has them
     own_network: bool = False
+    conditions: Conditions | None = None
 
 
 def text_in(path: Path) -> str | None:
     """That of a JSON file, which is told by its name or its content, in any of JSON's encodings."""
     data = files.read_bytes(path)
-    encoding = json.detect_encoding(data)
-    opens = data[:64].decode(encoding, errors="ignore").lstrip().startswith("{")
-    return data.decode(encoding, "ignore") if opens or path.suffix.lower() == ".json" else None
+    text = data.decode(json.detect_encoding(data), "replace")  # only to tell what it is
+    return text if text.lstrip().startswith("{") or path.suffix.lower() == ".json" else None
 
 
 def read(path: Path, learner: type[Learner]) -> Stored:
     if learner.json is not None and text_in(path) is not None:
-        return Stored(path, learner.json.read(path))
+        weights = learner.json.read(path)
+        with refusing(path, f"a policy for {learner.name}"):
+            conditions = Conditions.parse(json.loads(files.read_bytes(path)).get("conditions"))
+        return Stored(path, weights, conditions=conditions)
     from qubo_rl.policies import checkpoint
 
     saved = checkpoint.load(path, learner)
-    return Stored(path, saved.weights(), saved.options, saved.own_network)
+    return Stored(path, saved.weights(), saved.options, saved.own_network, saved.conditions)
 
 
 def model_of(stored: Stored, learner: Learner, network: Any = None) -> Any:

@@ -1,13 +1,14 @@
 """Tightening a model's bounds by what its rows imply."""
 
 from qubo_rl.presolve import singletons
-from qubo_rl.problems import Model, Problem, View, bounds
+from qubo_rl.problems import Model, Problem, View, bounds, rewriting
 from qubo_rl.problems.modelling import as_model
 
 
 def tight_model(problem: Problem) -> View[Model]:
     """The problem as a model for the rows engine, within the bounds that its rows imply."""
     view = as_model(problem)
+    view = view.then(rewriting.searchable(view.problem))
     if (fewer := singletons.view(view.problem)) is not None:
         view = view.then(fewer)
     return view._replace(problem=tightened(view.problem) or view.problem)

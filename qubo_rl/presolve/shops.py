@@ -65,7 +65,7 @@ def view(model: Model) -> View[Shop] | None:
         x = np.zeros(model.num_variables)
         x[times] = (at if settled is None else settled)[node[times]] + offset[times]
         x[rows.literals // 2] = rows.literals % 2 == holds
-        return model.nearest(x)
+        return model.answer(x)
 
     def ordered_by(at: Array) -> Array | None:
         means = np.bincount(item, at) / np.bincount(item)

@@ -39,6 +39,6 @@ def view(model: Model) -> View[Model] | None:
     def lift(x: Array) -> Array:
         full = x.astype(np.float64)
         full[own] = (sides - equalities @ x) / scale
-        return model.nearest(full)
+        return model.answer(full)
 
     return inner._replace(lift=lift)

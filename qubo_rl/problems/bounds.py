@@ -59,3 +59,11 @@ def plain(model: Any) -> tuple[Array, Array]:
     """Implied ones, moved out to whole numbers, to serve as coefficients."""
     lower, upper = implied(model) or (model.lower, model.upper)
     return np.maximum(np.floor(lower), model.lower), np.minimum(np.ceil(upper), model.upper)
+
+
+def up_to(model: Any, largest: float) -> tuple[Array, Array]:
+    """Plain ones, of which any that is larger counts as none."""
+    lower, upper = plain(model)
+    return np.where(abs(lower) > largest, -np.inf, lower), np.where(
+        abs(upper) > largest, np.inf, upper
+    )

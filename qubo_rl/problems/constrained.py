@@ -20,7 +20,7 @@ class Constrained(Problem):
     @property
     @abstractmethod
     def view(self) -> View[Any]:
-        """As a Model with no logic, and with as few products in its rows as may be."""
+        """As a Model with as little logic, and as few products in its rows, as is safe."""
 
     @property
     def is_rounded(self) -> bool:
@@ -30,8 +30,11 @@ class Constrained(Problem):
     def penalised(self) -> View[Qubo]:
         """As a QUBO, with slack bits and a penalty for each row."""
         rewriting.require_bits(self.view.problem)
-        hard = self.view.problem.hardened()
-        return self.view.then(hard).then(penalties.view(hard.problem, self.penalty))
+        linear = self.view.then(rewriting.searchable(self.view.problem))
+        if linear.problem.products.size:
+            raise InputError("a product of very wide integers has no penalty form; use auto")
+        hard = linear.then(linear.problem.hardened())
+        return hard.then(penalties.view(hard.problem, self.penalty))
 
     @property
     def qubo(self) -> Qubo:

@@ -18,12 +18,12 @@ from qubo_rl.problems.offenders import Offenders, Refusal, refuse
 from qubo_rl.problems.quadratic_rows import Products
 from qubo_rl.problems.rounding import EXACT, decimal_sum
 
-INFINITE = 1e20  # a side or a bound from which solvers' files mean that there is none
+_SPACE_OR_LETTER = "\udca0"  # the byte A0 of a file that is not UTF-8
 _BYTES_PER_CHARACTER = 30  # at the peak of reading a file of short terms
 
 
 def side(value: float) -> float:
-    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+    return math.copysign(math.inf, value) if abs(value) >= feasibility.INFINITE else value
 
 
 def sides(low: float | None, high: float | None) -> tuple[float, float]:
@@ -98,6 +98,9 @@ class Draft:
 
     def add_row(self, name: str, low: float, high: float, constant: float = 0) -> int:
         """`constant` stands among its terms."""
+        if math.isnan(low) or math.isnan(high) or not math.isfinite(constant):
+            self.refuse("rows with a side that is NaN, or a constant that is not finite", name)
+            low, high, constant = -math.inf, math.inf, 0
         self.row_names.append(name)
         self.low.append(decimal_sum(low, -constant))
         self.high.append(decimal_sum(high, -constant))
@@ -128,6 +131,14 @@ class Draft:
         lower, upper = np.zeros(size), np.full(size, np.inf)
         lower[list(self.lower)] = list(self.lower.values())
         upper[list(self.upper)] = list(self.upper.values())
+        unknown = np.flatnonzero(np.isnan(lower) | np.isnan(upper))
+        doubtful = [each for each in labels if isinstance(each, str) and _SPACE_OR_LETTER in each]
+        refuse(
+            {
+                "variables with a bound that is NaN": [repr(labels[at]) for at in unknown],
+                "names with a byte that is a space in some code pages": list(map(repr, doubtful)),
+            }
+        )
         lower[self.bits], upper[self.bits] = lower[self.bits].clip(0), upper[self.bits].clip(max=1)
         # Modelling tools write a constant as a continuous variable that is fixed.
         is_whole = (lower == upper) & (lower == np.rint(lower))

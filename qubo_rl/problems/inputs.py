@@ -18,6 +18,7 @@ _MODELS = (
     ("dimod", "DiscreteQuadraticModel", "dqm"),
     ("pulp", "LpProblem", "pulp"),
     ("pyomo.core.base.block", "BlockData", "pyomo"),
+    ("pyomo.core.kernel.block", "IBlock", "pyomo"),  # which is refused there
     ("docplex.mp.model", "Model", "docplex"),
     ("qiskit_optimization", "QuadraticProgram", "qiskit"),
 )

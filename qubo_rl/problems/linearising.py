@@ -17,7 +17,7 @@ _WIDEST = 2**20  # range of an integer that is spelt in bits
 _OBJECTIVE = -1  # as the row of a product
 
 
-def _split(model: Any) -> View[Any] | None:
+def split(model: Any, largest: float) -> View[Any] | None:
     """A row whose products share one bit is two linear rows, one for each value of that bit."""
     products, count = model.products, len(model.low)
     if not products.size:
@@ -29,7 +29,7 @@ def _split(model: Any) -> View[Any] | None:
         lacks = (products.one != bit[products.row]) & (products.other != bit[products.row])
         shared = np.where((bit >= 0) & (products.sums(lacks, count) == 0), bit, shared)
     lower, upper = bounds.plain(model)
-    least, most = model.load_range(lower, upper)
+    least, most = model.load_range(*bounds.up_to(model, largest))
     shared[np.isinf(most - least)] = shared[model.indicators.row] = -1
     if not len(rows := np.flatnonzero(shared >= 0)):
         return None
@@ -43,7 +43,7 @@ def _split(model: Any) -> View[Any] | None:
     return other.view()
 
 
-def _named(model: Any, in_objective: bool = False) -> View[Any] | None:
+def named(model: Any, largest: float, in_objective: bool = False) -> View[Any] | None:
     """Each product of a bit becomes one helper. Another integer is first spelt in bits."""
     products = model.products
     if in_objective:
@@ -56,7 +56,8 @@ def _named(model: Any, in_objective: bool = False) -> View[Any] | None:
     swap = widths[products.other] < widths[products.one]
     narrow = np.where(swap, products.other, products.one)
     partner = products.one + products.other - narrow
-    fits = (widths[narrow] <= _WIDEST) & np.isfinite(upper - lower)[partner]
+    has_bounds = np.isfinite(np.subtract(*bounds.up_to(model, largest)))
+    fits = (widths[narrow] <= _WIDEST) & has_bounds[partner]
     if not (fits.all() if in_objective else fits.any()):
         return None
     other, own, narrow, partner = (
@@ -104,11 +105,3 @@ def _mccormick(other: Extension, bit: Array, x: Array, lower: Array, upper: Arra
     other.rows(-np.inf, -lower, (new, 1), (x, -1), (bit, -lower))
     other.rows(-upper, np.inf, (new, 1), (x, -1), (bit, -upper))
     return new
-
-
-def objective(model: Any) -> View[Any] | None:
-    """With a linear objective, if every one of its products allows that."""
-    return _named(model, in_objective=True)
-
-
-STEPS = _split, _named

@@ -13,7 +13,7 @@ from qubo_rl.problems import arrays, feasibility, rewriting, rounding
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.base import Decoded, Number, Violation
 from qubo_rl.problems.constrained import Constrained
-from qubo_rl.problems.offenders import Offenders, Refusal, refuse
+from qubo_rl.problems.offenders import refuse
 from qubo_rl.problems.rounding import EXACT
 from qubo_rl.problems.statement import Statement
 from qubo_rl.problems.view import View
@@ -32,14 +32,16 @@ class Model(Statement, Constrained):
     `objective` is the matrix Q, or a vector for a linear objective. `rows` is a dense or sparse
     matrix, and a missing side or bound is None or infinite. Each variable is from `lower` to
     `upper`, and `kinds` says for all or for each: integer, binary, continuous, semi-continuous or
-    semi-integer. A row with a finite `soft` price may be broken, at that price for each unit of its
-    excess, or of the square of its excess where `squared` is set.
+    semi-integer. Without `upper`, an integer is at most 1, and any other kind has no such bound.
+    A row with a finite `soft` price may be broken, at that price for each unit of its excess, or
+    of the square of its excess where `squared` is set.
 
     `products` is {row: M}, which adds x'Mx to that row. With `indicators`, {row: (bit, value)}, a
     row has to hold only where that bit has that value. `sos` lists (1 or 2, variables in order).
     """
 
     is_lenient = False  # whether `decode` may accept a state that the search counts as broken
+    constant_column: str | None = None  # the fixed variable that held the offset in its file
     _rounding = 1e-12  # of a mixed row's terms, by which it may miss if that is more than usual
     _last: _Score | None = None
 
@@ -49,12 +51,7 @@ class Model(Statement, Constrained):
         terms = np.append(self.linear, self.quadratic.data)
         is_huge = rounding.is_whole(terms).all() and arrays.magnitude(terms) >= EXACT
         names = [repr(self.row_name(at)) for at in huge] + ["the objective"] * bool(is_huge)
-        offenders: Offenders = {"sums that can reach 2^53, too large for exact arithmetic": names}
-        try:
-            _ = self.has_logic and self.view
-        except Refusal as error:
-            offenders |= error.offenders
-        refuse(offenders)
+        refuse({"sums that can reach 2^53, too large for exact arithmetic": names})
 
     @cached_property
     def view(self) -> "View[Model]":
@@ -64,7 +61,7 @@ class Model(Statement, Constrained):
         """Another form of this. `origin` has the row that each of its own stands for, or -1."""
         inherited = np.append(self.tolerance, np.nan)[origin]
         other = _Derived(inherited, *arguments, sense=self.sense, **keywords)
-        other.is_lenient = self.is_lenient
+        other.is_lenient, other._rounding = self.is_lenient, self._rounding
         return other
 
     def hardened(self) -> "View[Model]":
@@ -139,15 +136,23 @@ class Model(Statement, Constrained):
         if values.shape != self.linear.shape:
             raise InputError(f"expected {self.num_variables} values, but got shape {values.shape}")
         nearest = self.nearest(values)
-        for at in np.flatnonzero(
-            abs(values - nearest) > feasibility.CONTINUOUS * self.is_continuous
-        ):
+        allowed = np.where(self.is_continuous, feasibility.CONTINUOUS, feasibility.INTEGER)
+        for at in np.flatnonzero(abs(values - nearest) > allowed):
             what = "a number" if self.is_continuous[at] else "a whole number"
             first, last = _plain(self.lower[at]), _plain(self.upper[at])
             raise InputError(
                 f"{self.name(at)} must be {what} from {first} to {last}, not {values[at]}"
             )
         return nearest
+
+    def answer(self, values: ArrayLike) -> Array:
+        """The nearest state, with tidy digits unless those would break a row."""
+        x = self.nearest(values)
+        tidy = self.nearest(rounding.tidied(x)) if self.is_continuous.any() else x
+        if (tidy == x).all():
+            return x
+        before, after = self.excess(np.stack([x, tidy])) * self.hard > 0
+        return x if (after & ~before).any() else tidy
 
     def _beyond(self, loads: Array, rounded: Array | float = 0) -> Array:
         excess = np.maximum(self.low - loads, loads - self.high)

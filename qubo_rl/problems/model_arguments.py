@@ -69,18 +69,30 @@ def names(given: Sequence[Any] | None, count: int, what: str) -> list[Any] | Non
     return None if given is None else list(given)
 
 
+def _kinds(kinds: Any, size: int) -> Array:
+    named = np.asarray(kinds, dtype=str)
+    if named.shape not in ((), (size,)):
+        raise InputError(f"expected one kind or {size}, but got shape {named.shape}")
+    unknown = set(np.unique(named).tolist()) - {*KINDS}
+    if unknown:
+        raise InputError(
+            f"a variable's kind is one of {', '.join(KINDS)}, not {min(unknown)[:40]!r}"
+        )
+    return np.broadcast_to(named, size)
+
+
+def usual_upper(kinds: Any, size: int) -> Array:
+    """A plain integer is a bit unless it is given a bound. No other kind could mean that."""
+    return np.where(np.isin(_kinds(kinds, size), KINDS[:2]), 1, np.inf)
+
+
 def variables(kinds: Any, lower: Array, upper: Array) -> tuple[Array, Array, Array, Semi]:
     """Their bounds, which take in a semi-continuous one's 0; which are continuous; and those."""
     if isinstance(kinds, tuple) and len(kinds) == 2 and isinstance(kinds[1], Semi):  # a model's own
         return *feasibility.rounded_bounds(lower, upper, kinds[0]), *kinds
-    named = np.asarray(kinds, dtype=str)
-    if named.shape not in ((), lower.shape):
-        raise InputError(f"expected one kind or {len(lower)}, but got shape {named.shape}")
-    for kind in set(np.unique(named).tolist()) - {*KINDS}:
-        raise InputError(f"a variable's kind is one of {', '.join(KINDS)}, not {kind[:40]!r}")
+    named = _kinds(kinds, len(lower))
     is_bit, is_continuous, is_semi = (
-        np.broadcast_to(np.isin(named, each), len(lower))
-        for each in (KINDS[1], KINDS[2:4], KINDS[3:])
+        np.isin(named, each) for each in (KINDS[1], KINDS[2:4], KINDS[3:])
     )
     lower, upper = (
         np.where(is_bit, lower.clip(0), lower),

@@ -13,28 +13,43 @@ from qubo_rl.problems import bounds, linearising, rounding
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.extension import Extension
 from qubo_rl.problems.logic import Indicators, Semi, Sets
-from qubo_rl.problems.offenders import refuse
 from qubo_rl.problems.view import View
 
-_NEEDS_A_BOUND = "variables that need a bound, as they are semi-continuous, in an SOS or in an "
-_NEEDS_A_BOUND += "indicator's row"
+# The largest bound that becomes a big M. A solver lets a bit be 10⁻⁶ off, and M magnifies that.
+SAFE = 1e5
+_LEAST_BOX, _MOST_BOX = 1e3, 1e9  # how far our own search goes towards a bound that is missing
 
 
-def view(model: Any) -> View[Any]:
-    """Only products of which no factor is a bounded integer stay in rows."""
+def view(model: Any, largest: float = SAFE) -> View[Any]:
+    """Logic stays, and so do products in rows, where they would need a bound above `largest`."""
     found: View[Any] = View.of(model)._replace(unit=None)  # energy alone does not rank its states
-    for step in _narrowed, *linearising.STEPS, _without_logic:
-        if (more := step(found.problem)) is not None:
+    for step in _narrowed, linearising.split, linearising.named, _without_logic:
+        if (more := step(found.problem, largest)) is not None:
             found = found.then(more)
     return found
 
 
-def _narrowed(model: Any) -> View[Any] | None:
+def searchable(model: Any) -> View[Any]:
+    """For our own search, with no logic left. It may lack some states, so it proves nothing."""
+    if not (model.has_logic or model.products.size):
+        return View.of(model)._replace(unit=None)
+    sides = np.append(model.low, model.high)
+    far = np.clip(2 * abs(sides[np.isfinite(sides)]).sum(), _LEAST_BOX, _MOST_BOX)
+    other, (lower, upper) = Extension(model), bounds.plain(model)
+    is_whole = ~model.is_continuous & np.isfinite(upper - lower)  # so any big M is exact
+    is_far = np.abs([lower, upper]) > _MOST_BOX
+    other.lower = np.where(is_far[0] & ~is_whole, upper.clip(max=0) - far, lower).clip(lower)
+    other.upper = np.where(is_far[1] & ~is_whole, lower.clip(0) + far, upper).clip(max=upper)
+    boxed = other.view()
+    return boxed.then(view(boxed.problem, np.inf))
+
+
+def _narrowed(model: Any, _: float) -> View[Any] | None:
     """Integers get the bounds that they lack, and a variable that must be whole becomes one."""
     if model.is_discrete or model.is_continuous.all():
         return None
     (lower, upper), other = bounds.plain(model), Extension(model)
-    other.is_continuous = model.is_continuous & ~_must_be_whole(model)
+    other.is_continuous = model.is_continuous & ~(_must_be_whole(model) & ~model.has_far_bound)
     other.lower = np.where(np.isinf(model.lower) & ~other.is_continuous, lower, model.lower)
     other.upper = np.where(np.isinf(model.upper) & ~other.is_continuous, upper, model.upper)
     if model.is_continuous.any() and other.is_continuous.any():
@@ -54,36 +69,22 @@ def _must_be_whole(model: Any) -> Array:
     return np.asarray(found & (np.ceil(model.lower) <= np.floor(model.upper)))
 
 
-def _without_logic(model: Any) -> View[Any] | None:
+def _without_logic(model: Any, largest: float) -> View[Any] | None:
     if not model.has_logic:
         return None
-    other, (lower, upper) = Extension(model), bounds.plain(model)
+    other, (lower, upper) = Extension(model), bounds.up_to(model, largest)
     gated = np.append(model.semi.variable, model.sets.members)
-    lacking = np.append(gated[np.isinf(upper - lower)[gated]], _open(model, lower, upper))
-    refuse({_NEEDS_A_BOUND: [model.name(at) for at in np.unique(lacking)]})
+    least, most = (each[model.indicators.row] for each in model.load_range(lower, upper))
+    low, high = model.low[model.indicators.row], model.high[model.indicators.row]
+    is_open = (np.isinf(least) & np.isfinite(low)) | (np.isinf(most) & np.isfinite(high))
+    if is_open.any() or np.isinf(upper - lower)[gated].any():
+        return None
     _switch_rows(other, model, lower, upper)
     _gate_semi(other, model.semi, lower, upper)
     _gate_sets(other, model.sets, lower, upper)
     other.indicators, other.sets = Indicators.given(None, 0, 0), Sets.given(None, 0)
     other.semi = Semi._make(part[:0] for part in model.semi)
     return other.view()
-
-
-def _open(model: Any, lower: Array, upper: Array) -> Array:
-    """The variables that could carry an indicator's row any distance past a side."""
-    rows, products = model.indicators.row, model.products
-    has_low, has_high = np.isfinite(model.low), np.isfinite(model.high)
-    entries = sparse.coo_array(model.rows[rows])
-    ends = entries.data * lower[entries.col], entries.data * upper[entries.col]
-    row = rows[entries.row]
-    is_open = (np.isinf(np.minimum(*ends)) & has_low[row]) | (
-        np.isinf(np.maximum(*ends)) & has_high[row]
-    )
-    least, most = products.ranges(lower, upper)
-    are_open = (np.isinf(least) & has_low[products.row]) | (np.isinf(most) & has_high[products.row])
-    products = products.among(are_open & np.isin(products.row, rows))
-    factors = np.append(products.one, products.other)
-    return np.append(entries.col[is_open], factors[np.isinf(upper - lower)[factors]])
 
 
 def _switch_rows(other: Extension, model: Any, lower: Array, upper: Array) -> None:
@@ -165,11 +166,9 @@ def hardened(model: Any) -> View[Any]:
 
 
 def require_bits(model: Any) -> None:
-    """That this rewritten model has a penalty form."""
+    """That this model has a penalty form, once it is rewritten."""
     for at in np.flatnonzero(~model.hard & ~model.has_whole_excess)[: model.is_discrete]:
         raise InputError(f"the soft row {model.row_name(at)!r} has decimals, so it has no slack")
     for at in np.flatnonzero(model.is_continuous | np.isinf(model.upper - model.lower)):
         what = "continuous" if model.is_continuous[at] else "unbounded"
         raise InputError(f"{model.name(at)} is {what}, so there is no penalty form; use auto")
-    if model.products.size:
-        raise InputError("a product of very wide integers has no penalty form; use auto")

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
+from types import EllipsisType
 from typing import Any, Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ class Statement:
         linear: ArrayLike | None = None,
         offset: Number = 0,
         lower: ArrayLike | None = 0,
-        upper: ArrayLike | None = 1,
+        upper: ArrayLike | EllipsisType | None = ...,
         kinds: Any = "integer",
         sense: Literal["min", "max"] = "min",
         labels: Sequence[Hashable] | None = None,
@@ -60,11 +61,12 @@ class Statement:
         if self.labels is not None and len(set(self.labels)) < size:
             raise InputError("no two variables may have the same label")
         self._row_names = given.names(row_names, count, "row names")
-        first, last, self.is_continuous, self.semi = given.variables(
-            kinds,
-            given.each(lower, size, "lower", -np.inf),
-            given.each(upper, size, "upper", np.inf),
-        )
+        if upper is ...:
+            upper = given.usual_upper(kinds, size)
+        stated = given.each(lower, size, "lower", -np.inf), given.each(upper, size, "upper", np.inf)
+        first, last, self.is_continuous, self.semi = given.variables(kinds, *stated)
+        # Which have a bound that is stated, though it is too far for a search to reach.
+        self.has_far_bound = feasibility.is_far(np.stack(stated)).any(axis=0)
         self._set_bounds(first, last)
         self.products = Products.given(products, count, size)
         self.indicators, self.sets = (
@@ -82,7 +84,8 @@ class Statement:
         return np.where(self.is_whole, feasibility.nearly_whole(given), given)
 
     def _set_bounds(self, lower: Array, upper: Array) -> None:
-        is_empty = (lower > upper) | (lower >= rounding.EXACT) | (upper <= -rounding.EXACT)
+        far = np.where(self.is_continuous, feasibility.INFINITE, rounding.EXACT)
+        is_empty = (lower > upper) | (lower >= far) | (upper <= -far)
         for at in np.flatnonzero(is_empty):
             value = "value" if self.is_continuous[at] else "whole value"
             raise InputError(f"the bounds of {self.name(at)} leave it no {value}")
@@ -196,11 +199,11 @@ class Statement:
         )
 
     def box(self, far: float = FAR) -> tuple[Array, Array]:
-        """The bounds, with each infinite one so far beyond 0 and the other."""
+        """The bounds, with each that is infinite or huge so far beyond 0 and the other."""
         lower, upper = 1.0 * self.lower, 1.0 * self.upper
         return (
-            np.where(np.isinf(lower), upper.clip(max=0) - far, lower),
-            np.where(np.isinf(upper), lower.clip(0) + far, upper),
+            np.where(lower <= -rounding.EXACT, (upper.clip(max=0) - far).clip(lower), lower),
+            np.where(upper >= rounding.EXACT, (lower.clip(0) + far).clip(max=upper), upper),
         )
 
     def magnitudes(self, values: Array) -> Array:
@@ -243,7 +246,5 @@ class Statement:
 
     def nearest(self, values: ArrayLike) -> Array:
         """The state that is nearest to these numbers."""
-        rounded = np.rint(values)
-        if self.dtype is np.float64:
-            rounded = np.where(self.is_continuous, rounding.tidied(np.asarray(values)), rounded)
+        rounded = np.where(self.is_continuous, values, np.rint(values))
         return np.asarray(rounded.clip(self.lower, self.upper) + 0).astype(self.dtype)

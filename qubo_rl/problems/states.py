@@ -1,6 +1,6 @@
 """The ways in which a user may give states of a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,25 @@ def as_bits(problem: Problem, given: Any) -> Array:
     return np.stack([_one(problem, each) for each in (given if several else [given])])
 
 
+def by_label(problem: Problem, labels: Sequence[Hashable] | None, x: Any) -> Any:
+    """An earlier answer as a dict. It stays in order if it shares no label with the problem."""
+    given = dict(zip(labels or range(len(x)), x, strict=False))
+    is_named = labels is not None or problem.labels is not None
+    own = problem.labels or range(problem.num_variables)
+    return given if is_named and not given.keys().isdisjoint(own) else x
+
+
 def _one(problem: Problem, state: Any) -> Array:
     size = problem.num_variables
+    if hasattr(state, "x"):
+        state = by_label(problem, getattr(state, "labels", None), state.x)
     if isinstance(state, Mapping):
         labels = problem.labels or range(size)
         for label in labels:
             if label not in state:
                 raise InputError(f"the initial state has no value for {label!r}")
         state = [state[label] for label in labels]
-    values = arrays.weights(getattr(state, "x", state), "the initial state")
+    values = arrays.weights(state, "the initial state")
     if isinstance(problem, Assignment) and values.ndim == 1 and len(values) != size:
         return problem.bits_of(values)
     if values.shape != (size,):
@@ -45,3 +55,8 @@ def _one(problem: Problem, state: Any) -> Array:
         allowed = "0 and 1, or -1 and 1" if problem.spins else "0 and 1"
         raise InputError(f"the initial state must hold only {allowed}")
     return (values > 0).astype(np.int8)
+
+
+def from_values(model: Model, values: Sequence[float | None]) -> Array:
+    """A start from what a library's variables hold, which may be nothing, NaN or out of bounds."""
+    return model.nearest(np.nan_to_num(np.array(values, dtype=np.float64), posinf=0, neginf=0))

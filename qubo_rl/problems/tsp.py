@@ -1,13 +1,25 @@
 """The travelling salesman problem."""
 
+import contextlib
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems.arrays import Array, Matrix
+from qubo_rl.problems.arrays import Array, Matrix, from_tensor
 from qubo_rl.problems.assignment import Assignment, dense_square, from_one, kron, off_diagonal
 from qubo_rl.problems.base import Decoded, Number, Parts
+
+
+def _without_diagonal(distances: Any) -> Any:
+    """No tour uses it, so people fill it with infinity or with their largest number."""
+    with contextlib.suppress(ValueError):  # rows of unequal length get their own message
+        square = np.asarray(from_tensor(distances))
+        if square.ndim == 2:
+            return off_diagonal(square)
+    return distances
 
 
 class Tsp(Assignment):
@@ -25,7 +37,7 @@ class Tsp(Assignment):
         penalty: Number | None = None,
         coordinates: ArrayLike | None = None,
     ) -> None:
-        self.distances = off_diagonal(dense_square(distances, "the distances"))
+        self.distances = off_diagonal(dense_square(_without_diagonal(distances), "the distances"))
         if len(self.distances) == 0:
             raise InputError("a tour needs at least one city")
         self.coordinates = None if coordinates is None else np.asarray(coordinates, dtype=float)

@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +19,12 @@ def passing_on_sigterm() -> Iterator[None]:
         yield
     finally:
         if _terminated and is_main:
-            signal.raise_signal(_terminated.pop())
+            number = _terminated.pop()
+            handler = signal.getsignal(number)
+            if callable(handler):  # raising it again would wake an event loop a second time
+                handler(number, sys._getframe())
+            else:
+                signal.raise_signal(number)
 
 
 class _Aborted(BaseException):
@@ -32,7 +38,7 @@ class Clock:
         self._interrupt = interrupt
         self._earlier = 0.0
         self._started: float | None = None
-        self._abortable = self._signalled = False
+        self._abortable = self._has_aborted = False
 
     @property
     def seconds(self) -> float:
@@ -63,11 +69,11 @@ class Clock:
         def handle(number: int, _: object) -> None:
             again = number == signal.SIGINT and number in received
             received.append(number)
-            self._signalled = True
             if number == signal.SIGTERM:
                 _terminated[:] = [number]
             self._interrupt()
             if self._abortable and (again or self._started is None):
+                self._has_aborted = True
                 raise _Aborted
             if again:
                 raise KeyboardInterrupt
@@ -80,16 +86,35 @@ class Clock:
             for number, handler in previous.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    @contextlib.contextmanager
-    def abortable(self) -> Iterator[None]:
-        self._abortable = True
-        try:
-            with self.signals():
-                yield
-        except (_Aborted, KeyboardInterrupt):
-            self._interrupt()
-        except (ImportError, SystemError):  # what compiled libraries turn _Aborted into
-            if not self._signalled:
-                raise
-        finally:
-            self._abortable = False
+    def abortably(self, work: Callable[[], object]) -> None:
+        with self.signals(), _quiet_aborts():
+            try:
+                try:
+                    self._abortable = True
+                    work()
+                finally:
+                    self._abortable = False
+            except (_Aborted, KeyboardInterrupt):
+                self._interrupt()
+            except Exception:  # compiled libraries turn _Aborted into errors of their own
+                if not self._has_aborted:
+                    raise
+
+
+@contextlib.contextmanager
+def _quiet_aborts() -> Iterator[None]:
+    """One that is raised in a finaliser or a C callback is lost, and Python would print it."""
+    usual = sys.unraisablehook
+
+    def hook(unraisable: "sys.UnraisableHookArgs") -> None:
+        if not isinstance(unraisable.exc_value, _Aborted):
+            usual(unraisable)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main:
+        sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        if is_main:
+            sys.unraisablehook = usual

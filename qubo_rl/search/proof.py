@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from qubo_rl.problems import Number
 
-Prover = Literal["exact", "bounds", "highs"]
+Prover = Literal["exact", "bounds", "highs", "scip"]
 
 
 class Proof(NamedTuple):

@@ -109,9 +109,9 @@ class Stop:
         """Keep compiling, or a measurement's own time, off the clock."""
         return self._clock.switched(False)
 
-    def abortable(self) -> contextlib.AbstractContextManager[None]:
-        """While the clock stands still, as for importing and compiling, a signal ends the block."""
-        return self._clock.abortable()
+    def abortably(self, work: Callable[[], object]) -> None:
+        """While the clock stands still, as for importing and compiling, a signal ends the work."""
+        self._clock.abortably(work)
 
     def interrupt(self) -> None:
         self._interrupted = True

@@ -59,7 +59,7 @@ def solve(
     With neither `time_limit` nor `steps`, the search takes 10 seconds. It ends sooner within a
     relative `gap` of a bound. The same `seed` and `steps` give the same bits with any `threads`.
     `initial` is one or more states to start from, and
-    `solutions` the number of distinct ones to return. A `callback` that returns true stops the
+    `solutions` the number of distinct ones to return. A `callback` that returns True stops the
     search. A learned solver can be steered by a `checkpoint`, a `network` or both, or by a
     `policy`: any function from a batch of observations to a batch of actions. `auto` takes the
     `checkpoint` of its own training. Further keywords are the solver's options.
@@ -90,8 +90,12 @@ def run(
     steering: Steering,
     options: Mapping[str, Any],
     solutions: int | None = None,
+    outputs: Sequence[str | None] = (),
 ) -> Result:
-    """Solve the search's problem within its budget."""
+    """Solve the search's problem within its budget.
+
+    The ranks of a job share a solve only if they have the same problem, seed and `outputs`.
+    """
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     spec = SOLVERS[solver]
@@ -108,14 +112,15 @@ def run(
     def on_this_rank(others: team.Team | None) -> Result:
         own_seed = counts.seed + (0 if others is None else others.rank << 64)
         job = Job(search, team.own_hardware(hardware), own_seed, options, steering, others)
-        with search.stop.abortable(), limits.on_device("replicas"):
-            spec.solve(job)
+        with limits.on_device("replicas"):
+            search.stop.abortably(lambda: spec.solve(job))
         found = None if counts.solutions is None else best_distinct(search, counts.solutions)
         return replace(search.result(solver, counts.seed), solutions=found)
 
     if not team.has_others() or steering.given or not spec.spans_ranks(options):
         return on_this_rank(None)
-    with team.meeting(together.task_of(search.problem)) as others:
+    task = together.task_of(search.problem), seed, outputs
+    with team.meeting(repr(task)) as others:
         return (
             on_this_rank(None) if others is None else together.solve(others, search, on_this_rank)
         )

@@ -12,7 +12,7 @@ from qubo_rl.presolve.propagation import tight_model
 from qubo_rl.problems import Array, Assignment, Constrained, Number, Problem
 from qubo_rl.result import Solution, scored
 from qubo_rl.search import Search
-from qubo_rl.solvers.auto import exact
+from qubo_rl.solvers.auto import enumeration
 
 Rated = tuple[Number, Array]  # a state after its energy
 
@@ -28,7 +28,9 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
     states = [search.best.x, *search.best.replica_states()]
     if isinstance(problem, Constrained):
         states += _near_feasible(search, problem, count)
-    elif search.best.finder == "exact" and (lowest := exact.lowest(problem, count)) is not None:
+    elif (
+        search.best.finder == "exact" and (lowest := enumeration.lowest(problem, count)) is not None
+    ):
         states += list(lowest)
     elif count > 1 and not search.stop.interrupted:
         visits, rated = 2 * count + _SPARE, [(problem.energy(x), x) for x in states]
@@ -48,11 +50,14 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
 
 def _near_feasible(search: Search, problem: Constrained, count: int) -> list[Array]:
     """Single changes mostly break a row, so short runs of chains gather a model's neighbours."""
-    if (lowest := exact.lowest(problem.view.problem, count)) is not None:
+    if (lowest := enumeration.lowest(problem.view.problem, count)) is not None:
         return list(map(problem.view.lift, lowest))
     if count == 1 or search.stop.interrupted or problem.violation(search.best.x):
         return []
-    return neighbours.cheapest(problem, tight_model(problem), search.best.x, count)
+    view = tight_model(problem)
+    if view.problem.products.size:  # which no chain can follow
+        return []
+    return neighbours.cheapest(problem, view, search.best.x, count)
 
 
 def _best_first(problem: Problem, states: list[Rated], visits: int) -> Iterator[Rated]:

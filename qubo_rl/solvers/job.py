@@ -50,8 +50,9 @@ class Job:
         with whole.stop.paused():
             part = whole.child(view, budget, solver.name)
             solver.run(replace(self, search=part))
-        own = f"{solver.name} with swaps" if self.options.get("moves") == "swaps" else solver.name
-        ran = part.details.pop("ran", None) or [part.best.finder if solver.delegates else own]
+        name = part.best.finder or solver.name
+        has_swaps = self.options.get("moves") == "swaps" and not solver.delegates
+        ran = part.details.pop("ran", None) or [f"{name} with swaps" if has_swaps else name]
         if whole.best.replicas is not leaders or leaders is None:
             keys = part.details.keys() & {"moves"} if solver.delegates else part.details
             whole.details.update({key: part.details[key] for key in keys})

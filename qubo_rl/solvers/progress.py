@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qubo_rl.result import Bounded, Solution, scored
 from qubo_rl.search import Search
 
@@ -23,7 +25,7 @@ class Progress(Bounded):
 
 
 class Reporter:
-    """A search's progress hook. A callback that returns true stops the search."""
+    """A search's progress hook. A callback that returns True stops the search."""
 
     def __init__(self, search: Search, callback: Callable[[Progress], object]) -> None:
         self._search, self._callback = search, callback
@@ -58,4 +60,5 @@ class Reporter:
             "steps": search.work["steps"],
             "spent": search.stop.spent(),
         }
-        return bool(self._callback(Progress(**own)))
+        answer = self._callback(Progress(**own))  # which may be what `file.write` returned
+        return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -1,6 +1,7 @@
 """What a training run records: metrics, checkpoints and the best solution."""
 
 import dataclasses
+import json
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from lightning.pytorch import Callback, Trainer
 
 from qubo_rl import files
 from qubo_rl.policies.checkpoint import Checkpoint, Progress
+from qubo_rl.policies.conditions import Conditions
 from qubo_rl.result import Result
 from qubo_rl.training.fit import gather
 
@@ -46,8 +48,8 @@ class Metrics(Callback):
 class Saving(Callback):
     """Saves at the start, at the end, and between iterations once `every` seconds have passed."""
 
-    def __init__(self, folder: Path, every: float) -> None:
-        self._folder, self._every = folder, every
+    def __init__(self, folder: Path, every: float, problems: str) -> None:
+        self._folder, self._every, self._problems = folder, every, problems
         self._saved_at = 0.0
         self.result: Result | None = None
 
@@ -78,11 +80,16 @@ class Saving(Callback):
             best_x=torch.tensor(search.best.x),
         )
         state = dict(module.policy.state_dict())
-        saved = Checkpoint(learner.name, learner.options, state, practice.agent.own, progress)
+        conditions, own = Conditions.of(self._problems, practice.agent.env), practice.agent.own
+        saved = Checkpoint(learner.name, learner.options, state, own, progress, conditions)
         if self.result is not None:
             files.write_text(self._folder / SOLUTION, self.result.to_json() + "\n")
         if learner.json is not None and not saved.own_network:
-            files.write_text(self._folder / POLICY, learner.json.text_of(saved.weights()))
+            text = learner.json.text_of(saved.weights())
+            if conditions.acting_wrappers:
+                needed = conditions._replace(problems=None)._asdict()
+                text = json.dumps(json.loads(text) | {"conditions": needed}) + "\n"
+            files.write_text(self._folder / POLICY, text)
         # Last, so that a kill never leaves the other files behind it.
         saved.save(self._folder / CHECKPOINT)
         if trainer.logger is not None:

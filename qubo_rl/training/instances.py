@@ -1,13 +1,15 @@
 """What a run trains on: one instance, a folder of files, a generated family, or a user's own."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qubo_rl import formats
+from qubo_rl.cluster.together import task_of
 from qubo_rl.errors import InputError
 from qubo_rl.formats.streams import plain_suffix
 from qubo_rl.problems import Problem, Qap, Tsp, generate
@@ -24,27 +26,45 @@ _FEWEST_TRAINED_ON = 2
 Named = list[tuple[str, Problem]]
 
 
-def load(
-    config: ProblemConfig, held: int = 0, given: Any = None
-) -> tuple[Instances, Problem | None, list[Problem]]:
-    """The source of instances; the instance, where there is only one; and `held` others."""
+class Loaded(NamedTuple):
+    source: Instances
+    only: Problem | None  # where there is just one
+    held_out: list[Problem]
+    words: str  # the same only for the same problems, wherever their files are
+
+
+def load(config: ProblemConfig, held: int = 0, given: Any = None) -> Loaded:
     if given is not None and (config.path is not None or config.seed is not None):
         raise InputError("problems takes the place of problem.path and problem.seed")
-    if given is None and config.path is None:
+    is_family = given is None and config.path is None
+    if is_family:
         given = _family(config)
     if callable(given):
         source = _checked(given)
         others = [source(np.random.default_rng([index, _HELD_OUT])) for index in range(held)]
+        if is_family:
+            words = _overrides(config)
+        else:
+            words = f"a function that gives a {source(np.random.default_rng(0)).kind}"
         if config.seed is None:
-            return source, None, others
+            return Loaded(source, None, others, words)
         problems = [_useful(generated(config, config.family, config.size, config.seed))]
     else:
         problems = [_useful(each) for _, each in _listed(config.path or given, config)]
         if held >= len(problems):
             raise InputError(f"validation.instances must be below the {len(problems)} given")
+        marks = hashlib.sha256(repr(sorted(map(task_of, problems))).encode()).hexdigest()
+        words = f"{len(problems)} given problem(s) with the hash {marks[:12]}"
         problems, others = problems[: len(problems) - held], problems[len(problems) - held :]
     only = problems[0] if len(problems) == 1 else None
-    return lambda rng: problems[rng.integers(len(problems))], only, others
+    return Loaded(lambda rng: problems[rng.integers(len(problems))], only, others, words)
+
+
+def _overrides(config: ProblemConfig) -> str:
+    usual = vars(ProblemConfig()) | {"family": None, "size": None}
+    return " ".join(
+        f"problem.{key}={own}" for key, own in vars(config).items() if own != usual[key]
+    )
 
 
 def split(
@@ -68,7 +88,7 @@ def split(
                 f"out, and training at least {_FEWEST_TRAINED_ON} more"
             )
         given = [given[at] for at in np.random.default_rng(0).permutation(len(given))]
-    source, _, others = load(config, count, given)
+    source, _, others, _ = load(config, count, given)
     if isinstance(given, list):
         return source, [given[at % (len(given) - count)] for at in range(tuned_on)], others
     return source, [source(np.random.default_rng(at)) for at in range(tuned_on)], others

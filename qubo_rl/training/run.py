@@ -14,8 +14,9 @@ from qubo_rl.errors import InputError
 from qubo_rl.policies import checkpoint, stored
 from qubo_rl.policies.actor import weights_of
 from qubo_rl.policies.agent import Agent
+from qubo_rl.policies.conditions import Conditions
 from qubo_rl.policies.learner import Learner
-from qubo_rl.policies.plugged import as_network, as_wrappers
+from qubo_rl.policies.plugged import as_network, as_wrappers, wrapped
 from qubo_rl.policies.trained import TrainedPolicy
 from qubo_rl.problems import Qubo
 from qubo_rl.result import Result
@@ -49,7 +50,9 @@ class Training:
         if (own_checkpoint := self._requeue.checkpoint()) is not None:
             config.init, config.resume = None, str(own_checkpoint)
         hardware, held = _hardware(config.trainer), config.validation.instances
-        source, problem, self._held_out = instances.load(config.problem, held, problems)
+        source, problem, self._held_out, self._words = instances.load(
+            config.problem, held, problems
+        )
         if problem is None and config.target is not None:
             raise InputError("target needs a single instance: a file, or problem.seed")
         if config.init is not None and config.resume is not None:
@@ -69,13 +72,20 @@ class Training:
         self._module = Ppo(Practice(agent, source, self.search, hardware), config.seed)
         if saved is not None:
             _resume(saved, self._module, config.resume)
+        if saved is not None and saved.conditions is not None:
+            env = None
+            if agent.wrappers:  # only in use do they show what they are
+                first = Search.of(source(stream(config.seed, 0, 0)))
+                env = wrapped(learner.episodes(first, Hardware(threads=1)), agent.wrappers)
+            now = Conditions.of(self._words, env)
+            saved.conditions.require_same(Path(config.resume or ""), now)
 
     def run(self, folder: Path, fork: bool = False) -> Result | None:
         """Train, and save to `folder`. There is a Result where there was one instance."""
         config, trainer = self._config, self._config.trainer
         if is_first_rank():
             _claim(folder, config)
-        saving = Saving(folder, config.save_every)
+        saving = Saving(folder, config.save_every, self._words)
         # CUDA does not survive a fork.
         fork = fork and trainer.accelerator == "cpu" and trainer.num_nodes == 1
         with own_ranks(fork * (trainer.devices - 1), lambda: self._fit(saving, False)):
@@ -98,7 +108,11 @@ class Training:
 
     def _fit(self, saving: Saving, logger: Any) -> None:
         trainer, module = self._config.trainer, self._module
-        validation = Validation(module.practice, self._held_out, self._config.validation.every)
+        every, is_trained = (
+            self._config.validation.every,
+            bool(self._config.init or module.iteration),
+        )
+        validation = Validation(module.practice, self._held_out, every, is_trained)
         ddp = DDPStrategy(broadcast_buffers=False)  # the normalisers pool their own
         fit(
             module,
@@ -138,6 +152,15 @@ def _resume(saved: checkpoint.Checkpoint, module: Ppo, path: str | None) -> None
         raise InputError(f"{path}: it is of another problem; repeat that run's overrides")
     if saved.options.optimizer != module.options.optimizer:
         raise InputError(f"{path}: it was trained with optimizer = {saved.options.optimizer}")
+    shapes = [each.shape for each in module.policy.parameters()]
+    fits = all(
+        at in range(len(shapes)) and all(part.shape in ((), shapes[at]) for part in state.values())
+        for at, state in progress.optimizer.items()
+    )
+    if saved.options.optimizer == "adam" and not fits:
+        raise InputError(f"{path}: the checkpoint is damaged: its optimizer fits no such network")
+    if progress.best_x.shape != search.best.x.shape:
+        raise InputError(f"{path}: the checkpoint is damaged: its best state has another size")
     module.iteration, module.optimizer_state = progress.iteration, progress.optimizer
     module.chosen, module.score = progress.chosen, progress.score
     module.returns.load_state_dict(progress.returns, strict=False)

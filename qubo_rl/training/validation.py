@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from lightning.pytorch import Callback, Trainer
+from torch import Tensor
 
 from qubo_rl.episodes.play import act, begin
 from qubo_rl.policies.agent import Agent
@@ -18,24 +19,33 @@ class Validation(Callback):
     """Scores the policy every so many iterations, and once its budget is spent.
 
     The score is minus the mean reward of an episode, played as in a solve and from the same
-    starts each time. Ranks share out the instances.
+    starts each time. Ranks share out the instances. The weights that training starts from are a
+    candidate too; `is_trained` says that they are better than an unscored policy is likely to be.
     """
 
-    def __init__(self, practice: Practice, problems: list[Problem], every: int) -> None:
+    def __init__(
+        self, practice: Practice, problems: list[Problem], every: int, is_trained: bool
+    ) -> None:
         self._practice, self._problems, self._every = practice, problems, every
-        learner = practice.agent.learner
+        learner, self._is_trained = practice.agent.learner, is_trained
         self._learner = type(learner)(dataclasses.replace(learner.options, **learner.in_validation))
-        self._scored_at = 0
+        self._scored_at = self._began_at = 0
         self._start: dict[str, float] = {}
+        self._candidates: list[tuple[float, dict[str, Tensor]]] = []
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        self._scored_at = module.iteration
+        self._scored_at = self._began_at = module.iteration
 
     def on_train_batch_start(self, trainer: Trainer, module: Any, *_: Any) -> None:
-        """The untrained start is for the learning curve: it is off the clock, and never chosen."""
-        if module.iteration == 0:
-            with self._practice.search.stop.paused():
-                self._start = self._scores(trainer, "validation/start_")
+        """The start is scored off the clock."""
+        if module.iteration != self._began_at or module.chosen:
+            return
+        with self._practice.search.stop.paused():
+            self._start = self._scores(trainer, "validation/start_")
+        if self._start:
+            self._candidates = [(self._start["validation/start_score"], _weights(module))]
+        if self._is_trained:
+            self._choose(module)
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
         if module.iteration == 1 and outputs:
@@ -45,10 +55,15 @@ class Validation(Callback):
             return
         self._scored_at, scores = module.iteration, self._scores(trainer, "validation/")
         outputs.setdefault("metrics", {}).update(scores)
-        if scores and scores["validation/score"] <= module.score:
-            state = module.policy.state_dict()
-            module.chosen = {name: part.cpu().clone() for name, part in state.items()}
-            module.score = scores["validation/score"]
+        if scores:
+            self._candidates.append((scores["validation/score"], _weights(module)))
+            self._choose(module)
+
+    def _choose(self, module: Any) -> None:
+        for score, weights in self._candidates:
+            if score <= module.score:
+                module.score, module.chosen = score, weights
+        self._candidates = []
 
     def _scores(self, trainer: Trainer, prefix: str) -> dict[str, float]:
         """Empty after an interruption."""
@@ -74,3 +89,7 @@ class Validation(Callback):
                 outcomes = np.where(running, [env.returns, env.info()["lowest_energy"]], outcomes)
                 running = running & ~agent.env.ended
         return np.asarray(outcomes.mean(axis=1))
+
+
+def _weights(module: Any) -> dict[str, Tensor]:
+    return {name: part.cpu().clone() for name, part in module.policy.state_dict().items()}

@@ -14,13 +14,16 @@ from qubo_rl.cluster.launcher import launch
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.policies.steering import Steering
-from qubo_rl.problems import Problem, Qubo
+from qubo_rl.policies.weights_file import refusing
+from qubo_rl.problems import Array, Problem, Qubo
+from qubo_rl.problems.modelling import as_model, has_rows
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers import auto
 from qubo_rl.solvers.auto.describing import features
 from qubo_rl.solvers.auto.forms import Forms, forms_of
 from qubo_rl.solvers.auto.learned import Choice, Learned, shape_of
 from qubo_rl.solvers.auto.planning import Plan, plan
+from qubo_rl.solvers.auto.profiles import are_alike, profile_of
 from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.registry import LEARNERS
 from qubo_rl.training import instances
@@ -68,13 +71,21 @@ class PlanTraining:
         sizes = [int(each.num_variables) for each in seen]
         kinds = sorted({each.kind for each in seen})
         learned = Learned(self._seconds, kinds, [min(sizes), max(sizes)], path=path)
+        mains = [as_model(each).problem for each in seen if has_rows(each)]
+        learned.profiles = [profile_of(each) for each in mains]
         learned.progress = {"seconds": 0, "sizes": sizes, "plain": [], "trials": []}
         if config.resume is not None:
             saved = Learned.read(Path(config.resume))
             if (saved.solve_time, saved.progress.get("sizes")) != (self._seconds, sizes):
                 cause = "it is of other problems or another solve_time; repeat that run's overrides"
                 raise InputError(f"{config.resume}: {cause}")
-            learned = replace(saved, path=path)
+            if not all(any(are_alike(a, b) for b in learned.profiles) for a in saved.profiles):
+                raise InputError(
+                    f"{config.resume}: it is of other models; repeat that run's overrides"
+                )
+            with refusing(Path(config.resume), "a checkpoint that can be resumed"):
+                _check_progress(saved.progress)
+            learned = replace(saved, path=path, profiles=learned.profiles)
             self._stop.add_seconds(saved.progress["seconds"])
         if path.exists() and not (config.resume and path.samefile(config.resume)):
             raise InputError(f"{path} exists; resume from it, or choose another output_dir")
@@ -91,7 +102,8 @@ class PlanTraining:
         ):
             try:
                 choice, policy = self._search(), self._policy
-                gained, learned.verdict = verdict(self._on_held_out(choice), self._seconds)
+                gaps, feasible = self._on_held_out(choice)
+                gained, learned.verdict = verdict(gaps, self._seconds, feasible)
                 learned.choice, learned.policy = choice if gained else None, policy
                 words = learned.verdict
             except _Interrupted:
@@ -105,10 +117,12 @@ class PlanTraining:
         self._policy, self._stage = self._learned.policy, "plain auto"
         plain, forms = self._progress["plain"], [self._forms(each) for each in self._tuned_on]
         plain += [self._standing(each, None) for each in self._tuned_on[len(plain) :]]
-        space = Space(forms, self._plain_plan(self._tuned_on[0]).with_highs)
+        usual = self._plain_plan(self._tuned_on[0])
+        space = Space(forms, usual.exact == "highs" and not usual.if_stuck)
         if not len(space):
             raise InputError("these problems are not of one kind, so no one plan suits them")
-        trials = Trials(space, self._progress["trials"], self._config.seed)
+        with refusing(self._learned.path, "a checkpoint that can be resumed"):
+            trials = Trials(space, self._progress["trials"], self._config.seed)
         self._try_plans(trials, _FIRST_SEARCH)
         self._train_policy(trials)
         self._try_plans(trials, _SECOND_SEARCH)
@@ -182,13 +196,15 @@ class PlanTraining:
             gaps += [1 if each == _CANNOT_RUN else gap(each, min(standings)) for each in standings]
         return finalists[int(np.argmin(gaps))]
 
-    def _on_held_out(self, choice: Choice) -> Any:
-        self._stage, gaps = "the verdict, on held-out instances", []
+    def _on_held_out(self, choice: Choice) -> tuple[Array, Array]:
+        """The arguments of `verdict`."""
+        self._stage, gaps, feasible = "the verdict, on held-out instances", [], []
         for problem in self._held:
             own = self._standing(problem, choice)
             plain = [self._standing(problem, None, times) for times in TIMES]
             gaps.append([1 if own == _CANNOT_RUN else gap(own, each) for each in plain])
-        return np.array(gaps, dtype=np.float64)
+            feasible.append([own[0] == 0, plain[0][0] == 0])
+        return np.array(gaps, dtype=np.float64), np.array(feasible)
 
     def _standing(self, problem: Problem, choice: Choice | None, times: float = 1) -> Standing:
         self._show()
@@ -196,12 +212,10 @@ class PlanTraining:
         size, seed = problem.num_variables, int(self._rng.integers(2**32))
         learned = Learned(self._seconds, [problem.kind], [size, size], choice, self._policy)
         search = Search.of(problem, Budget(times * self._seconds))
+        job = Job(search, self._hardware, seed, {}, Steering())
         try:
-            with (
-                search.stop.abortable(),
-                warnings.catch_warnings(action="ignore", category=SolveWarning),
-            ):
-                auto.follow(Job(search, self._hardware, seed, {}, Steering()), learned)
+            with warnings.catch_warnings(action="ignore", category=SolveWarning):
+                search.stop.abortably(lambda: auto.follow(job, learned))
         except InputError:
             if choice is None:
                 raise
@@ -235,12 +249,28 @@ class PlanTraining:
         self._learned.write()
 
 
+def _check_progress(progress: dict[str, Any]) -> None:
+    standings = np.array(progress["plain"], dtype=np.float64).reshape(len(progress["plain"]), 2)
+    gaps = [np.array(row["gaps"], dtype=np.float64) for row in progress["trials"]]
+    is_sound = (
+        0 <= progress["seconds"] < math.inf
+        and all(isinstance(progress[key], list) for key in ("plain", "trials"))
+        and np.isfinite(standings).all()
+        and all(each.ndim == 1 and 0 < len(each) <= INSTANCES for each in gaps)
+        and all(np.isfinite(each).all() for each in gaps)
+    )
+    if not is_sound:
+        raise ValueError("its progress is damaged")
+
+
 def _time_limit(config: TrainConfig, solve_time: float) -> float:
     plain = TrainConfig()
     for key in "steps", "total_steps", "target", "init", "network", "wrappers":
         if getattr(config, key) != getattr(plain, key):
             raise InputError(f"auto trains against the clock, from the packaged policies: no {key}")
-    if config.trainer.num_nodes > 1 or launch() is not None:
+    # On a CPU, its policy's further ranks are forks. On CUDA they would run the whole command.
+    has_gpus = config.trainer.accelerator != "cpu" and config.trainer.devices > 1
+    if has_gpus or config.trainer.num_nodes > 1 or launch() is not None:
         raise InputError("auto is trained in one process, as it times its solves")
     if (limit := config.time_limit or 0) < (least := _FEWEST_SOLVES * solve_time):
         raise InputError(f"for solves of {solve_time:g} s, time_limit must be at least {least:g}")

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 import optuna
+from optuna.exceptions import ExperimentalWarning
 from optuna.trial import FixedTrial, TrialState
 
 from qubo_rl.solvers.auto.learned import Choice
 from qubo_rl.tuning.space import Params, Space
 
 INSTANCES = 4  # that a plan is tried on
-_KEPT = 30.0  # percent of the plans go on from each instance to the next
+_FEWEST = 2  # of those, as one alone says too little
+_KEPT = 0.4  # of the plans that got as far go on to the next instance (successive halving)
 _UNPRUNED, _RANDOM = 3, 8  # the first trials
 
 
@@ -23,12 +25,11 @@ class Trials:
         self._space, self.rows = space, rows
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        with warnings.catch_warnings(action="ignore"):  # some versions call these experimental
+        with warnings.catch_warnings(action="ignore", category=ExperimentalWarning):
             sampler = optuna.samplers.TPESampler(
                 n_startup_trials=_RANDOM, multivariate=True, group=True, seed=seed + len(rows)
             )
-        pruner = optuna.pruners.PercentilePruner(_KEPT, n_startup_trials=_UNPRUNED)
-        self._study = optuna.create_study(sampler=sampler, pruner=pruner)
+        self._study = optuna.create_study(sampler=sampler)
         optuna.logging.set_verbosity(verbosity)
         for row in rows:
             self._recall(row)
@@ -56,12 +57,18 @@ class Trials:
         for at in range(INSTANCES):
             gaps.append(gap(choice, at))
             trial.report(float(np.mean(gaps)), at)
-            if at < INSTANCES - 1 and trial.should_prune():
+            if _FEWEST <= len(gaps) < INSTANCES and self._is_behind(gaps):
                 self._study.tell(trial, state=TrialState.PRUNED)
                 break
         else:
             self._study.tell(trial, float(np.mean(gaps)))
         self.rows.append({"params": trial.params, "learner": learner, "gaps": gaps})
+
+    def _is_behind(self, gaps: list[float]) -> bool:
+        """Optuna's own pruners judge by the first instance, or cannot be resumed from rows."""
+        count = len(gaps)
+        others = [np.mean(row["gaps"][:count]) for row in self.rows if len(row["gaps"]) >= count]
+        return len(others) >= _UNPRUNED and bool(np.mean(gaps) > np.quantile(others, _KEPT))
 
     def ranked(self) -> list[dict[str, Any]]:
         """The best first. One that was dropped ranks below any that got further."""

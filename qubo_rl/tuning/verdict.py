@@ -23,8 +23,11 @@ class Verdict(NamedTuple):
     words: str
 
 
-def verdict(gaps: Array, seconds: float) -> Verdict:
-    """`gaps` has a row for each held-out instance: that to plain `auto`, at each of `TIMES`."""
+def verdict(gaps: Array, seconds: float, feasible: Array) -> Verdict:
+    """Each array has a row for each held-out instance.
+
+    `gaps` are to plain `auto` at each of `TIMES`. `feasible` is for the plan and for plain `auto`.
+    """
     gains = -gaps[:, 0]
     mean, margin = gains.mean(), stats.sem(gains) * stats.t.ppf((1 + _LEVEL) / 2, len(gains) - 1)
     words = (
@@ -33,6 +36,8 @@ def verdict(gaps: Array, seconds: float) -> Verdict:
         f"is {_percent(mean)} (95% interval {_percent(mean - margin)} to "
         f"{_percent(mean + margin)})."
     )
+    if not feasible.all():
+        words += _of_feasibility(gains, feasible)
     if mean <= margin:
         return Verdict(False, f"{words} That shows no gain, so the checkpoint is plain auto.")
     draws = np.random.default_rng(0).integers(len(gaps), size=(_RESAMPLINGS, len(gaps)))
@@ -43,6 +48,17 @@ def verdict(gaps: Array, seconds: float) -> Verdict:
         f"{words} To do as well, plain auto needs {_times(_needed(gaps.mean(axis=0)))} times as "
         f"long (95% interval {_times(low)} to {_times(high)}).",
     )
+
+
+def _of_feasibility(gains: Array, feasible: Array) -> str:
+    (own, plain), both = feasible.sum(axis=0), feasible.all(axis=1)
+    words = (
+        f" The plan was feasible on {own} and plain auto on {plain}; where only one was, that "
+        "counts as 100%, and where neither was, their violations are compared."
+    )
+    if both.any():
+        words += f" On the {both.sum()} where both were, it is {_percent(gains[both].mean())}."
+    return words
 
 
 def _needed(means: Array) -> float:

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qubo_rl
-from qubo_rl.bench import cases, metrics, peers, plots, runs, tables
+from qubo_rl.bench import cases, metrics, peers, plots, provenance, runs, tables
 from qubo_rl.bench.diversity import diversity, independent_set
 from tests.helpers import ROOT, all_bits, minimum
 
@@ -93,8 +93,10 @@ def test_a_benchmark_reports_what_solve_gives_to_csv_plots_and_wandb(cli):
     own = [row for row in rows("runs.csv") if row["method"] == "random"]
     assert [int(row["successes"]) for row in own] == (direct == 0).sum(axis=1).tolist()
     summary = rows("methods.csv")[1]
-    assert float(summary["mean_residual"]) == pytest.approx(direct.mean())
-    assert f"| random | {direct.mean():.3f}" in out
+    assert float(summary["mean_residual"]) == pytest.approx(direct.min(axis=1).mean())
+    assert float(summary["replica_residual"]) == pytest.approx(direct.mean())
+    assert f"| random | {direct.min(axis=1).mean():.3f}" in out
+    assert f"| nmc | {direct.shape[1]} | {direct.mean():.3f}" in out
     assert float(summary["diversity"]) > 1
     assert 0 < float(summary["tts99_seconds_p50"]) < np.inf
     assert {path.stem for path in Path("out").glob("*.png")} == {
@@ -128,6 +130,51 @@ def test_an_interrupted_benchmark_goes_on_and_only_changed_runs_are_repeated(cli
     assert (cli(*BENCH)[0], len(made), len(rows("runs.csv"))) == (0, 13, 12)
     assert cli(*BENCH, "methods.random.fraction=0.3")[0] == 0
     assert made[13:] == ["random"] * 6
+    monkeypatch.setattr(provenance, "code_hash", lambda: "of other code")
+    assert (cli(*BENCH)[0], len(made)) == (0, 19 + 12)
+
+
+def test_the_hash_of_the_code_follows_its_source_and_the_peers_versions(tmp_path, monkeypatch):
+    monkeypatch.setattr(provenance, "__file__", str(tmp_path / "bench/provenance.py"))
+    hashes = {provenance.code_hash.__wrapped__()}
+    (tmp_path / "kernel.py").write_text("STEP = 2")
+    hashes.add(provenance.code_hash.__wrapped__())
+    (peer := tmp_path / "openjij-99.dist-info").mkdir()
+    (peer / "METADATA").write_text("Name: openjij\nVersion: 99")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert len({*hashes, provenance.code_hash.__wrapped__()}) == 3
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_two_methods_with_the_same_answers_tie_whatever_their_replicas(tmp_path):
+    def again(problem, steps, seed):
+        return qubo_rl.solve(problem, "sa", steps=steps, seed=seed).x
+
+    graphs = [qubo_rl.generate("maxcut", 150, seed) for seed in range(3)]
+    methods = {"sa": "sa", "again": again, "aside": "guided"}
+    sa, same, aside = qubo_rl.compare(
+        graphs, methods, steps=30, seeds=2, output_dir=tmp_path
+    ).methods
+    assert (same["below_first"], same["mean_residual"]) == (0, sa["mean_residual"])
+    assert (same["replicas"], sa["replicas"] > 1) == (1, True)
+    assert sa["replica_residual"] > sa["mean_residual"]
+    assert aside["solvers"] == "sa"
+
+
+def test_a_method_with_no_answer_has_none_in_the_table(cli):
+    """HiGHS takes no quadratic cost, and all zeros would be feasible."""
+    own = "+instances.q={family:quadratic-knapsack,size:20}", "solvers=[repair,highs]"
+    status, out, err = cli("bench", *own, "time_limit=0.1", "shorter=[0.05]", "output_dir=out")
+    assert status == 0, err
+    assert ("| highs | none |  | 0% |" in out, "| highs | none |\n" in out) == (True, True)
+    assert [rows("runs.csv")[1][key] for key in ("objective", "energy")] == ["", ""]
+
+
+def test_a_name_is_never_live_markdown():
+    names = "[a](b)", "*c*", "_d_", "`e`", "http://f", "sa_1"
+    assert list(map(tables.escaped, names)) == [
+        *(r"\[a\](b)", r"\*c\*", r"\_d\_", r"\`e\`", r"http\://f", "sa_1")
+    ]
 
 
 @pytest.mark.usefixtures("formulas", "no_plots")

@@ -72,6 +72,19 @@ def test_ranks_share_a_solve_and_divide_a_comparison(start, tmp_path, by):
     assert "each works alone" in first["warned"][-1]
 
 
+@pytest.mark.parametrize("own", [["--seed", "{}", "-o", "x{}.json"], ["-o", "x{}.json"]])
+def test_tasks_with_a_seed_or_an_output_of_their_own_each_write_theirs(start, tmp_path, own):
+    qubo_rl.write(qubo_rl.generate("maxcut", 60), tmp_path / "g.mc")
+    slurm = {"SLURM_NTASKS": 2, "SLURM_JOB_NAME": "job", "MASTER_PORT": free_port()}
+    solve = [*COMMAND, "solve", "g.mc", "--steps", "5"]
+    tasks = [
+        start(solve + [each.format(n) for each in own], **slurm, SLURM_PROCID=n) for n in (0, 1)
+    ]
+    assert not any(each.wait(PATIENCE) for each in tasks)
+    first, second = (json.loads((tmp_path / f"x{n}.json").read_text()) for n in (0, 1))
+    assert first["seed"] != second["seed"]
+
+
 def test_tours_are_told_apart_with_no_qubo():
     first, again, other = (qubo_rl.generate("tsp", 700, seed=seed) for seed in (0, 0, 1))
     assert together.task_of(first) == together.task_of(again) != together.task_of(other)

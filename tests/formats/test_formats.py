@@ -175,7 +175,7 @@ def test_an_orlib_file_says_which_instance_was_read(saved):
         ("q.qubo", "p qubo 0 2 1 0/2 2 1", "q.qubo:2: index 2"),
         ("m.csv", "1,2/3", "m.csv:"),
         ("m.csv", "1,2,3/4,5,6", "m.csv:1: .*square"),
-        ("m.csv", "1,2/#REF!,4", "m.csv:2: expected a number"),
+        ("m.csv", "1,2/#REF!,4", "m.csv:2: the cell #REF!"),
         ("m.csv", "1,2/3,x", "m.csv:2: expected a number"),
         ("m.csv", "1,2,3/4,,6/7,8,9", "m.csv:2: cell 2 is empty"),
         ("m.csv", "1;1.234/0;2", "m.csv:1: 1.234 may be"),

@@ -244,7 +244,9 @@ def test_a_written_model_means_the_same_to_us_and_to_dimod(tmp_path_factory, see
     for x, (violation, cost) in list(truth.items())[::3]:
         assert (
             ours.decode(x).feasible
-            == theirs.check_feasible(sample := dict(zip(ours.labels, x, strict=True)))
+            == theirs.check_feasible(
+                sample := dict(zip(ours.labels, x, strict=True)) | {"Constant": 1}
+            )
             == (not violation)
         )
         assert theirs.objective.energy(sample) == pytest.approx(float(cost))

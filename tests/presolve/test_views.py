@@ -14,7 +14,7 @@ from qubo_rl.presolve import views
 from qubo_rl.presolve.reduction import reduce
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.search import Search
-from qubo_rl.solvers.auto import exact
+from qubo_rl.solvers.auto import enumeration
 from tests.helpers import all_bits
 
 FORMS = pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_products_of_products_give_back_the_polynomial(compiler, vartype, spins,
     assert_same_function(problem, guess.view, all_bits(12)[::97])
     original = (qubo_rl.PSpin if vartype == "SPIN" else qubo_rl.Pubo)(terms)
     result = qubo_rl.solve(problem, steps=10)
-    assert result.objective == pytest.approx(original.energy(exact.lowest(original, 1)[0]))
+    assert result.objective == pytest.approx(original.energy(enumeration.lowest(original, 1)[0]))
     assert result.details["found"] == list(guess.says)
     assert "product variables" in guess.says[0]
     assert result.solver == "exact"
@@ -229,7 +229,7 @@ def test_a_product_whose_penalty_is_too_weak_does_not_hide_the_lowest_energy():
     bqm = dimod.make_quadratic(terms, 3, "BINARY")
     problem = as_problem(bqm)
     (guess,) = guesses(problem)
-    obedient = problem.energy(guess.view.lift(exact.lowest(guess.view.problem, 1)[0]))
+    obedient = problem.energy(guess.view.lift(enumeration.lowest(guess.view.problem, 1)[0]))
     least = qubo_rl.solve(problem, "tabu", steps=20_000, seed=0).objective
     assert not guess.is_sure
     assert least < obedient

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qubo_rl import InputError, Model, read, solve, write
+from qubo_rl import Model, read, solve, write
 from qubo_rl.problems import bounds, linearising
 from tests.helpers import all_values
 
@@ -70,7 +70,9 @@ def test_a_model_and_its_linear_form_score_every_state_as_the_definitions_do(see
     model, states, feasible, objectives = any_model(seed, continuous)
     assert (~model.assess(states)[1].any(axis=1) == feasible).all()
     view = model.view
-    view = view.then(linearising.objective(view.problem) or view.problem.view)
+    view = view.then(
+        linearising.named(view.problem, np.inf, in_objective=True) or view.problem.view
+    )
     assert view.problem.is_linear
     assert not view.problem.has_logic
     for x, holds, objective in list(zip(states, feasible, objectives, strict=True))[
@@ -154,9 +156,14 @@ def test_a_row_with_a_continuous_variable_may_miss_by_a_millionth():
     assert [model.decode([0.5 - miss]).feasible for miss in (9e-7, 2e-6)] == [True, False]
 
 
-def test_a_row_can_give_an_indicator_the_bound_that_it_needs():
-    keywords = {"upper": [1, None], "kinds": ["binary", "continuous"], "indicators": {0: (0, 0)}}
-    with pytest.raises(InputError, match=r"need a bound.*\(1\): x\[1\]"):
-        Model([5, -1], [[0, 1]], high=[0], **keywords)
+def test_a_row_can_give_an_indicator_the_bound_for_a_big_m():
+    keywords = {"kinds": ["binary", "continuous"], "indicators": {0: (0, 0)}}
+    assert Model([5, -1], [[0, 1]], high=[0], **keywords).view.problem.has_logic
     model = Model([5, -1], [[0, 1], [0, 2]], high=[0, 15], **keywords)
+    assert not model.view.problem.has_logic
     assert solve(model, steps=5).sample == {0: 1, 1: 7.5}
+
+
+def test_only_an_integer_is_at_most_1_unless_it_is_given_a_bound():
+    kinds = ["integer", "binary", "continuous", "semi-continuous", "semi-integer"]
+    assert Model(np.ones(5), kinds=kinds).upper.tolist() == [1, 1, np.inf, np.inf, np.inf]

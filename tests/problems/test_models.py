@@ -157,7 +157,10 @@ def test_inputs_may_be_sparse_or_one_row():
         (lambda: Model([1], kinds="real"), "kind is one of .* not 'real'"),
         (lambda: Model([1], kinds=["binary"] * 2), "one kind or 1"),
         (lambda: Model([1], lower=0.8, upper=0.2, kinds="continuous"), "leave it no value"),
-        (lambda: Model([1], kinds="continuous").decode([1.1]), "a number from 0 to 1, not 1.1"),
+        (
+            lambda: Model([1], upper=1, kinds="continuous").decode([1.1]),
+            "a number from 0 to 1, not 1.1",
+        ),
         (lambda: Model([1], [[1]], products={1: [[1]]}), "key 1, but there are 1 rows"),
         (lambda: Model([1], [[1]], products={0: np.eye(2)}), "must be 1 by 1"),
         (lambda: Model([1], [[1]], indicators={0: (0, 2)}), "an indicator needs"),

@@ -20,7 +20,7 @@ from qubo_rl.presolve.reduction import reduce
 from qubo_rl.problems import storage
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.annealing.population import Population
-from qubo_rl.solvers.auto import exact
+from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.job import Job
 from tests.helpers import all_bits, minimum, shuffled
 
@@ -83,7 +83,7 @@ def test_annealing_reaches_the_exact_tour():
         for rest in itertools.permutations(range(2, 10))
         if rest[0] < rest[-1]
     )
-    assert tsp.decode(exact.lowest(tsp, 1)[0]).objective == shortest
+    assert tsp.decode(enumeration.lowest(tsp, 1)[0]).objective == shortest
     result = qubo_rl.solve(shuffled(tsp), steps=100, seed=0)
     assert (result.energy, result.details["moves"]) == (tsp.energy_at(shortest), "swaps")
 

@@ -107,9 +107,18 @@ def test_classes_are_few_and_keep_unlike_rules_apart():
     assert max(np.ptp(heat[classes == each]) for each in set(classes)) < 1
 
 
-@pytest.mark.parametrize("problem", [HUBS, generate("scale-free-sat", 250, 7)], ids=["cut", "sat"])
-def test_the_packaged_guide_beats_annealing_with_twice_its_sweeps(problem):
-    assert mean_energy(problem, sweeps=1000, stages=12) < mean_energy(problem, "sa", sweeps=2000)
+@pytest.mark.parametrize(("family", "size"), [("ba-maxcut", 2000), ("scale-free-sat", 250)])
+def test_the_packaged_guide_beats_annealing_with_twice_its_sweeps(family, size):
+    """By three standard errors, so that another CPU's draws do not decide it."""
+    guided, plain = (
+        np.array(qubo_rl.solve(generate(family, size, 7), seed=0, **each).replica_energies)
+        for each in (
+            {"solver": "guided", "sweeps": 1000, "stages": 12},
+            {"solver": "sa", "sweeps": 2000},
+        )
+    )
+    error = np.hypot(guided.std(), plain.std()) / len(plain) ** 0.5
+    assert guided.mean() < plain.mean() - 3 * error
 
 
 def test_a_run_that_is_too_short_to_pay_for_the_guide_is_plain_annealing():
@@ -117,6 +126,7 @@ def test_a_run_that_is_too_short_to_pay_for_the_guide_is_plain_annealing():
     plain = qubo_rl.solve(HUBS, "sa", sweeps=50, seed=0)
     assert short.replica_energies == plain.replica_energies
     assert (short.work["policy_calls"], long.work["policy_calls"]) == (0, STAGES)
+    assert (short.solver, long.solver) == ("sa", "guided")
 
 
 @pytest.mark.parametrize("problem", [generate("qubo", 60), generate("knapsack", 20).qubo])

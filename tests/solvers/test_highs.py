@@ -16,11 +16,13 @@ from qubo_rl import MaxSat, Model, generate
 from qubo_rl.bench import model_peers
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.exact.forms import form_of
+from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.process import Process
 from qubo_rl.problems.inputs import as_problem
 from qubo_rl.problems.modelling import as_model
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.auto import highs
-from qubo_rl.solvers.auto.highs import turns
+from qubo_rl.solvers.auto import turns
 from tests.helpers import ROOT, all_values, skip_the_opening
 
 LONG = 600  # seconds, which no test here reaches: a proof or a callback ends each search
@@ -159,8 +161,8 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
         Model(0 * model.linear, model.rows, model.low, model.high), steps=50, seed=0
     )
     search.best.warm_start(poor.x[None])
-    with highs.Process() as process:
-        helper = highs.Helper(process, search, as_model(model), 0)
+    with Process() as process:
+        helper = Helper(process, search, as_model(model), form_of(model), 0)
         helper.solve_parts()
         while helper.task:
             helper.poll(1)

@@ -7,15 +7,20 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.mixed import facilities, lot_sizing
 from qubo_rl import InputError, Model, generate, solve, write
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine
+from qubo_rl.exact.forms import form_of
+from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.neighbourhoods import Neighbourhoods
+from qubo_rl.exact.oracle import Oracle
+from qubo_rl.exact.process import Process
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.auto import highs, infeasible
-from qubo_rl.solvers.auto.highs.neighbourhoods import Neighbourhoods
+from qubo_rl.solvers.auto import conflicts, infeasible
 from tests.helpers import all_values, random_model
 
 LONG = 600  # seconds, which no test here reaches
@@ -136,6 +141,7 @@ def test_a_portfolio_of_few_assets_meets_the_best_of_all_choices():
         [1, 0] + [None] * 2 * size,
         [1, 3] + [0] * 2 * size,
         lower=[-1] * size + [0] * size,
+        upper=1,
         kinds=["continuous"] * size + ["binary"] * size,
     )
     choices = itertools.combinations(range(size), 3)
@@ -179,21 +185,12 @@ def test_the_command_takes_a_gap_and_shows_the_bound(cli):
 
 
 def test_there_is_no_bound_where_a_proof_would_not_be_trusted():
-    model = Model(
-        [1, 1],
-        [[1, -1e9], [1, 0]],
-        [None, 2],
-        [0, None],
-        upper=[9, 1],
-        kinds=["continuous", "binary"],
-    )
+    """No choice of units brings both rows' coefficients together."""
+    rows = [[1, 1e-8, 1], [1e-8, 1, 1]]
+    model = Model([1, 1, 9], rows, 2, kinds=["continuous", "continuous", "binary"])
     result = solve(model, steps=20)
-    assert (result.objective, result.bound, result.gap, result.status) == (
-        3,
-        None,
-        None,
-        "feasible",
-    )
+    assert result.objective == pytest.approx(4)
+    assert (result.bound, result.gap, result.status) == (None, None, "feasible")
 
 
 def test_a_state_below_a_bound_withdraws_it_for_good():
@@ -211,8 +208,8 @@ def test_a_paused_tree_goes_on_in_the_same_process(monkeypatch):
         subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
     )
     search = Search.of(model := generate("knapsack", 30, order=4), Budget(LONG))
-    with highs.Process() as process:
-        helper, turns = highs.Helper(process, search, model.view, 0), 0
+    with Process() as process:
+        helper, turns = Helper(process, search, model.view, form_of(model), 0), 0
         while not helper.is_done:
             helper.solve_whole()
             if (turns := turns + 1) < 4:
@@ -229,10 +226,62 @@ def test_an_infeasible_answer_is_the_least_broken_then_the_cheapest_and_names_a_
     rows = np.vstack([np.ones((2, size)), np.eye(size) + np.eye(size, k=1)])
     names = ["demand", "cap", *(f"pair{at}" for at in range(size))]
     low, high = [22, None] + [None] * size, [None, 20] + [2] * size
-    model = Model(np.arange(size) - 21.5, rows, low, high, kinds=kinds, row_names=names)
+    model = Model(np.arange(size) - 21.5, rows, low, high, upper=1, kinds=kinds, row_names=names)
     result = solve(model, time_limit=LONG, seed=0)
     assert (result.status, result.details["conflict"]) == ("infeasible", ["demand", "cap"])
     assert result.x == pytest.approx(1 * (np.arange(size) < 22), abs=1e-6)
+    assert result.details["conflict_is_minimal"]
+
+
+def overloaded(items=12, days=10):
+    """Stock can be carried forward, but the first three days need more than they can make."""
+    size, each = items * days, sparse.eye_array(items * days)
+    carried = sparse.kron(sparse.eye_array(items), sparse.eye_array(days, k=-1))
+    shared = sparse.kron(np.ones((1, items)), sparse.eye_array(days))
+    demand = np.tile([5, 5, 21] + [1] * (days - 3), items)
+    names = [f"stock[{item},{day}]" for item in range(items) for day in range(days)]
+    return Model(
+        np.ones(2 * size),
+        sparse.block_array([[each, carried - each], [shared, None]]),
+        np.append(demand, np.full(days, -np.inf)),
+        np.append(demand, np.full(days, 10 * items)),
+        kinds="continuous",
+        row_names=names + [f"hours_{day}" for day in range(days)],
+    )
+
+
+def test_a_conflict_is_shown_grouped_by_its_rows_names(cli):
+    write(overloaded(), "m.mps")
+    text = cli("solve", "m.mps", "--time-limit", LONG)[1]
+    assert (
+        "conflict     stock (36 rows, stock[0,0] to stock[11,2]), "
+        "hours (3 rows, hours_0 to hours_2); none can be spared"
+    ) in text
+
+
+@pytest.mark.parametrize("looks", [0, 3])
+def test_a_conflict_that_is_cut_short_says_so_and_is_still_one(looks):
+    model, asked = overloaded(), itertools.count()
+    with Process() as process:
+        oracle = Oracle(process, Search.of(model), lambda: next(asked) >= looks)
+        names, is_minimal = conflicts.conflict(model, oracle)
+    assert {"hours_0", "hours_1", "hours_2", "stock[11,2]"} <= {*names}
+    assert (is_minimal, next(asked) <= looks + 4) == (False, True)
+
+
+def test_a_conflict_may_hold_products_and_indicators_without_bounds():
+    model = Model(
+        [1, 1, 1],
+        [[0, 0, 0], [1, 1, 0], [1, -1, 0], [0, 0, 1]],
+        [None, 3, None, 1],
+        [2, None, 7, None],
+        kinds=["continuous", "continuous", "binary"],
+        products={0: np.diag([1, 1, 0])},
+        indicators={1: (2, 1)},
+        row_names=["disc", "far", "spare", "on"],
+    )
+    details = solve(model, time_limit=LONG).details
+    assert (details["conflict"], details["conflict_is_minimal"]) == (["disc", "far", "on"], True)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -15,7 +15,7 @@ from qubo_rl.solvers.auto.describing import Features, Form, features
 from qubo_rl.solvers.auto.planning import Tuning, plan
 
 SPARSE = Features(1000, is_dense=False, is_penalised=False, coupled=0.01, degree_spread=1.0)
-MODEL = Features(1000, entries=50_000, suits_highs=True, is_discrete=True)
+MODEL = Features(1000, entries=50_000, exact_solver="highs", is_discrete=True)
 
 
 def names(entrants):
@@ -63,20 +63,24 @@ def test_a_packing_is_guided_only_where_it_is_sparse_and_has_hubs():
     assert names(firsts) == ["guided", "sa", "sa"]
 
 
+def takes_turns(planned):
+    return planned.exact is not None and not planned.if_stuck
+
+
 def test_highs_joins_where_it_has_the_time():
     budgets = Budget(1), Budget(2), Budget(steps=9)
-    assert [plan(MODEL, each).with_highs for each in budgets] == [False, True, False]
-    assert plan(MODEL, Budget(1), Tuning(highs_entries=1e6)).with_highs
+    assert [takes_turns(plan(MODEL, each)) for each in budgets] == [False, True, False]
+    assert takes_turns(plan(MODEL, Budget(1), Tuning(highs_entries=1e6)))
     assert plan(MODEL, Budget(600)).heat == 1
     assert plan(MODEL, Budget(1)).if_stuck == 0.3
 
 
-def test_a_mixed_model_gets_highs_unless_it_is_huge_or_quadratic():
+def test_a_mixed_model_gets_an_exact_solver_unless_it_is_huge():
     mixed = replace(MODEL, is_discrete=False, continuous=10, has_linear_rows=True)
-    assert plan(mixed, Budget(1)).with_highs
-    assert not plan(replace(mixed, rows=10**5), Budget(1)).with_highs
+    assert takes_turns(plan(mixed, Budget(1)))
+    assert not takes_turns(plan(replace(mixed, rows=10**5), Budget(1)))
     assert plan(replace(mixed, continuous=1000), Budget(1)).entrants == ()
-    assert plan(replace(mixed, suits_highs=False), Budget(1)).approximates
+    assert plan(replace(mixed, exact_solver="scip"), Budget(2)).exact == "scip"
 
 
 def test_features_are_those_of_the_presolved_problem():

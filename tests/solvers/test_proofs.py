@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qubo_rl
-from benchmarks import proofs
+from benchmarks import mixed_proofs, proofs
 from qubo_rl import MaxSat, Model
 from qubo_rl.dimod import QuboRLCQMSampler
+from qubo_rl.exact.process import Process
 from qubo_rl.formats import solutions
 from qubo_rl.search import Search
 from qubo_rl.search.proof import Proof
-from qubo_rl.solvers.auto import highs
 from tests.helpers import skip_the_opening
 
 LONG = 600  # seconds, which a proof cuts short
@@ -23,7 +23,7 @@ LONG = 600  # seconds, which a proof cuts short
 
 @pytest.fixture(scope="module")
 def process():
-    with highs.Process() as started:
+    with Process() as started:
         yield started
 
 
@@ -39,6 +39,36 @@ def test_that_check_sees_a_false_proof_and_highs_gives_true_ones(process):
     for case in cases:
         assert proofs.verdict(case, "optimal", max(case.costs, key=case.costs.get)) == "FALSE"
         assert proofs.verdict(case, "infeasible", None) == "FALSE"
+
+
+@pytest.mark.filterwarnings("ignore::qubo_rl.errors.SolveWarning")
+def test_proofs_on_products_squares_and_logic_agree_with_exact_arithmetic(process):
+    """The last seeds are models on which SCIP, left to itself, proves what is false."""
+    seeds = (
+        *range(120),
+        290,
+        833,
+        1282,
+        1811,
+        2929,
+        4281,
+        4521,
+        5174,
+        5283,
+        5962,
+        8979,
+        10406,
+        11066,
+        13913,
+    )
+    cases = list(map(mixed_proofs.case_of, seeds))
+    found = [mixed_proofs.verdicts(each, process, 1) for each in cases]
+    assert not [seed for seed, each in zip(seeds, found, strict=True) if "FALSE" in each.values()]
+    assert {"optimal", "infeasible", "unbounded"} <= {each.get("scip") for each in found}
+    for case in (each for each in cases if abs(each.best) < 1e9):
+        assert mixed_proofs.verdict(case, None, 2 * abs(float(case.best)) + 1) == "FALSE"
+        assert mixed_proofs.verdict(case, "infeasible", None) == "FALSE"
+        assert mixed_proofs.verdict(case, "unbounded", None) == "FALSE"
 
 
 def knapsack(scale=1.0, offset=0.0):

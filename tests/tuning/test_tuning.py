@@ -19,6 +19,7 @@ from qubo_rl.solvers.auto.learned import Choice, Learned
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.tuning import run as running
 from qubo_rl.tuning.space import Space
+from qubo_rl.tuning.trials import Trials
 from qubo_rl.tuning.verdict import gap, verdict
 
 GRAPHS = [generate("maxcut", 80, seed) for seed in range(12)]
@@ -111,6 +112,7 @@ def test_ctrl_c_keeps_the_trials_and_the_run_resumes_from_them(scripted):
         (GRAPHS[0], {}, "too few"),
         (GRAPHS, {"validation": {"instances": 2}}, "at least 4"),
         (GRAPHS, {"time_limit": 10}, "at least 80"),
+        (GRAPHS, {"trainer": {"accelerator": "cuda", "devices": 2}}, "in one process"),
         (GRAPHS, {"steps": 10}, "no steps"),
         (GRAPHS, {"wrappers": [dict]}, "no wrappers"),
         ([*GRAPHS[:4], *[generate("knapsack", 30)] * 4], {}, "not of one kind"),
@@ -177,7 +179,10 @@ def test_an_unlike_problem_gets_a_warning_and_plain_auto(tmp_path, problem, chan
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
+        ({"progress": 7}, "progress is no object"),
+        ({"choice": vars(Choice("sa", "main", "flips", [["sweeps", 5]]))}, "are no object"),
+        ({"choice": vars(Choice("sa", "view 1", None))}, "cannot search"),
         ({"sizes": None}, "not a checkpoint of auto"),
         ({"policy": None}, "no policy for guided"),
         ({"choice": vars(Choice("os.system", "main", "flips"))}, "no solver here"),
@@ -190,13 +195,58 @@ def test_a_damaged_checkpoint_is_refused(tmp_path, changes, cause):
         qubo_rl.solve(GRAPHS[0], checkpoint=saved(tmp_path, **changes), steps=5)
 
 
+def test_a_plan_for_one_kind_of_model_or_time_gives_way_to_plain_auto(scripted):
+    scripted(lambda choice, _: 90 if choice and choice.options.get("moves") else 100)
+    path = train(lambda rng: generate("set-cover", 90, int(rng.integers(999)))).checkpoint
+    cover = generate("set-cover", 120, 1234)
+    assert qubo_rl.solve(cover, checkpoint=path, steps=5).details["moves"] == "weighting"
+    for family in "knapsack", "assignment", "quadratic-knapsack":
+        with pytest.warns(SolveWarning, match="other kinds of rows or variables"):
+            qubo_rl.solve(generate(family, 90), checkpoint=path, steps=5)
+    with pytest.warns(SolveWarning, match="time limit of 1 s, and this one is 600 s"):
+        assert qubo_rl.solve(cover, checkpoint=path, time_limit=600).status == "optimal"
+    first_version = json.loads(path.read_text()) | {"version": 1}
+    del first_version["profiles"]
+    path.write_text(json.dumps(first_version))
+    with pytest.warns(SolveWarning, match="row weighting needs"):
+        assert qubo_rl.solve(generate("quadratic-knapsack", 90), checkpoint=path, steps=5).feasible
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"seconds": "9"}, {"plain": [1]}, {"trials": [{}]}, {"trials": [{"gaps": [0], "params": {}}]}],
+)
+def test_damaged_progress_is_refused_when_it_is_resumed(scripted, damage):
+    scripted(tabu_is_best)
+    content = json.loads((path := train().checkpoint).read_text())
+    content["progress"] |= damage
+    path.write_text(json.dumps(content))
+    with pytest.raises(InputError, match="not a checkpoint that can be resumed"):
+        train(resume=path)
+
+
+def test_a_plan_is_never_dropped_for_one_instance_and_may_be_at_any_later_one():
+    space = Space([forms_of(GRAPHS[0], Search.of(GRAPHS[0]).stop, Hardware())], False)
+    trials = Trials(space, [], 0)
+    for gaps in *[[0, 0, 0, 0]] * 3, [1, -5, 0, 0], [1, 1, 0, 0], [-1, 0, 9, 0]:
+        trials.run_one(lambda _, at, gaps=gaps: gaps[at], None)
+    assert [len(row["gaps"]) for row in trials.rows[3:]] == [4, 2, 3]
+
+
+def test_the_verdict_says_where_a_gain_is_one_of_feasibility():
+    gaps = np.array([[-1.0] * 3] * 5 + [[0.02] * 3])
+    words = verdict(gaps, 1, np.array([[True, False]] * 5 + [[True, True]])).words
+    assert "feasible on 6 and plain auto on 1" in words
+    assert "On the 1 where both were, it is -2%" in words
+
+
 def test_a_gap_puts_feasibility_first():
     assert (gap([0, 9], [2, 1]), gap([0, -90], [0, -100]), gap([0, 0], [0, 0])) == (-1, 0.1, 0)
 
 
 def test_noise_is_called_a_gain_about_once_in_forty():
     rng = np.random.default_rng(0)
-    claims = [verdict(rng.normal(size=(8, 3)), 1).gained for _ in range(400)]
+    claims = [verdict(rng.normal(size=(8, 3)), 1, np.ones((8, 2), bool)).gained for _ in range(400)]
     assert 2 <= sum(claims) <= 20
 
 

@@ -188,7 +188,7 @@ class RowsEngine:
 
     def pooled(self) -> list[Array]:
         found = (state.pool[state.pool_costs < np.inf] for state in self._states)
-        return [self.view.lift(self.model.nearest(x)) for pool in found for x in pool]
+        return [self.view.lift(self.model.answer(x)) for pool in found for x in pool]
 
     def drive(self, search: Search, steps: int, call: Callable[[int], None]) -> int:
         """One call of `anneal` or `weigh`, of at most so many steps, which are returned."""
@@ -206,7 +206,7 @@ class RowsEngine:
         return np.array([self.view.lift(self.model.nearest(state.x)) for state in self._states])
 
     def best_bits(self, replica: int) -> Array:
-        return self.view.lift(self._best[replica].copy())
+        return self.view.lift(self.model.answer(self._best[replica]))
 
     def best_energies(self) -> list[Number]:
         return [self.problem.energy(self.best_bits(each)) for each in range(self.replicas)]

@@ -10,6 +10,8 @@ _SIDES = {"LE": (-math.inf, 0), "GE": (0, math.inf), "EQ": (0, 0)}
 
 
 def model_of(model: Any) -> Model:
+    if not model.has_multi_objective():  # a function makes its helpers when it is first read
+        _add(Draft(), None, model.objective_expr)
     draft, variables = Draft(), list(model.iter_variables())
     for variable in variables:
         at = draft.add_variable(variable.index, variable.lb, variable.ub)

@@ -49,7 +49,7 @@ def follow(job: Job, learned: Learned | None) -> None:
         seen = features(job.problem, forms, job.hardware)
         chosen = plan(seen, search.stop.budget)
         if learned is not None:
-            chosen = learned.applied(chosen, job.problem, forms)
+            chosen = learned.applied(chosen, job.problem, forms, search.stop.timed_limit)
         search.hooks.explain(seen, chosen)
         kind = Portfolio if seen.entries is None else RowsPortfolio
         kind(job, forms, SPEC).follow(chosen)

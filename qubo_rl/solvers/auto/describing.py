@@ -8,10 +8,12 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import is_dense
 from qubo_rl.engines.walks import counts_clauses
-from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays
+from qubo_rl.exact.forms import solver_for
+from qubo_rl.exact.task import Solver
+from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays, rewriting
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
-from qubo_rl.solvers.auto import exact, highs
+from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
 from qubo_rl.solvers.guided.suiting import field_spread, terms_per_variable
 
@@ -46,12 +48,12 @@ class Features:
     terms: float | None = None  # of a formula or a polynomial, that hold a variable, on average
     counts_clauses: bool | None = None  # the energy does: they are all of one weight
     # Of a model.
-    entries: int | None = None  # of its rows
+    entries: int | None = None  # of its rows, and the products that an exact solver would get
     rows: int | None = None
-    suits_highs: bool | None = None
+    exact_solver: Solver | None = None  # that suits it
     continuous: int | None = None  # variables, with the fixed ones
     is_discrete: bool | None = None  # its variables are bounded integers, and its rows linear
-    has_linear_rows: bool | None = None
+    has_linear_rows: bool | None = None  # or can be given them, for our own search
     gains: tuple[float, float] | None = None  # of a packing's bits: the mean, and a small one
 
     @property
@@ -67,23 +69,23 @@ def features(
     forms = forms or forms_of(problem, Search.of(problem).stop, hardware)
     main = forms[MAIN].view.problem
     others = tuple(Form(name, *each[1:]) for name, each in forms.items() if name != MAIN)
-    is_tiny = exact.can_enumerate(main) or (
-        isinstance(problem, MaxSat | Model) and exact.can_enumerate(problem)
+    is_tiny = enumeration.can_enumerate(main) or (
+        isinstance(problem, MaxSat | Model) and enumeration.can_enumerate(problem)
     )
     found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
     if isinstance(main, Model):
         if PACKING in forms:
             packed = forms[PACKING].view.problem.qubo
             found = replace(_with_degrees(found, packed), gains=_gains(packed))
-        is_fixed = main.lower == main.upper
+        is_fixed, solver = main.lower == main.upper, solver_for(main)
         return replace(
             found,
-            entries=main.rows.nnz,
+            entries=main.rows.nnz + (main.products.size + main.quadratic.nnz) * (solver == "scip"),
             rows=len(main.low),
-            suits_highs=highs.linear_form(main) is not None,
+            exact_solver=solver,
             continuous=int((main.is_continuous | is_fixed).sum()) * (not main.is_discrete),
-            is_discrete=main.is_discrete and not main.products.size,
-            has_linear_rows=not main.products.size,
+            is_discrete=main.is_discrete and solver != "scip",
+            has_linear_rows=not rewriting.searchable(main).problem.products.size,
         )
     if is_tiny:
         return found

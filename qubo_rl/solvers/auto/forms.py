@@ -4,10 +4,10 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.presolve import packing, shops, views
 from qubo_rl.presolve.guess import Guess, counted
 from qubo_rl.presolve.reduction import reduce
-from qubo_rl.problems import MaxSat, Problem, View
+from qubo_rl.problems import MaxSat, Problem, View, rewriting
 from qubo_rl.problems.modelling import as_model, has_rows
 from qubo_rl.search import Stop
-from qubo_rl.solvers.auto import exact
+from qubo_rl.solvers.auto import enumeration
 
 # The main form: the problem as a model if it has rows, and otherwise made smaller.
 MAIN, PACKING, FORMULA, SHOP = "main", "packing", "formula", "shop"
@@ -18,6 +18,9 @@ def forms_of(problem: Problem, stop: Stop, hardware: Hardware) -> Forms:
     if has_rows(problem):
         view = as_model(problem)
         forms = {MAIN: Guess(view)}
+        view = view.then(rewriting.searchable(view.problem))
+        if view.problem.products.size:
+            return forms
         if (packed := packing.view(view.problem)) is not None:
             forms[PACKING] = Guess(view.then(packed))
         elif (shop := shops.view(view.problem)) is not None:
@@ -27,6 +30,6 @@ def forms_of(problem: Problem, stop: Stop, hardware: Hardware) -> Forms:
             forms[FORMULA] = Guess(View.of(problem)._replace(unit=None))  # ranked feasible first
         return forms
     reduced = reduce(problem, stop.timed_limit)
-    is_tiny = exact.can_enumerate(reduced.problem)
+    is_tiny = enumeration.can_enumerate(reduced.problem)
     guesses = [] if is_tiny else views.find(problem, reduced, stop, hardware)
     return {MAIN: Guess(reduced)} | {f"view {at + 1}": each for at, each in enumerate(guesses)}

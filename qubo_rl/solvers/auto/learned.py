@@ -15,10 +15,13 @@ from qubo_rl.policies.weights_file import refusing, require_format
 from qubo_rl.problems import Model, Problem
 from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
+from qubo_rl.solvers.auto.profiles import Profile, are_alike, profile_of
 from qubo_rl.solvers.registry import LEARNERS, METHODS
 
-FORMAT, VERSION = "qubo-rl auto plan", 1
+FORMAT, VERSION = "qubo-rl auto plan", 2
 _ALIKE = 3  # times the largest size of training, and the smallest over this
+_ALIKE_TIME = 4  # likewise, of its time limit; the verdict measures no further
+_SHAPES = "flips", "swaps", "rows"
 
 
 def shape_of(forms: Forms, name: str) -> str | None:
@@ -66,22 +69,27 @@ class Learned:
     policy: tuple[str, Weights] | None = None  # a learner's name, and its weights
     verdict: str | None = None
     progress: dict[str, Any] = field(default_factory=dict)
+    profiles: list[Profile] = field(default_factory=list)  # of the models; version 1 has none
     path: Path = Path()
 
-    def applied(self, plain: Plan, problem: Problem, forms: Forms) -> Plan:
-        if (cause := self._unlike(problem, forms)) is not None:
+    def applied(self, plain: Plan, problem: Problem, forms: Forms, seconds: float) -> Plan:
+        """`seconds` is the time limit, and is infinite where steps bound the search."""
+        cause = self._unlike(problem, forms) or self._unlike_time(seconds)
+        if cause is not None:
             words = f"{self.path}: {cause}, so plain auto solves it"
             warnings.warn(words, SolveWarning, stacklevel=1)
             return plain
         if (choice := self.choice) is None or not plain.entrants:
             return plain
         weights = None if self.policy is None else Stored(self.path, self.policy[1])
-        with_highs = choice.with_highs and plain.with_highs
+        # Without SCIP, our own search would have only a part of the model's states.
+        has_turns = plain.exact is not None and not plain.if_stuck
+        keeps_exact = has_turns and (choice.with_highs or plain.exact == "scip")
         return replace(
             plain,
             entrants=(choice.entrant(plain, weights),),
-            heat=plain.heat * (with_highs or plain.approximates),
-            with_highs=with_highs,
+            heat=plain.heat if keeps_exact else 0,
+            exact=plain.exact if keeps_exact else None,
             if_stuck=0,
             checks=plain.checks if choice.form != MAIN else (),
         )
@@ -94,7 +102,22 @@ class Learned:
             return f"it was trained on {least:,} to {most:,} variables, and this has {size:,}"
         if choice is not None and shape_of(forms, choice.form) != choice.shape:
             return "this problem lacks the structure of those that it was trained on"
+        model = forms[MAIN].view.problem
+        if not isinstance(model, Model):
+            return None
+        own = profile_of(model)
+        if self.profiles and not any(are_alike(own, each) for each in self.profiles):
+            return "this model has other kinds of rows or variables than those of its training"
+        weighs = choice is not None and choice.options.get("moves") == "weighting"
+        if weighs and not all(key.endswith("rows") and key != "soft rows" for key in own):
+            return "its row weighting needs a linear cost over bits, and hard rows alone"
         return None
+
+    def _unlike_time(self, seconds: float) -> str | None:
+        usual = self.solve_time
+        if seconds == math.inf or usual / _ALIKE_TIME <= seconds <= usual * _ALIKE_TIME:
+            return None
+        return f"it was trained for a time limit of {usual:g} s, and this one is {seconds:g} s"
 
     def write(self) -> None:
         content = {"format": FORMAT, "version": VERSION} | vars(self)
@@ -109,7 +132,10 @@ class Learned:
     def read(cls, path: Path) -> Self:
         data = files.read_bytes(path)
         with refusing(path, "a checkpoint of auto"):
-            require_format(content := json.loads(data), FORMAT, VERSION)
+            content = json.loads(data)
+            if content["version"] == 1:
+                content |= {"version": VERSION, "profiles": []}
+            require_format(content, FORMAT, VERSION)
             own = {each.name: content[each.name] for each in fields(cls) if each.name != "path"}
             return cls(**own, path=path)._checked()
 
@@ -118,6 +144,9 @@ class Learned:
         least, most = self.sizes = [int(each) for each in self.sizes]
         if not (0 < self.solve_time < math.inf and least <= most and " ".join(self.kinds)):
             raise ValueError("solve_time, sizes or kinds is out of range")
+        self.profiles = [{key: float(each[key]) for key in each} for each in self.profiles]
+        if not isinstance(self.progress, dict):
+            raise ValueError("its progress is no object")
         if self.policy is not None:
             name, content = self.policy
             if name not in LEARNERS or not hasattr(LEARNERS[name].json, "parse"):
@@ -128,8 +157,11 @@ class Learned:
             if choice.solver not in METHODS:
                 raise ValueError(f"{choice.solver!r} is no solver here")
             spec = METHODS[choice.solver]
-            spec.options.create(dict(choice.options))
-            if not isinstance(choice.form, str) or (choice.shape == "rows" and not spec.keeps_rows):
+            if not isinstance(choice.options, dict):
+                raise ValueError("the options of its choice are no object")
+            spec.options.create(choice.options)
+            fits = choice.shape in _SHAPES and (choice.shape == "rows") == spec.keeps_rows
+            if not (isinstance(choice.form, str) and fits):
                 raise ValueError(f"{spec.name} cannot search {choice.form!r}")
             if choice.own_policy and (self.policy or [None])[0] != choice.solver:
                 raise ValueError(f"it has no policy for {choice.solver}")

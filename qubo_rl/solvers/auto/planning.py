@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from qubo_rl.exact.task import Solver
 from qubo_rl.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import guided, repair, rlsa, sb
@@ -54,18 +55,15 @@ class Entrant(NamedTuple):
 class Plan:
     """The likeliest winner is the first entrant. With no race, they run one after another.
 
-    With no entrant, HiGHS works alone.
+    With no entrant, the exact solver works alone.
     """
 
     entrants: tuple[Entrant, ...] = ()
     enumerates: bool = False  # first; the entrants run only if that leaves it open
     heat: float = 0  # seconds for each entrant in a race, whose winner goes on alone
-    with_highs: bool = False  # which then takes turns with the winner
-    if_stuck: float = (
-        0  # seconds after which, with nothing feasible, HiGHS gets its turns after all
-    )
+    exact: Solver | None = None  # which then takes turns with the winner, or under steps follows it
+    if_stuck: float = 0  # if set, it does so only where nothing is feasible after so many seconds
     is_large: bool = False  # too much so for two processes of HiGHS
-    approximates: bool = False  # by tangents, for HiGHS; it takes turns with any entrants
     checks: tuple[Entrant, ...] = ()  # for a lower state, which the winner's form may leave out
     check: float = 0  # seconds for each of those
     found: tuple[str, ...] = ()  # the structure that it relies on, in words
@@ -81,14 +79,13 @@ def plan(features: Features, budget: Budget, tuning: Tuning = Tuning()) -> Plan:
 
 def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
     entrants = [chains := Entrant(repair.SPEC)]
-    if features.suits_highs and features.continuous == features.variables > 0:
-        return Plan(with_highs=True)
+    exact = features.exact_solver
+    is_lp = exact == "highs" and features.continuous == features.variables > 0
+    if is_lp or features.has_linear_rows is False:
+        return Plan(enumerates=features.is_tiny, exact=exact)
     wanted = max(tuning.mixed_opening, (features.entries or 0) / tuning.opening_entries)
     brief = min(wanted, tuning.heats * (limit or 0))
     has_shop = any(each.name == SHOP for each in features.forms)
-    if features.is_discrete is False and not (features.suits_highs and (limit or has_shop)):
-        own = (chains,) * bool(features.has_linear_rows)
-        return Plan(own, features.is_tiny, brief, approximates=True)
     if features.gains is not None:
         first, last = (
             each / gain for each, gain in zip(tuning.packing_betas, features.gains, strict=True)
@@ -106,19 +103,20 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
         entrants.remove(chains)
     found = tuple(words for each in features.forms for words in each.says)
     if limit is None:
-        return Plan((entrants[0],), features.is_tiny, found=found)
+        exact = None if features.is_discrete or has_shop else exact
+        return Plan((entrants[0],), features.is_tiny, exact=exact, found=found)
     heat, entries = tuning.heat * limit, features.entries or 0
     usual = Plan(tuple(entrants), features.is_tiny, heat * (len(entrants) > 1), found=found)
-    if not features.suits_highs:
+    if exact is None:
         return usual
-    usual = replace(usual, is_large=entries > tuning.most_entries)
+    usual = replace(usual, exact=exact, is_large=entries > tuning.most_entries)
     if entries <= tuning.highs_entries * limit:  # the opening gives HiGHS a start
         opening = min(heat, tuning.longest_opening) if features.is_discrete else brief
-        return replace(usual, heat=opening, with_highs=True)
+        return replace(usual, heat=opening)
     is_huge = features.variables + (features.rows or 0) > tuning.highs_lines * limit
-    if features.is_discrete or has_shop or is_huge:
+    if features.is_discrete or has_shop or is_huge or exact == "scip":
         return replace(usual, if_stuck=(1 + is_huge) * tuning.large_opening * limit)
-    return replace(usual, heat=tuning.large_opening * limit, with_highs=True)
+    return replace(usual, heat=tuning.large_opening * limit)
 
 
 def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:

@@ -10,7 +10,7 @@ from qubo_rl.policies.steering import Steering
 from qubo_rl.problems import Number, Problem, View
 from qubo_rl.search import INSTANT, Budget, Search
 from qubo_rl.search.race import Race, Round
-from qubo_rl.solvers.auto import exact
+from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.job import Job, SolverSpec
@@ -39,7 +39,7 @@ class Portfolio:
             search.details["variables_searched"] = main.num_variables
         if plan.found:
             search.details["found"] = list(plan.found)
-        if not (plan.enumerates and exact.settle(search, self._main)):
+        if not (plan.enumerates and enumeration.settle(search, self._main)):
             self._run(plan)
 
     def _run(self, plan: Plan) -> None:

@@ -1,4 +1,4 @@
-"""Following the plan of a model: with HiGHS, and on to what can be said if nothing is feasible."""
+"""Following the plan of a model: with an exact solver, and on to where nothing is feasible."""
 
 import warnings
 from dataclasses import replace
@@ -7,21 +7,25 @@ import numpy as np
 
 from qubo_rl.engines.rows.tables import FURTHEST
 from qubo_rl.errors import SolveWarning
+from qubo_rl.exact import forms
+from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.oracle import PATIENCE, Oracle, has_failed
+from qubo_rl.exact.process import Process
 from qubo_rl.presolve.propagation import tightened
 from qubo_rl.problems import Constrained, Model, Problem, View
 from qubo_rl.search import Budget, Proof
 from qubo_rl.solvers import repair
-from qubo_rl.solvers.auto import highs, infeasible
+from qubo_rl.solvers.auto import conflicts, infeasible
 from qubo_rl.solvers.auto.forms import MAIN
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.auto.portfolio import Outcome, Portfolio
+from qubo_rl.solvers.auto.turns import TIGHT, Turns
 
 # HiGHS's relative lead over our opening. Within the first our search gets most of the time, unless
 # the gap is tight. Within the second it gets long turns.
 _KEEPING_UP, _CLOSE = 0.01, 0.05
 _TELLING = 0.8  # seconds of an opening; the lead over a shorter one counts for so much less
-_TURN = 0.1  # of the time limit, for approximations and then for our own search
-_MOST_ROUNDS = 30  # of approximations, where steps bound the search
+_MOST_NODES = 2**30  # that a solver can be told to search
 # Where no state is feasible.
 _RESERVES = 0.1, 0.03  # of the time limit, for making it cheap; less where HiGHS may yet find one
 _LEAST_BROKEN, _CONFLICT = 0.5, 10.0  # seconds at most, for each search and for naming the rows
@@ -43,12 +47,14 @@ class RowsPortfolio(Portfolio):
 
     def _run(self, plan: Plan) -> None:
         best, stop, main = self._search.best, self._stop, self._model
+        if not stop.is_child:
+            forms.require_workable(main)
         if tightened(main) is None and not main.is_lenient:
             best.accept(Proof("bounds"))
         # Only the user's own model has a use for a broken state.
         is_own = isinstance(self._search.problem, Constrained) and not stop.is_child
         has_cost = is_own and main.floor is None
-        end = (1 - _RESERVES[plan.with_highs or plan.if_stuck > 0] * has_cost) * stop.timed_limit
+        end = (1 - _RESERVES[plan.exact is not None] * has_cost) * stop.timed_limit
         if best.proof is None or not stop.is_timed:
             with stop.cut_short(lambda: best.is_broken and stop.seconds > end):
                 self._search_rows(plan)
@@ -64,19 +70,36 @@ class RowsPortfolio(Portfolio):
 
     def _search_rows(self, plan: Plan) -> None:
         best, stop = self._search.best, self._stop
-        if plan.approximates:
-            self._by_tangents(plan)
-        elif plan.with_highs:
-            self._with_highs(plan)
+        if plan.exact is None:
+            self._alone(plan)
+        elif not stop.is_timed:
+            self._then_exact(plan)
         elif plan.if_stuck:
             with stop.cut_short(lambda: best.is_broken and stop.seconds > plan.if_stuck):
                 self._alone(plan)
             if best.is_broken and not stop.should_stop():
-                self._with_highs(replace(plan, heat=0))
+                self._with_exact(replace(plan, heat=0))
         else:
-            self._alone(plan)
+            self._with_exact(plan)
 
-    def _with_highs(self, plan: Plan) -> None:
+    def _then_exact(self, plan: Plan) -> None:
+        """Where steps bound the search, the solver gets as many nodes after ours has ended."""
+        search, stop = self._search, self._stop
+        with Process(plan.exact) as process:
+            if plan.entrants:
+                self._attempt(plan.entrants[0], stop.budget)
+            if stop.should_hurry():
+                return
+            form = forms.form_of(self._model)
+            helper = Helper(process, search, self._main, form, self._job.seed)
+            helper.solve_whole(min(stop.budget.steps or 1, _MOST_NODES))
+            while helper.task and not stop.should_hurry():
+                helper.poll(PATIENCE)
+                for hook in search.hooks.progress:
+                    hook()
+        search.hooks.explain(Outcome(helper.name, MAIN, helper.seconds, helper.objective))
+
+    def _with_exact(self, plan: Plan) -> None:
         search, best, main = self._search, self._search.best, self._model
 
         def search_for(share: float) -> None:
@@ -88,21 +111,21 @@ class RowsPortfolio(Portfolio):
             search_for(share)
 
         # The first process starts up during the opening.
-        with highs.Process() as first, highs.Process(is_eager=False) as second:
+        with Process(plan.exact) as first, Process() as second:
             if plan.entrants:
                 winner = self._winner(plan) if plan.heat else plan.entrants[0]
-            if self._stop.should_stop() or (linear := highs.linear_form(main)) is None:
+            if self._stop.should_stop():
                 return
-            opening, hardware = best.standing(best.x), self._job.hardware
+            opening, hardware, form = best.standing(best.x), self._job.hardware, forms.form_of(main)
             whole, parts = (
-                highs.Helper(each, search, self._main.then(linear), self._job.seed)
-                for each in (first, second)
+                Helper(each, search, self._main, form, self._job.seed) for each in (first, second)
             )
-            turns = highs.Turns(search, whole, parts)
+            parts.is_done = whole.name != "highs"
+            turns = Turns(search, whole, parts)
             if not plan.entrants:
-                best.credit(highs.NAME)
+                best.credit(whole.name)
                 turns.alone()
-                if "highs_failed" in search.details:
+                if has_failed(search, whole.name) and main.is_linear:
                     self._alone(Plan((Entrant(repair.SPEC),)))
             elif hardware.thread_count > 1:
                 others = replace(hardware, threads=hardware.thread_count - 1)
@@ -117,43 +140,14 @@ class RowsPortfolio(Portfolio):
                 lead = (
                     np.inf if opening[0] else (opening[1] - best.energy) / (abs(best.energy) or 1)
                 )
-                is_loose = is_brief or (main.is_discrete and whole.gap() > highs.TIGHT)
+                is_loose = is_brief or (main.is_discrete and whole.gap() > TIGHT)
                 keeps_up = lead * min(plan.heat / _TELLING, 1) <= _KEEPING_UP
                 if keeps_up and is_loose and best.wanted_gap is None:
                     turns.one_by_one(search_for, is_brief)
                 else:
                     turns.by_merit(refine_for, False, plan.is_large, lead <= _CLOSE)
         for each in (each for each in (whole, parts) if each.seconds):
-            search.hooks.explain(Outcome(highs.NAME, MAIN, each.seconds, each.objective))
-
-    def _by_tangents(self, plan: Plan) -> None:
-        """Our own search takes turns with them. After steps of it, their rounds are counted too."""
-        search, best, stop, main = self._search, self._search.best, self._stop, self._model
-        view, turn = self._main.then(main.hardened()), _TURN * stop.timed_limit
-        with highs.Process() as process:
-            if plan.entrants:
-                self._attempt(plan.entrants[0], Budget(plan.heat) if stop.is_timed else stop.budget)
-            oracle = highs.Oracle(process, search, stop.should_hurry)
-            tangents = highs.Tangents(oracle, search, view, self._job.seed)
-
-            def goes_on() -> bool:
-                return not (stop.should_hurry() or tangents.is_done or best.proof)
-
-            if not stop.is_timed:
-                tangents.polish()
-                for _ in range(_MOST_ROUNDS if not main.is_linear else 1):
-                    if goes_on():
-                        tangents.advance(mip_max_nodes=min(stop.budget.steps or 1, 2**30))
-            while stop.is_timed and goes_on():
-                until = stop.seconds + turn * (3 if tangents.is_convex else 1)
-                tangents.polish(time_limit=turn)
-                while goes_on() and stop.seconds < until:
-                    tangents.advance(time_limit=turn)
-                if plan.entrants and goes_on():
-                    best.warm_start(best.x[None])
-                    self._attempt(plan.entrants[0], Budget(turn))
-            if tangents.is_done and not (best.is_broken or oracle.has_failed):
-                stop.request("finished")
+            search.hooks.explain(Outcome(each.name, MAIN, each.seconds, each.objective))
 
     def _least_broken(self, plan: Plan, main: Model, has_cost: bool) -> None:
         """Short searches: for the least violation if none can be 0, and then for the cost."""
@@ -178,13 +172,14 @@ class RowsPortfolio(Portfolio):
 
     def _name_conflict(self) -> None:
         stop, problem = self._stop, self._search.problem
-        if isinstance(problem, Model) and not (problem.products.size or stop.is_child):
+        if isinstance(problem, Model) and not stop.is_child:
             end = min(stop.seconds + _CONFLICT, stop.budget.time_limit or np.inf)
-            with highs.Process(is_eager=False) as process:
-                oracle = highs.Oracle(
+            with Process() as process:
+                oracle = Oracle(
                     process, self._search, lambda: stop.interrupted or stop.seconds > end
                 )
-                self._search.details["conflict"] = infeasible.conflict(problem, oracle)
+                names, is_minimal = conflicts.conflict(problem, oracle)
+            self._search.details.update(conflict=names, conflict_is_minimal=is_minimal)
 
     def _warn_if_far(self, main: Model) -> None:
         x = self._main.project(self._search.best.x)

@@ -97,10 +97,12 @@ class _Runs:
     ) -> None:
         self._guide, self._stages, self._env, self._plain = guide, stages, env, plain
         self._guided: GuideEpisodes | None = None
+        self._plain_name = "sa"
         function, scales = env.engine.function, env.scales
         self._may_gain = is_own or suits(function, scales.hot / scales.cold, scales.contrast)
         if not (is_own or stages) and suits_rlsa(function, scales.shape):
             packaged, env.is_steered, self._may_gain = Steering(), True, False
+            self._plain_name = Rlsa.name
             with env.search.stop.paused():
                 self._plain = packaged.policy(Rlsa(), packaged.weights(Rlsa))
                 self._plain.prepare(env)
@@ -111,8 +113,11 @@ class _Runs:
         paid_for = self._may_gain * int(calls / (_LOOK_CALLS + engine.size / _LOOK_VARIABLES))
         stages = self._stages or min(paid_for, STAGES) * (paid_for >= _FEWEST_STAGES)
         if not (stages and engine.size) or isinstance(engine, SwapsEngine):
+            if self._guided is None:
+                env.search.best.credit(self._plain_name)
             play(self._plain)
             return
+        env.search.best.credit(Guided.name)
         if self._guided is None:
             self._guided = GuideEpisodes([env])
             with env.search.stop.paused():

@@ -1,6 +1,5 @@
 """The guide: two rounds of messages on the factor graph, and a small head for each variable."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from qubo_rl.episodes.statistics import FIXED
+from qubo_rl.geometric import scatter
 from qubo_rl.solvers.guided.actor import LAYERS, LINEAR_GAIN, OUTPUTS
-
-with warnings.catch_warnings(action="ignore"):  # it uses torch.jit.script, which is deprecated
-    from torch_geometric.utils import scatter
 
 _GAIN = 0.8  # of the first weights, over the root of a layer's inputs
 _GAINS = {"rule": 0, "linear": 0, "context": 1.5}

@@ -1,20 +1,17 @@
 """RLNMC's policy in torch: a memory for each variable, and attention within each factor."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from qubo_rl.geometric import scatter, softmax
 from qubo_rl.policies.actor import Weights
 from qubo_rl.policies.network import State, load_weights
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL
-
-with warnings.catch_warnings(action="ignore"):  # it uses torch.jit.script, which is deprecated
-    from torch_geometric.utils import scatter, softmax
 
 # Where this share of all possible pairs occurs, two matrix products beat gathering the pairs'
 # vectors, and need no more memory than that.

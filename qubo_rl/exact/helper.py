@@ -1,71 +1,49 @@
-"""What HiGHS is asked to do. All that it finds is checked against the model."""
+"""What an exact solver is asked to do. All that it finds is checked against the model."""
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from qubo_rl.errors import SolveWarning
-from qubo_rl.problems import Array, Model, Number, View, linearising
+from qubo_rl.errors import InputError, SolveWarning
+from qubo_rl.exact import forms
+from qubo_rl.exact.neighbourhoods import Neighbourhoods
+from qubo_rl.exact.oracle import report_failure
+from qubo_rl.exact.process import Process
+from qubo_rl.exact.scaling import CLOSE
+from qubo_rl.exact.task import TITLES, Offer, Status, Task
+from qubo_rl.problems import Array, Model, Number, Problem, View
 from qubo_rl.search import Budget, Proof, Search
-from qubo_rl.search.proof import Prover
 from qubo_rl.search.replicas import Answers
-from qubo_rl.solvers.auto.highs.neighbourhoods import Neighbourhoods
-from qubo_rl.solvers.auto.highs.oracle import NAME, report_failure
-from qubo_rl.solvers.auto.highs.process import Process
-from qubo_rl.solvers.auto.highs.scaling import CLOSE, scaled
 
-_LARGEST_VALUE = 1e9  # of a variable, beyond which its tolerance cannot tell whole numbers
-_MOST_PRODUCTS = 2000  # in an objective that is made linear
-_UNAIDED = 0.6  # of the time limit; with our state, the tree's own heuristics find less
+_UNAIDED = 0.6  # of the time limit; with our state, HiGHS's own heuristics find less
 _NEAR = 0.001  # a relative gap at which a proof may be close
 _SLICE, _LEAST_SLICE = 0.02, 0.25  # for a neighbourhood: of the time limit, and in seconds
 # Varied ones begin with so many seconds, and get so much more after each that gains nothing.
 _FIRST_SLICE, _LONGER = 0.06, 1.04
 _FREE_ENTRIES = 150_000  # of continuous variables, which every part has, for each second of that
-# What pays on a whole model costs a small part of one more than it gains.
-_BRISK: dict[str, Any] = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-    "mip_find_analytic_centre": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 0,
-}
-
-
-def linear_form(model: Model) -> View[Model] | None:
-    """What HiGHS gets, if it suits the model. Our own search is the better on products of bits."""
-    if model.is_discrete and not (
-        model.is_linear and model.extents.max(initial=0) <= _LARGEST_VALUE
-    ):
-        return None
-    view = model.hardened()
-    if (hard := view.problem).is_linear:
-        return view
-    pairs = sparse.coo_array(hard.quadratic)
-    have_bits = (hard.is_bit[pairs.row] | hard.is_bit[pairs.col]).all()
-    if hard.products.size or pairs.nnz > _MOST_PRODUCTS or not have_bits:
-        return None
-    return (linear := linearising.objective(hard)) and view.then(linear)
 
 
 class Helper:
     """One process, which works on the whole model or on neighbourhoods of the search's best state.
 
-    `task` is "whole", "relaxation" or "part", and empty while it rests or is paused.
+    `task` is "whole", "relaxation", "part" or "rays", and empty while it rests or is paused.
+    `form` is that of the model that `view` gives.
     """
 
-    def __init__(self, process: Process, search: Search, view: View[Model], seed: int) -> None:
-        self._process, self._search, self._view, self._model = process, search, view, view.problem
+    def __init__(
+        self, process: Process, search: Search, view: View[Problem], form: forms.Form, seed: int
+    ) -> None:
+        self._process, self._search, self._view = process, search, view.then(form.view)
+        self._model, self._scaled, self._promised = form.view.problem, form.scaled, form.promised
+        self.name = form.scaled.program.solver
         self._rng, self._seed = np.random.default_rng(seed), seed % (2**31 - 1)
-        self._part = search.child(self._view, Budget(), NAME)
+        self._part = search.child(self._view, Budget(), self.name)
         self._neighbourhoods: Neighbourhoods | None = None
         self._slice = self._longest = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True
-        self._scaled, self._is_real = scaled(self._model), self._model.has_continuous_cost
+        self._is_real = self._model.has_continuous_cost
+        self._is_trusted = self._scaled.is_trusted
         self._found: list[Array] = []  # its latest feasible state
         self._shared: Array | None = None  # the search's best, when the whole model last got it
         self._is_pausing = self._has_gained = self._varied = self._has_tree = False
@@ -88,7 +66,9 @@ class Helper:
     def is_promising(self) -> bool:
         """With a feasible state: whether it leads, is near a proof, or has no bound yet."""
         best = self._search.best
-        return not best.is_broken and (best.finder == NAME or not _NEAR < self.gap() < math.inf)
+        return not best.is_broken and (
+            best.finder == self.name or not _NEAR < self.gap() < math.inf
+        )
 
     @property
     def is_sizing(self) -> bool:
@@ -100,32 +80,34 @@ class Helper:
             return math.inf
         return (self._cost(x) - self._bound) / max(abs(self._cost(x)), self._scaled.unit)
 
-    def solve_whole(self) -> None:
-        """Begin, or go on. Late in the search, it gets the best state."""
+    def solve_whole(self, nodes: int | None = None) -> None:
+        """Begin, or go on. It gets the best state, though HiGHS only late in a timed search."""
         best, stop = self._search.best, self._search.stop
         if self.is_done:
             return
+        is_due = self.name == "scip" or best.wanted_gap is not None or stop.spent() > _UNAIDED
+        x = self._best() if is_due and best.x is not self._shared else None
+        if x is not None:
+            self._shared = best.x
         if not self._has_tree:
-            self._search.details.setdefault("ran", []).append(NAME)
-            self._process.load(self._scaled)
-            self._process.ask(self._model.lower, self._model.upper, None, random_seed=self._seed)
+            self._search.details.setdefault("ran", []).append(self.name)
+            self._process.send(self._scaled.program)
+            self._process.send(_task(self._model, x)._replace(seed=self._seed, nodes=nodes))
+        elif x is not None:
+            self._process.send(Offer(1.0 * x))
         if not self.task:
             self._process.pause(False)
             self.task, self._has_tree, self._polled = "whole", True, stop.seconds
-        is_due = best.wanted_gap is not None or stop.spent() > _UNAIDED
-        if is_due and best.x is not self._shared and (x := self._best()) is not None:
-            self._process.offer(x)
-            self._shared = best.x
 
     def solve_parts(self, varied: bool = False) -> None:
-        """One after another, until `pause` or `rest`. They need a feasible state."""
+        """One after another, until `pause` or `rest`. They need a feasible state, and HiGHS."""
         self._polled, self._is_pausing = self._search.stop.seconds, False
         if self.is_done or self.task or self._best() is None:
             return
-        self._process.load(self._scaled)
+        self._process.send(self._scaled.program)
         self._varied = varied
         if self._neighbourhoods is None:
-            self._process.ask(self._model.lower, self._model.upper, None, relaxed=True)
+            self._process.send(_task(self._model)._replace(is_relaxed=True))
             always = self._model.is_continuous[self._model.rows.indices].sum() / _FREE_ENTRIES
             first = min(max(_FIRST_SLICE, always), self._longest)
             self.task, self._slice = "relaxation", first if varied else self._longest
@@ -150,7 +132,11 @@ class Helper:
         before, self._polled = self._polled, self._search.stop.seconds
         self.seconds += (self._polled - before) * bool(self.task)
         for kind, content in self._process.messages(patience) if self.task else ():
-            if kind == "found":
+            if self.task == "rays" and kind != "gone":
+                if kind == "done":
+                    self.task, self.is_done = "", True
+                    self._report_unbounded(is_proved=content == "unbounded")
+            elif kind == "found":
                 self._offer(content)
             elif kind == "bound" and self._frees_all:
                 self._raise_bound(self._scaled.unit * content)
@@ -165,7 +151,7 @@ class Helper:
                 self._conclude(content)
             elif kind == "gone":
                 self.task, self.is_done = "", True
-                report_failure(self._search, content)
+                report_failure(self._search, self.name, content)
 
     def _slack(self, cost: float) -> float:
         size = min(abs(cost), abs(cost + self._model.sign * self._model.offset))
@@ -173,17 +159,16 @@ class Helper:
 
     def _raise_bound(self, bound: float) -> None:
         self._bound, model = max(self._bound, bound), self._model
-        if self._scaled.is_trusted and math.isfinite(bound):
+        if self._is_trusted and math.isfinite(bound):
             safe = bound - self._slack(bound)
             if model.is_integer:
                 self._search.best.raise_bound(math.ceil(safe) + model.sign * model.offset)
             else:
                 self._search.best.raise_bound(safe + model.sign * model.offset - model.noise)
 
-    def _conclude(self, status: str) -> None:
+    def _conclude(self, status: Status) -> None:
         task, self.task = self.task, ""
-        is_final = status in ("kOptimal", "kInfeasible", "kUnbounded")
-        if task == "whole" or (task == "part" and self._frees_all and is_final):
+        if task == "whole" or (task == "part" and self._frees_all and status != "unsettled"):
             self.is_done = True
             self._prove(status)
         elif self._neighbourhoods is None:
@@ -192,30 +177,59 @@ class Helper:
             if task == "part":
                 used = (self._search.stop.seconds - self._asked) / self._slice
                 self._neighbourhoods.learn(
-                    used if status == "kOptimal" else math.inf, self._has_gained
+                    used if status == "optimal" else math.inf, self._has_gained
                 )
                 self._slice = min(self._slice * _LONGER ** (not self._has_gained), self._longest)
             self._next_part()
 
-    def _prove(self, status: str) -> None:
+    def _prove(self, status: Status) -> None:
+        if status == "unbounded" and self.name == "scip" and self._found:
+            self._ask_for_rays()
+        elif status == "unbounded" and self._found:
+            self._report_unbounded(self._is_trusted)
+        elif status == "infeasible" and self._is_trusted and not self._model.is_lenient:
+            self._search.best.accept(Proof(self.name))
+        elif status == "optimal" and self._is_trusted:
+            self._prove_optimum()
+
+    def _prove_optimum(self) -> None:
         """Its bound must meet the cost of a state that has passed our own check."""
-        best, model = self._search.best, self._model
-        by: Prover | None = NAME if self._scaled.is_trusted else None
-        if status == "kUnbounded" and self._found:
-            best.conclude(self._view.lift(self._found[0]), by, math.inf)
-            if by is None:
-                cause = "HiGHS finds the model unbounded, but its numbers are too wide for a proof"
-                warnings.warn(cause, SolveWarning, 1)
-        elif by and status == "kInfeasible" and not model.is_lenient:
-            best.accept(Proof(by))
-        elif by and status == "kOptimal":
-            states = [*self._found, self._best()]  # its own lies on a vertex, so it is the cleaner
-            slack = self._slack(self._bound)
-            for x in (each for each in states if each is not None):
-                if abs(self._cost(x) - self._bound) <= slack:
-                    noise = model.noise if model.is_discrete else 2 * slack * (not model.is_integer)
-                    best.conclude(self._view.lift(x), by, noise)
-                    return
+        search, model, slack = self._search, self._model, self._slack(self._bound)
+        if not math.isfinite(self._bound):
+            return
+        is_sharp = not self._is_real or slack <= max(self._promised, CLOSE * abs(self._bound))
+        for x in *self._found, self._best():  # its own lies on a vertex, so it is the cleaner
+            if x is None or not search.problem.decode(self._view.lift(x)).feasible:
+                continue
+            if is_sharp and abs(self._cost(x) - self._bound) <= slack:
+                noise = model.noise if model.is_discrete else 2 * slack * (not model.is_integer)
+                search.best.conclude(self._view.lift(x), self.name, noise)
+                return
+
+    def _ask_for_rays(self) -> None:
+        """SCIP also says "unbounded" where only its approximation is, so HiGHS checks that."""
+        form = forms.form_of(forms.rays(self._model, self._found[0]))
+        if not form.scaled.is_trusted:
+            self._report_unbounded(is_proved=False)
+            return
+        self._process.send(form.scaled.program)
+        self._process.send(_task(form.view.problem))
+        self.task, self.is_done = "rays", False
+
+    def _report_unbounded(self, is_proved: bool) -> None:
+        search, problem = self._search, self._search.problem
+        if isinstance(problem, Model):
+            far = np.flatnonzero(problem.has_far_bound & ~problem.is_continuous)
+            if len(far):
+                raise InputError(
+                    f"{problem.name(far[0])} is an integer with a bound beyond 2^53, which float64 "
+                    "cannot count to, and without such bounds the model is unbounded; lower it"
+                )
+        if is_proved and not search.best.is_broken:
+            search.best.conclude(search.best.x, self.name, math.inf)
+        else:
+            cause = f"{TITLES[self.name]} finds that the model may be unbounded, but has no proof"
+            warnings.warn(cause, SolveWarning, 1)
 
     def _next_part(self) -> None:
         if self._is_pausing or self._neighbourhoods is None or (x := self._best()) is None:
@@ -223,25 +237,31 @@ class Helper:
         model, free = self._model, self._neighbourhoods.free(x)
         lower, upper = (np.where(free, each, x) for each in (model.lower, model.upper))
         seed = int(self._rng.integers(2**31))
-        self._process.ask(lower, upper, x, random_seed=seed, time_limit=self._slice, **_BRISK)
+        task = Task(1.0 * lower, 1.0 * upper, 1.0 * x, seed, self._slice, is_brisk=True)
+        self._process.send(task)
         self.task, self._frees_all = "part", bool(free.all())
         self._has_gained, self._asked = False, self._search.stop.seconds
 
     def _best(self) -> Array | None:
-        """A large offset can hide from the search that the state of HiGHS is the better."""
+        """A large offset can hide from the search that the solver's own state is the better."""
         x = self._view.project(self._search.best.x)
         feasible = self._found if self._model.violation(x) else [x, *self._found]
         return min(feasible, key=self._cost, default=None)
 
     def _cost(self, x: Array) -> float:
-        return float(self._model.sign * self._model.linear @ x)
+        model = self._model
+        return float(model.sign * (model.linear + model.quadratic @ x) @ x)
 
     def _offer(self, values: Array) -> None:
         model, best = self._model, self._search.best
-        x, before, energy, was_broken = model.nearest(values), best.x, best.energy, best.is_broken
+        x, before, energy, was_broken = model.answer(values), best.x, best.energy, best.is_broken
         self._found = self._found if model.violation(x) else [x]
         self._part.best.follow(Answers(model, x[None]))
         self._part.best.offer(x, model.energy(x))
         is_plain = was_broken or energy - best.energy > self._slack(energy)
         if best.x is not before and is_plain:
             self.gains, self._has_gained = self.gains + 1, True
+
+
+def _task(model: Model, start: Array | None = None) -> Task:
+    return Task(1.0 * model.lower, 1.0 * model.upper, None if start is None else 1.0 * start)

@@ -1,4 +1,4 @@
-"""Our end of the pipes to HiGHS. It may not look at a clock or a signal for seconds at a time."""
+"""Our end of the pipes to an exact solver, which may heed no clock or signal for seconds."""
 
 import contextlib
 import os
@@ -13,30 +13,30 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from qubo_rl.problems import Array
-from qubo_rl.solvers.auto.highs.scaling import Scaled
+from qubo_rl.exact.task import Offer, Program, Solver, Task
 
 Message = tuple[str, Any]
 
 
 class Process:
-    """Messages are those of worker.py, and ("gone", cause) once it has ended."""
+    """Messages are those of task.py, and ("gone", cause) once it has ended.
 
-    def __init__(self, is_eager: bool = True) -> None:
+    With the name of the solver that will be wanted, it starts at once, and otherwise at `send`.
+    """
+
+    def __init__(self, solver: Solver | None = None) -> None:
         self._child: subprocess.Popen[bytes] | None = None
-        self._is_eager = is_eager  # otherwise it starts at the first `load`
+        self._solver = solver
 
     def __enter__(self) -> Self:
-        if self._is_eager:
-            self._start()
+        if self._solver is not None:
+            self._start(self._solver)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.end()
 
-    def _start(self) -> None:
+    def _start(self, solver: Solver) -> None:
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         if (python := _interpreter()) is None:
@@ -55,42 +55,29 @@ class Process:
         except OSError as error:  # where no process may be started, our own search goes on alone
             self._inbox.put(("gone", f"cannot start {python}: {error.strerror}"))
             return
-        self._outbox.put(list(map(str, sys.path)))  # a program may have added its packages there
+        # A program may have added its packages to the path, or changed its folder since.
+        self._outbox.put(([*map(str, sys.path), str(Path(__file__).parents[2])], solver))
         # A full pipe must never hold up the search.
         threading.Thread(target=_read, args=[child, self._inbox], daemon=True).start()
         threading.Thread(target=_write, args=[child.stdin, self._outbox], daemon=True).start()
 
     def end(self) -> None:
-        """`load` starts it again."""
+        """A program starts it again."""
         if self._child is not None:
             self._child.kill()
             self._child.wait()
             self._outbox.put(None)
         self._child = None
 
-    def load(self, model: Scaled) -> None:
-        """Bounds that come back are on its cost."""
-        if self._child is None:
-            self._start()
-        parts = model._asdict() | {"rows": _arrays(model.rows), "hessian": _arrays(model.hessian)}
-        self._outbox.put(parts)
-
-    def ask(
-        self, lower: Array, upper: Array, start: Array | None, relaxed: bool = False, **options: Any
-    ) -> None:
-        """To solve it within these bounds, with these of HiGHS's options."""
-        state = None if start is None else 1.0 * start
-        bounds = {"lower": 1.0 * lower, "upper": 1.0 * upper}
-        self._outbox.put(bounds | {"start": state, "relaxed": relaxed, "options": options})
+    def send(self, item: Program | Task | Offer) -> None:
+        if self._child is None and isinstance(item, Program):
+            self._start(item.solver)
+        self._outbox.put(item)
 
     def pause(self, is_paused: bool = True) -> None:
         """At once, as it may not call back for seconds. Windows cannot, so there it runs on."""
         if self._child is not None and os.name == "posix":
             self._child.send_signal(signal.SIGSTOP if is_paused else signal.SIGCONT)
-
-    def offer(self, state: Array) -> None:
-        """To the task that is running."""
-        self._outbox.put((1.0 * state,))
 
     def messages(self, patience: float) -> Iterator[Message]:
         """Those that have come, after waiting up to so many seconds for the first."""
@@ -98,12 +85,6 @@ class Process:
             yield self._inbox.get(timeout=patience)
             while True:
                 yield self._inbox.get_nowait()
-
-
-def _arrays(matrix: Any) -> tuple[Array, Array, Array] | None:
-    if matrix is None:
-        return None
-    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 def _interpreter() -> str | None:
@@ -126,6 +107,8 @@ def _read(child: Any, inbox: "queue.SimpleQueue[Message]") -> None:
 
 
 def _write(pipe: Any, outbox: "queue.SimpleQueue[Any]") -> None:
+    if os.name == "posix":  # a host may have restored SIGPIPE's default, which would end it
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
     with contextlib.suppress(OSError), pipe:
         while (item := outbox.get()) is not None:
             pickle.dump(item, pipe)

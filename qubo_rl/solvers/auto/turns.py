@@ -1,12 +1,12 @@
-"""How HiGHS and our own search share the time and the threads."""
+"""How an exact solver and our own search share the time and the threads."""
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator
 
+from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.oracle import PATIENCE
 from qubo_rl.search import Search
-from qubo_rl.solvers.auto.highs.helper import Helper
-from qubo_rl.solvers.auto.highs.oracle import PATIENCE
 
 SearchFor = Callable[[float], None]  # our own search, for this share of the time that is left
 
