@@ -9,18 +9,19 @@ from importlib import import_module
 from pathlib import Path
 
 import gymnasium
-import numpy as np
 import pytest
 import torch
 import yaml
 
 import qubo_rl
 import qubo_rl.envs
+from qubo_rl.bench import runs
 from tests.helpers import ROOT, load_checkpoint
 
 STORED = ROOT / "tests" / "data" / "2ec55db"
 GRAPH = qubo_rl.read(STORED / "graph.mc")
 RELEASES = STORED, LATER = STORED, STORED.with_name("62b20b8")
+THIRD = STORED.with_name("ed654d1")
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
 
 
@@ -129,10 +130,29 @@ def _text(value):
 @pytest.mark.parametrize(
     ("folder", "more"), [("runs", []), ("cells", ["+grid={tenure:[2],patience:[9]}"])]
 )
-def test_a_benchmark_takes_up_its_stored_run(folder, more, cli, monkeypatch):
-    shutil.copytree(STORED / folder, Path("out", folder))
-    monkeypatch.setattr("qubo_rl.solvers.run", lambda *_: pytest.fail("the run was made again"))
+def test_a_benchmarks_stored_run_opens_and_is_kept_beside_one_of_todays_code(folder, more, cli):
+    [old] = shutil.copytree(STORED / folder, Path("out", folder)).iterdir()
     same = f"path='{STORED / 'graph.mc'}'", "solvers=[tabu]", "steps=50", "threads=1", *more
     status, _, err = cli("bench", *same, "output_dir=out")
-    assert status == 0, err
-    assert np.size(list(Path("out", folder).iterdir())) == 1
+    assert (status, len(list(old.parent.iterdir()))) == (0, 2), err
+    opened = runs.load(old, dict) if more else vars(runs.Run.load(old))
+    assert opened | {"version": 1} == stored(f"{folder}/{old.name}")
+
+
+@pytest.mark.parametrize("name", ["mixed.lp", "mixed.mps"])
+def test_a_mixed_model_and_its_solution_open(name, cli):
+    start = "--initial", THIRD / "mixed.highs.sol", "--target", -5
+    after = json.loads(cli("solve", THIRD / name, "--solver", "repair", *start, "--json")[1])
+    assert (after["objective"], after["labels"]) == (-5, ["open", "flow", "vans"])
+
+
+@pytest.mark.filterwarnings("error::qubo_rl.errors.SolveWarning")
+def test_a_guide_and_a_plan_open_and_steer():
+    guides = (THIRD / f"guided.{kind}" for kind in ("ckpt", "json"))
+    one, other = (qubo_rl.solve(GRAPH, checkpoint=each, steps=48, seed=0) for each in guides)
+    assert (one.solver, one.replica_energies) == ("guided", other.replica_energies)
+    cover = qubo_rl.generate("set-cover", 60)
+    assert (
+        qubo_rl.solve(cover, checkpoint=THIRD / "auto.json", steps=5).details["moves"]
+        == "weighting"
+    )

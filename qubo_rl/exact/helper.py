@@ -7,6 +7,7 @@ import numpy as np
 
 from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.exact import forms
+from qubo_rl.exact.covers import Covers
 from qubo_rl.exact.neighbourhoods import Neighbourhoods
 from qubo_rl.exact.oracle import report_failure
 from qubo_rl.exact.process import Process
@@ -39,7 +40,9 @@ class Helper:
         self.name = form.scaled.program.solver
         self._rng, self._seed = np.random.default_rng(seed), seed % (2**31 - 1)
         self._part = search.child(self._view, Budget(), self.name)
-        self._neighbourhoods: Neighbourhoods | None = None
+        self._neighbourhoods: Neighbourhoods | Covers | None = None
+        if self.name == "scip":
+            self._neighbourhoods = Covers(self._model, self._rng)
         self._slice = self._longest = max(_SLICE * search.stop.timed_limit, _LEAST_SLICE)
         self._bound, self._frees_all = -math.inf, True
         self._is_real = self._model.has_continuous_cost
@@ -100,7 +103,7 @@ class Helper:
             self.task, self._has_tree, self._polled = "whole", True, stop.seconds
 
     def solve_parts(self, varied: bool = False) -> None:
-        """One after another, until `pause` or `rest`. They need a feasible state, and HiGHS."""
+        """One after another, until `pause` or `rest`. They need a feasible state."""
         self._polled, self._is_pausing = self._search.stop.seconds, False
         if self.is_done or self.task or self._best() is None:
             return
@@ -239,7 +242,7 @@ class Helper:
         seed = int(self._rng.integers(2**31))
         task = Task(1.0 * lower, 1.0 * upper, 1.0 * x, seed, self._slice, is_brisk=True)
         self._process.send(task)
-        self.task, self._frees_all = "part", bool(free.all())
+        self.task, self._frees_all = "part", bool(free.all()) and self.name == "highs"
         self._has_gained, self._asked = False, self._search.stop.seconds
 
     def _best(self) -> Array | None:

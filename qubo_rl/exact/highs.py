@@ -9,7 +9,7 @@ import numpy as np
 
 from qubo_rl.exact.task import Array, Offer, Program, Send, Status, Task
 
-_ROW_WISE, _MINIMISE = 2, 1
+_ROW_WISE, _MINIMISE, _TRIANGULAR = 2, 1, 1
 _FINE = 1e-9  # by which an answer may miss a row before it is polished
 _HUGE = 1e9  # a bound, with which its branch and bound has proved what is false
 _USUAL = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
@@ -32,6 +32,10 @@ def loaded(program: Program, lower: Array, upper: Array, is_whole: Array, **opti
     sides = lower, upper, program.low, program.high
     rows = program.starts, program.columns, program.values
     highs.passModel(*shape, program.cost, *sides, *rows, is_whole.astype(np.int32))
+    if program.pairs:  # they are an upper triangle by rows, which is a lower one by columns
+        (one, other, value), size = program.pairs, len(lower)
+        ends = np.searchsorted(one, np.arange(size + 1)).astype(np.int32), other.astype(np.int32)
+        highs.passHessian(size, len(value), _TRIANGULAR, *ends, value * (1 + (one == other)))
     return highs
 
 

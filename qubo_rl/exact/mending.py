@@ -21,15 +21,17 @@ def mended(program: Program, task: Task, values: Array) -> Array:
     low, high = program.low.copy(), program.high.copy()
     low[row[x[bit] != value]], high[row[x[bit] != value]] = -np.inf, np.inf
     for _ in range(_ROUNDS):
-        loads, (rows, columns, slopes) = program.loads(x), _slopes(program, nonlinear, x)
+        loads, slopes = program.loads(x), program.slopes(x)
         misses = np.maximum(low - loads, loads - high)
-        sizes = np.bincount(rows, abs(slopes * x[columns]), len(low))
+        sizes = Program(
+            *slopes[:2], abs(slopes[2]), low, high, program.cost, program.is_continuous
+        ).loads(abs(x))
         if (misses <= np.maximum(_FINE, _ROUNDING * sizes)).all():
             break
         # In units of the miss, so that the LP's own tolerance is a small share of that.
         unit, noise = misses.max(), _ROUNDING * sizes
         sides = (low - loads - noise) / unit, (high - loads + noise) / unit
-        step = _shortest_step(rows, columns, slopes, sides, (x - lower) / unit, (upper - x) / unit)
+        step = _shortest_step(slopes, sides, (x - lower) / unit, (upper - x) / unit)
         if step is None:
             break
         x = (x + unit * step).clip(lower, upper)
@@ -48,23 +50,14 @@ def _keep_logic(nonlinear: Nonlinear, x: Array, lower: Array, upper: Array) -> N
         lower[others] = upper[others] = 0
 
 
-def _slopes(program: Program, nonlinear: Nonlinear, x: Array) -> tuple[Array, Array, Array]:
-    """The rows' derivatives at x, as entries in the order of the rows."""
-    row, one, other, value = nonlinear.products
-    rows = np.concatenate([program.owners, row, row])
-    columns = np.concatenate([program.columns, one, other])
-    slopes = np.concatenate([program.values, value * x[other], value * x[one]])
-    keys, which = np.unique(rows * len(x) + columns, return_inverse=True)
-    return keys // len(x), keys % len(x), np.bincount(which, slopes)
-
-
 def _shortest_step(
-    rows: Array, columns: Array, slopes: Array, sides: tuple[Array, Array], down: Array, up: Array
+    slopes: tuple[Array, ...], sides: tuple[Array, Array], down: Array, up: Array
 ) -> Array | None:
     """By the sum of its magnitudes. Each variable has a column for rising, and one for falling."""
-    starts = 2 * np.searchsorted(rows, np.arange(len(sides[0]) + 1)).astype(np.int32)
-    both = np.column_stack([columns, columns + len(up)]).ravel().astype(np.int32)
-    values, ones = np.column_stack([slopes, -slopes]).ravel(), np.ones(2 * len(up))
-    lp = Program(starts, both, values, *sides, ones, ones > 0)
+    (starts, columns, values), ones = slopes, np.ones(2 * len(up))
+    both = np.column_stack([columns, columns + len(up)]).ravel()
+    lp = Program(
+        2 * starts, both, np.column_stack([values, -values]).ravel(), *sides, ones, ones > 0
+    )
     found = highs.solved_lp(lp, 0 * ones, np.append(up, down))
     return None if found is None else found[: len(up)] - found[len(up) :]

@@ -21,7 +21,10 @@ _SETTINGS = {
     "constraints/nonlinear/linearizeheursol": "i",  # a convex optimum then proves itself
 }
 _LARGEST_COST = 1e12  # beyond which its bounds have been seen to be wrong
-_FLOORS, _ABOVE = (-1e5, -1e8, -1e11), 0.99  # for `_in_stages`; and the share that is clear of one
+_FLOORS, _ABOVE = (
+    (-1e5, -1e8, -1e11, -1e14, -1e17),
+    0.99,
+)  # for `_in_stages`; and the share that is clear of one
 _STATUSES: dict[str, Status] = {
     "optimal": "optimal",
     "gaplimit": "optimal",

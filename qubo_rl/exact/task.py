@@ -43,6 +43,7 @@ class Program(NamedTuple):
     cost: Array
     is_continuous: Array
     nonlinear: Nonlinear | None = None
+    pairs: tuple[Array, ...] = ()  # of a cost that HiGHS takes as convex, with no integer free
 
     @property
     def solver(self) -> Solver:
@@ -59,6 +60,37 @@ class Program(NamedTuple):
             return loads
         row, one, other, value = self.nonlinear.products
         return loads + np.bincount(row, value * x[one] * x[other], len(self.low))
+
+    def slopes(self, x: Array) -> tuple[Array, Array, Array]:
+        """The rows' derivatives at x, compressed."""
+        assert self.nonlinear is not None
+        row, one, other, value = self.nonlinear.products
+        rows = np.concatenate([self.owners, row, row])
+        columns = np.concatenate([self.columns, one, other])
+        slopes = np.concatenate([self.values, value * x[other], value * x[one]])
+        keys, which = np.unique(rows * len(x) + columns, return_inverse=True)
+        starts = np.searchsorted(keys // len(x), np.arange(len(self.low) + 1))
+        return starts.astype(np.int32), (keys % len(x)).astype(np.int32), np.bincount(which, slopes)
+
+    def simplest(self, task: "Task") -> "Program":
+        """For HiGHS, if the task fixes enough. Its cost lacks a constant, so it proves nothing."""
+        if self.nonlinear is None or task.start is None:
+            return self
+        is_free, x = task.lower < task.upper, task.start
+        (one, other, value), (_, *factors, _) = self.nonlinear.pairs, self.nonlinear.products
+        stays = is_free[one] & is_free[other]
+        slopes = np.append(x[other], x[one]) * np.tile(value * ~stays, 2)
+        cost = self.cost + np.bincount(np.append(one, other), slopes, len(x))
+        pairs = one[stays], other[stays], value[stays]
+        is_miqp = stays.any() and (is_free & ~self.is_continuous).any()
+        if is_miqp or self.nonlinear.has_logic or is_free[factors].all(axis=0).any():
+            return self._replace(cost=cost, nonlinear=self.nonlinear._replace(pairs=pairs))
+        linear = Program(*self.slopes(x), self.low, self.high, cost, self.is_continuous)
+        shift = linear.loads(x) - self.loads(x)
+        linear = linear._replace(low=self.low + shift, high=self.high + shift)
+        if stays.any():
+            return linear._replace(is_continuous=np.ones_like(is_free), pairs=pairs)
+        return linear
 
 
 class Task(NamedTuple):

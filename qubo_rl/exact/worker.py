@@ -62,8 +62,9 @@ def main() -> None:
         if isinstance(item, Program):
             program = item
         elif isinstance(item, Task):
-            solver = import_module(f"qubo_rl.exact.{program.solver}")
-            send("done", solver.Run(program, item, inbox, send).solve())
+            own = program.simplest(item) if item.is_brisk else program
+            solver = import_module(f"qubo_rl.exact.{own.solver}")
+            send("done", solver.Run(own, item, inbox, send).solve())
 
 
 if __name__ == "__main__":

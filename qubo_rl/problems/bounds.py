@@ -15,9 +15,12 @@ _WORTH = 0.01  # of a continuous variable's range; smaller steps could go on for
 _LARGEST = 1e9  # beyond which a bound is of no more use than none
 
 
-def implied(model: Any) -> tuple[Array, Array] | None:
-    """Bounds, as floats, on every feasible state. None where it is plain that there is none."""
-    binds = model.hard.copy()
+def implied(model: Any, among: Array | None = None) -> tuple[Array, Array] | None:
+    """Bounds, as floats, on every state that keeps the hard rows, or else these of them.
+
+    It is None where it is plain that there is no such state.
+    """
+    binds = model.hard.copy() if among is None else np.isin(np.arange(len(model.low)), among)
     binds[model.indicators.row] = False
     # Each side becomes a row of its own, with load ≤ limit.
     sides = np.stack([model.high, -model.low])
@@ -28,7 +31,8 @@ def implied(model: Any) -> tuple[Array, Array] | None:
     lower, upper = model.lower.astype(np.float64), model.upper.astype(np.float64)
     for _ in range(min(_MOST_ROUNDS, 1 + _MOST_WORK // max(len(value), 1))):
         least, most = (
-            model.products.sums(each, len(binds)) for each in model.products.ranges(lower, upper)
+            np.bincount(model.products.row, each, len(binds))
+            for each in model.products.ranges(lower, upper)
         )
         best = np.where(rises, lower[column], upper[column])  # where the row has most room
         best[is_open := np.isinf(best)] = 0

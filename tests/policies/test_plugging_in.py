@@ -163,7 +163,7 @@ def test_a_network_trains_validates_resumes_and_solves_from_its_checkpoint(name,
     assert run.metrics[0]["step"] == before.progress.iteration + 1
     assert any(not torch.equal(before.policy[key], part) for key, part in after.policy.items())
     scores = [row.get("validation/score", np.inf) for row in first.metrics + run.metrics]
-    assert after.progress.score == min(scores) < np.inf
+    assert after.progress.score == min(*scores, first.metrics[0]["validation/start_score"])
     assert b"networks" not in run.checkpoint.read_bytes()
 
     budget = {"steps": 300, "seed": 0}

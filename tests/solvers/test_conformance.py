@@ -37,7 +37,8 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
     assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
     assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
     assert min(result.replica_energies) == result.energy
-    assert (result.solver, result.stopped_by, result.feasible) == (solver, "steps", True)
+    ran = "sa" if solver == "guided" and not result.work["policy_calls"] else solver
+    assert (result.solver, result.stopped_by, result.feasible) == (ran, "steps", True)
     most = 600 * len(result.replica_energies)
     if solver in SWEEPING:
         assert 0 < result.work["flips"] < result.work["updates"] == 12 * most

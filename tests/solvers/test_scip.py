@@ -17,6 +17,7 @@ from qubo_rl import InputError, Model, read, solve
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.exact.conditioning import conditioned
 from qubo_rl.exact.convexity import are_products_tame
+from qubo_rl.exact.covers import Covers
 from qubo_rl.exact.mending import mended
 from qubo_rl.exact.scaling import scaled
 from qubo_rl.exact.task import Task
@@ -216,7 +217,24 @@ def test_a_limit_or_a_signal_ends_scip(monkeypatch, how):
     result = solve(model, time_limit=1 if how == "time" else LONG, callback=callback, solutions=2)
     assert (result.stopped_by, result.details["ran"]) == (how, ["scip"])
     assert result.objective == model.decode(result.x).objective
-    assert [each.poll() is not None for each in started] == [True]
+    assert {each.poll() is not None for each in started} == {True}
+
+
+@given(st.integers(0, 10**6))
+def test_with_a_cover_fixed_the_linear_program_is_the_model(seed):
+    rng = np.random.default_rng(seed)
+    pairs, *matrices = rng.integers(-3, 4, (3, 7, 7)) * (rng.random((3, 7, 7)) < 0.06)
+    matrices[0][0, 1] = 1
+    rows, products = rng.integers(-3, 4, (2, 7)), dict(enumerate(matrices))
+    model = Model(pairs, rows, None, 5, upper=9, kinds="continuous", products=products)
+    whole, x = scaled(model).program, rng.uniform(0, 9, 7)
+    is_free = Covers(model, rng).free(x)
+    linear = whole.simplest(Task(np.where(is_free, 0, x), np.where(is_free, 9, x), x))
+    other = np.where(is_free, rng.uniform(0, 9, 7), x)
+    assert linear.nonlinear is None
+    assert linear.high - linear.loads(other) == pytest.approx(whole.high - whole.loads(other))
+    change = model.assess(other)[0] - model.assess(x)[0]
+    assert scaled(model).unit * linear.cost @ (other - x) == pytest.approx(change, abs=1e-9)
 
 
 def test_a_search_says_why_scip_cannot_start(monkeypatch):
@@ -226,7 +244,7 @@ def test_a_search_says_why_scip_cannot_start(monkeypatch):
 
 
 def test_a_dense_portfolio_is_left_to_our_own_search_in_a_short_time():
-    root = np.random.default_rng(0).normal(size=(400, 20))
-    model = Model(root @ root.T + np.eye(400), np.ones(400), 1, 1, kinds="continuous")
+    root = np.random.default_rng(0).normal(size=(1200, 20))
+    model = Model(root @ root.T + np.eye(1200), np.ones(1200), 1, 1, kinds="continuous")
     result = solve(model, time_limit=2, callback=lambda seen: seen.feasible)
     assert (result.feasible, result.details["ran"]) == (True, ["repair"])

@@ -73,7 +73,7 @@ def test_the_papers_update_sees_what_the_rollout_saw_through_restarts(cli, backe
 
 
 def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkeypatch):
-    rewards = iter([9.0, 1.0, 3.0, 2.0])  # the first is of the start, which is never chosen
+    rewards = iter([0.5, 1.0, 3.0, 2.0])  # the first is of the start
     monkeypatch.setattr(Validation, "_outcome", lambda *_: [next(rewards), 0])
     latest = []
     for count in (1, 2, 3):

@@ -37,7 +37,7 @@ def test_training_on_a_file_saves_its_solution_and_logs(cli):
     assert float(rows[-1]["search/best_energy"]) == solution["energy"]
     assert all(math.isfinite(float(rows[0][f"ppo/{key}"])) for key in ("approx_kl", "value_loss"))
     assert yaml.safe_load(Path("run/config.yaml").read_text())["steps"] == 2000
-    assert torch.load("run/last.ckpt", weights_only=True)["version"] == 3
+    assert torch.load("run/last.ckpt", weights_only=True)["version"] == 4
     status, _, err = cli("train", "problem.path=p.dat", "output_dir=run")
     assert (status, "last.ckpt exists" in err) == (2, True)
 

@@ -1,5 +1,8 @@
 """Naming the rows of an infeasible model that cannot hold together."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from qubo_rl.exact import forms
@@ -19,11 +22,14 @@ def conflict(model: Model, oracle: Oracle) -> tuple[list[str], bool]:
     time runs out.
     """
     rows = np.flatnonzero(model.hard)
-    fewer = _certificate(model, rows, oracle)
-    if len(fewer) < len(rows) and _status(_only(model, fewer), oracle) == "infeasible":
-        rows = fewer
-    kept, is_minimal = _reduced(_only(model, rows), oracle) if rows.size else (rows, True)
-    return list(dict.fromkeys(map(model.row_name, rows[kept]))), is_minimal
+    if bounds.implied(model) is None:  # which is far quicker to ask than a solver
+        rows, _ = _reduced(rows, partial(_by_bounds, model), oracle)
+    else:
+        fewer = _certificate(model, rows, oracle)
+        if len(fewer) < len(rows) and _status(model, oracle, fewer) == "infeasible":
+            rows = fewer
+    rows, is_minimal = _reduced(rows, partial(_status, model, oracle), oracle)
+    return list(dict.fromkeys(map(model.row_name, rows))), is_minimal
 
 
 def _only(model: Model, rows: Array) -> Model:
@@ -45,17 +51,18 @@ def _certificate(model: Model, rows: Array, oracle: Oracle) -> Array:
     return np.asarray(rows[answer.get("certificate", slice(None))])
 
 
-def _reduced(model: Model, oracle: Oracle) -> tuple[Array, bool]:
+def _reduced(
+    rows: Array, status_of: Callable[[Array], Status], oracle: Oracle
+) -> tuple[Array, bool]:
     """A deletion filter, which tries ever shorter stretches, and at last each row alone."""
-    rows = np.arange(len(model.low))
-    length, is_minimal = 2 * len(rows), False
+    length, is_minimal = max(len(rows), 2), False
     while length > 1:
         length, at, is_minimal = -(-length // 2), 0, True
         while at < len(rows):
             if oracle.is_over():
                 return rows, False
             rest = np.delete(rows, slice(at, at + length))
-            status = _status(_only(model, rest), oracle)
+            status = status_of(rest)
             if status == "infeasible":
                 rows = rest
             else:
@@ -63,10 +70,15 @@ def _reduced(model: Model, oracle: Oracle) -> tuple[Array, bool]:
     return rows, is_minimal
 
 
-def _status(model: Model, oracle: Oracle) -> Status:
-    """Of a model with no cost, so that "optimal" is for any state that passes our check."""
-    if bounds.implied(model) is None:
+def _by_bounds(model: Model, rows: Array) -> Status:
+    return "infeasible" if bounds.implied(model, rows) is None else "unsettled"
+
+
+def _status(whole: Model, oracle: Oracle, rows: Array) -> Status:
+    """Of these rows with no cost, so that "optimal" is for any state that passes our check."""
+    if bounds.implied(whole, rows) is None:
         return "infeasible"
+    model = _only(whole, rows)
     found = enumeration.lowest(model, 1)
     if found is not None:
         return "infeasible" if model.violation(found[0]) else "optimal"

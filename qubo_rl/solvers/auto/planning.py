@@ -29,6 +29,7 @@ class Tuning:
     opening_entries: float = 200_000  # for each second of it, if that is longer
     highs_entries: float = 30_000  # for each second, beyond which it does not get past the root
     highs_lines: float = 30_000  # rows and variables for each second, beyond which it finds nothing
+    scip_entries: float = 300_000  # for each second, beyond which preparing it takes too long
     large_opening: float = 0.3  # of the time limit, before HiGHS gets a model of more than that
     most_entries: float = 300_000  # for which HiGHS may have two processes
     crowded: float = 0.25  # of the pairs are coupled: a sweep on torch would be all launches
@@ -114,7 +115,8 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> Plan:
         opening = min(heat, tuning.longest_opening) if features.is_discrete else brief
         return replace(usual, heat=opening)
     is_huge = features.variables + (features.rows or 0) > tuning.highs_lines * limit
-    if features.is_discrete or has_shop or is_huge or exact == "scip":
+    is_huge |= exact == "scip" and entries > tuning.scip_entries * limit
+    if features.is_discrete or has_shop or is_huge:
         return replace(usual, if_stuck=(1 + is_huge) * tuning.large_opening * limit)
     return replace(usual, heat=tuning.large_opening * limit)
 

@@ -12,7 +12,7 @@ SearchFor = Callable[[float], None]  # our own search, for this share of the tim
 
 TIGHT = 0.05  # a gap within which the relaxation is a good guide
 _WIDE = 0.5  # one beyond which the best state may be too poor for its neighbourhoods to help
-_TREE, _PARTS = range(2)  # who takes a turn; the third is our own search
+_TREE, _PARTS, _OWN = range(3)  # who takes a turn
 # Shares of the time limit.
 _WHOLE, _PROMISING = 0.15, 0.35  # for the whole model, and while HiGHS is promising on it
 _RELAXATION = 0.2  # for solving that
@@ -75,7 +75,7 @@ class Turns:
         search_for(1)
 
     def by_merit(
-        self, search_for: SearchFor, has_thread: bool, is_large: bool, is_close: bool
+        self, search_for: SearchFor | None, has_thread: bool, is_large: bool, is_close: bool
     ) -> None:
         """Short turns, and more of them for whichever gains. The whole may have its own thread.
 
@@ -86,14 +86,21 @@ class Turns:
         charged, rates = [0.0] * 3, [1.0] * 3
         with self._watching(whole.poll):
             while not (stop.should_stop() or best.proof):
-                parts_pay = not whole.has_branched and TIGHT < whole.gap() <= _WIDE
+                is_near = whole.gap() <= _WIDE or whole.name == "scip"
+                parts_pay = not whole.has_branched and whole.gap() > TIGHT and is_near
                 shares = list(_AT_ROOT if parts_pay else usual)
                 if best.wanted_gap is not None:
                     shares = list(_FOR_A_GAP)
-                if best.is_broken or whole.gap() == math.inf:  # parts need the relaxation too
+                lacks_relaxation = whole.name == "highs" and whole.gap() == math.inf
+                if best.is_broken or lacks_relaxation:  # parts need both
                     shares = list(_NONE_FEASIBLE)
                 shares[_TREE] *= not (has_thread or whole.is_done)
                 shares[_PARTS] *= not parts.is_done
+                if search_for is None:
+                    if whole.is_done:
+                        return
+                    shares[_OWN] = 0
+                    shares[_TREE] = shares[_TREE] or float(not shares[_PARTS])
                 due = [
                     (each + rate * _TURN) / share if share else math.inf
                     for each, rate, share in zip(charged, rates, shares, strict=True)
@@ -112,11 +119,11 @@ class Turns:
                 is_excused = taker == _TREE or (taker == _PARTS and parts.is_sizing)
                 rates[taker] = 1 if has_gained or is_excused else rates[taker] * _IDLING
 
-    def _take_turn(self, taker: int, search_for: SearchFor, own_turn: float) -> None:
+    def _take_turn(self, taker: int, search_for: SearchFor | None, own_turn: float) -> None:
         self._began = self._stop.seconds
         if taker == _TREE:
             self._wait(self._whole, lambda: self._share() > _TURN)
-        elif taker == _PARTS:
+        elif taker == _PARTS or search_for is None:
             self._parts.solve_parts(varied=True)
             self._wait(self._parts, lambda: self._share() > _TURN)
             self._pause_parts()

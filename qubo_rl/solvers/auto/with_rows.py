@@ -29,6 +29,7 @@ _MOST_NODES = 2**30  # that a solver can be told to search
 # Where no state is feasible.
 _RESERVES = 0.1, 0.03  # of the time limit, for making it cheap; less where HiGHS may yet find one
 _LEAST_BROKEN, _CONFLICT = 0.5, 10.0  # seconds at most, for each search and for naming the rows
+_CONFLICT_SHARE = 0.7  # of the time that is left, as the rows tell more than a broken state does
 
 
 class RowsPortfolio(Portfolio):
@@ -42,8 +43,10 @@ class RowsPortfolio(Portfolio):
         if not isinstance(self._search.problem, Constrained):
             best.put_feasible_first(lambda x: self._model.violation(self._main.project(x)))
         super().follow(plan)
-        if best.proof is not None and best.proof.claim == "infeasible":
-            self._name_conflict()
+        self._name_conflict(1)
+        if best.proof is None:  # a state has refuted it
+            self._search.details.pop("conflict", None)
+            self._search.details.pop("conflict_is_minimal", None)
 
     def _run(self, plan: Plan) -> None:
         best, stop, main = self._search.best, self._stop, self._model
@@ -60,6 +63,7 @@ class RowsPortfolio(Portfolio):
                 self._search_rows(plan)
         if stop.is_timed and not stop.should_stop():
             if best.is_broken:
+                self._name_conflict(_CONFLICT_SHARE)
                 self._least_broken(plan, main, has_cost)
             if best.proof is None:
                 self._share(plan.entrants[:1])
@@ -120,9 +124,12 @@ class RowsPortfolio(Portfolio):
             whole, parts = (
                 Helper(each, search, self._main, form, self._job.seed) for each in (first, second)
             )
-            parts.is_done = whole.name != "highs"
+            parts.is_done = whole.name == "scip" and main.is_linear
             turns = Turns(search, whole, parts)
-            if not plan.entrants:
+            if not plan.entrants and not parts.is_done and whole.name == "scip":
+                best.credit(whole.name)
+                turns.by_merit(None, hardware.thread_count > 1, plan.is_large, False)
+            elif not plan.entrants:
                 best.credit(whole.name)
                 turns.alone()
                 if has_failed(search, whole.name) and main.is_linear:
@@ -170,16 +177,18 @@ class RowsPortfolio(Portfolio):
             x = self._main.project(best.x)
             search_on(infeasible.as_broken_as(main, x, is_easy), 1 / 3 if best.proof else 1)
 
-    def _name_conflict(self) -> None:
-        stop, problem = self._stop, self._search.problem
-        if isinstance(problem, Model) and not stop.is_child:
-            end = min(stop.seconds + _CONFLICT, stop.budget.time_limit or np.inf)
-            with Process() as process:
-                oracle = Oracle(
-                    process, self._search, lambda: stop.interrupted or stop.seconds > end
-                )
-                names, is_minimal = conflicts.conflict(problem, oracle)
-            self._search.details.update(conflict=names, conflict_is_minimal=is_minimal)
+    def _name_conflict(self, share: float) -> None:
+        """Once, where the user's own model is proved infeasible, in this share of the time left."""
+        search, stop, proof = self._search, self._stop, self._search.best.proof
+        is_due = proof is not None and proof.claim == "infeasible" and not stop.is_child
+        if not (is_due and isinstance(search.problem, Model)) or "conflict" in search.details:
+            return
+        left = (stop.budget.time_limit or np.inf) - stop.seconds
+        end = stop.seconds + min(_CONFLICT, share * left)
+        with Process() as process:
+            oracle = Oracle(process, search, lambda: stop.interrupted or stop.seconds > end)
+            names, is_minimal = conflicts.conflict(search.problem, oracle)
+        search.details.update(conflict=names, conflict_is_minimal=is_minimal)
 
     def _warn_if_far(self, main: Model) -> None:
         x = self._main.project(self._search.best.x)
