@@ -102,7 +102,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _is_heading(cell: str) -> bool:
-    return cell[:1].isalpha() and cell.lower() not in _MISSING
+    return cell[:1].isalpha() and cell.lower() not in _MISSING and not re.search(r"\d", cell)
 
 
 def _without_labels(source: Source, rows: list[Row]) -> tuple[list[Row], list[str]]:
@@ -117,7 +117,8 @@ def _without_labels(source: Source, rows: list[Row]) -> tuple[list[Row], list[st
     top, left = data[0][1], [cells[0] for _, cells in data]
     right = [(line, cells[1:]) for line, cells in data]
     # Numbers as labels, as pandas writes them: under an empty corner, or as a row too many.
-    if len(data) > 1 and not _is_numeric(top[0]) and top[1:] == left[1:]:
+    has_labels = len(header) == len(top) and all(header)
+    if len(data) > 1 and not (has_labels or _is_numeric(top[0])) and top[1:] == left[1:]:
         if not (_counts(left[1:]) or _is_heading(top[0])):
             cause = (
                 "the first row and column may be labels, or a matrix's that lacks its first cell"

@@ -43,7 +43,7 @@ def test_bytes_that_could_mean_several_things_are_refused_with_the_cause(saved, 
         read(saved("m.lp", content))
 
 
-@pytest.mark.parametrize("corner", ["", "#REF!", "NA", "?"])
+@pytest.mark.parametrize("corner", ["", "#REF!", "NA", "?", "about 5"])
 def test_a_symmetric_matrix_that_lacks_its_first_cell_is_refused(cli, saved, corner):
     path = saved("q.csv", f"{corner},4,9,6/4,-3,1,0/9,1,-8,2/6,0,2,-5")
     status, _, errors = cli("solve", path)
