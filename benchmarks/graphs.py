@@ -15,13 +15,13 @@ import numpy as np
 import torch
 
 import qubo_rl
-from qubo_rl.policies import checkpoint
-from qubo_rl.policies.distributions import Bernoulli
+from qubo_rl.learning.policies import checkpoint
+from qubo_rl.learning.policies.distributions import Bernoulli
+from qubo_rl.learning.ppo.instances import files_in
 from qubo_rl.problems.arrays import Array
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.solvers.rlnmc import Rlnmc, focus
 from qubo_rl.solvers.rlnmc.focus_network import Focus
-from qubo_rl.training.instances import files_in
 
 PLAN = {"solver": "rlnmc", "jumps": None, "anneal_share": 0.3}
 KEPT_FEATURES = np.array([name not in ("violated", "degree") for name in focus.FEATURES])

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import qubo_rl
 import qubo_rl.envs
-from qubo_rl.episodes.guide import STAGES, rules_of
-from qubo_rl.episodes.statistics import VARIABLES
+from qubo_rl.learning.episodes.guide import STAGES, rules_of
+from qubo_rl.learning.episodes.statistics import VARIABLES
 from qubo_rl.solvers.guided import Guided
 
 CASES = {"ba-maxcut": 800, "heavy-weights": 1000, "scale-free-sat": 250}

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import qubo_rl
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.play import begin
-from qubo_rl.policies.agent import Agent
+from qubo_rl.learning.episodes.play import begin
+from qubo_rl.learning.policies.agent import Agent
 from qubo_rl.search import Search
 from qubo_rl.solvers.rlnmc import Rlnmc, focus, weights
 from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining

@@ -22,7 +22,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import make_swaps
 from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.engines.sweeps.schedule import measure
-from qubo_rl.episodes.anneal import MovesOptions
+from qubo_rl.learning.episodes.anneal import MovesOptions
 from qubo_rl.problems.arrays import Array
 from qubo_rl.search import Budget, Search
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import qubo_rl
-from qubo_rl.policies import checkpoint
+from qubo_rl.learning.policies import checkpoint
 from qubo_rl.solvers.rla import IN_SOLVES, Rla
 
 

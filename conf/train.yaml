@@ -1,4 +1,4 @@
-# The schema, with every key and its default, is qubo_rl/training/config.py.
+# The schema, with every key and its default, is qubo_rl/learning/ppo/config.py.
 defaults:
   - train_schema
   - folders

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qubo_rl.bench.compare import Comparison, compare
-    from qubo_rl.errors import InputError
+    from qubo_rl.errors import InputError, SolveWarning
     from qubo_rl.formats import read, write
-    from qubo_rl.learning import Run, train
+    from qubo_rl.generators.families import generate
+    from qubo_rl.learning.api import Run, train
+    from qubo_rl.learning.plans.options import AutoRun
+    from qubo_rl.models import Model
     from qubo_rl.problems import (
         Ising,
         Lhz,
         MaxCut,
         MaxSat,
-        Model,
         NQueens,
         Problem,
         PSpin,
@@ -24,12 +26,10 @@ if TYPE_CHECKING:
         Qap,
         Qubo,
         Tsp,
-        generate,
     )
     from qubo_rl.result import Result, Solution
     from qubo_rl.solvers import solve
     from qubo_rl.solvers.progress import Progress
-    from qubo_rl.tuning.options import AutoRun
 
 __version__ = "0.1.0"
 
@@ -52,6 +52,7 @@ __all__ = [
     "Result",
     "Run",
     "Solution",
+    "SolveWarning",
     "Tsp",
     "compare",
     "generate",
@@ -61,10 +62,12 @@ __all__ = [
     "write",
 ]
 _HOMES = {
-    "AutoRun": "tuning.options",
-    "InputError": "errors",
+    "AutoRun": "learning.plans.options",
+    "Model": "models",
+    "generate": "generators.families",
+    **dict.fromkeys(["InputError", "SolveWarning"], "errors"),
     **dict.fromkeys(["Comparison", "compare"], "bench.compare"),
-    **dict.fromkeys(["Run", "train"], "learning"),
+    **dict.fromkeys(["Run", "train"], "learning.api"),
     **dict.fromkeys(["read", "write"], "formats"),
     **dict.fromkeys(["Result", "Solution"], "result"),
     **dict.fromkeys(["Progress", "solve"], "solvers"),

@@ -18,11 +18,11 @@ from qubo_rl import solvers
 from qubo_rl.engines.chains import LANES, Graph, Rules
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
+from qubo_rl.interop.inputs import as_problem
 from qubo_rl.leap import REPORTED, QuboRLCQMSampler, QuboRLDQMSampler, QuboRLHybridSampler
-from qubo_rl.policies.steering import Steering
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.presolve.structure import structure_of
 from qubo_rl.problems import Array
-from qubo_rl.problems.inputs import as_problem
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.clock import passing_on_sigterm

@@ -9,7 +9,7 @@ import numpy as np
 
 from qubo_rl import solvers
 from qubo_rl.errors import InputError
-from qubo_rl.problems.libraries import dqm as discrete
+from qubo_rl.interop import dqm as discrete
 from qubo_rl.result import Result
 
 REPORTED = "solver", "seed", "seconds", "stopped_by"  # of a Result, in `info`

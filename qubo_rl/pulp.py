@@ -7,12 +7,13 @@ from typing import Any
 
 import pulp
 
-from qubo_rl import files, solvers
+from qubo_rl import solvers
 from qubo_rl.errors import SolveWarning
-from qubo_rl.problems import states
-from qubo_rl.problems.libraries.pulp import model_of, rows_of, variables_of
+from qubo_rl.interop.pulp import model_of, rows_of, variables_of
+from qubo_rl.models import states
 from qubo_rl.result import Result
 from qubo_rl.solvers.progress import Progress
+from qubo_rl.system import files
 
 __all__ = ["QuboRL"]
 

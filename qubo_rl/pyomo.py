@@ -17,8 +17,8 @@ from pyomo.opt import (
 
 import qubo_rl
 from qubo_rl import solvers
-from qubo_rl.problems import states
-from qubo_rl.problems.libraries.pyomo import Reading
+from qubo_rl.interop.pyomo import Reading
+from qubo_rl.models import states
 from qubo_rl.result import Result
 
 __all__ = ["QuboRL"]

@@ -5,7 +5,7 @@ import sys
 import torch
 
 from qubo_rl.cli import main
-from qubo_rl.training.module import Ppo
+from qubo_rl.learning.ppo.module import Ppo
 
 
 def report(module):

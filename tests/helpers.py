@@ -40,7 +40,7 @@ def metrics(folder):
 
 
 def load_checkpoint(path, name="rla"):
-    from qubo_rl.policies import checkpoint
+    from qubo_rl.learning.policies import checkpoint
     from qubo_rl.solvers.registry import LEARNERS
 
     return checkpoint.load(Path(path), LEARNERS[name])

@@ -10,7 +10,7 @@ import pytest
 
 import qubo_rl
 from qubo_rl import cli as command_line
-from qubo_rl.problems.generators import FAMILIES
+from qubo_rl.generators.families import FAMILIES
 from qubo_rl.search import Incumbent, Stop
 from tests.helpers import ROOT
 

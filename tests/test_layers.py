@@ -1,6 +1,7 @@
 """Imports follow the layers of docs/architecture.md, and form no cycle."""
 
 import ast
+import collections
 import graphlib
 import re
 import subprocess
@@ -16,8 +17,10 @@ FILES = {
 }
 
 
-def imported(node):
-    """The package's modules that this code imports, inside functions and for types too."""
+def imported(node, with_types=True):
+    """The package's modules that this code imports, inside functions too, and perhaps for types."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING" and not with_types:
+        return
     if isinstance(node, ast.Import):
         yield from (each.name for each in node.names if each.name in FILES)
     elif isinstance(node, ast.ImportFrom):
@@ -26,7 +29,7 @@ def imported(node):
             names = (f"{node.module}.{each.name}" for each in node.names)
             yield from (name if name in FILES else node.module for name in names)
     for child in ast.iter_child_nodes(node):
-        yield from imported(child)
+        yield from imported(child, with_types)
 
 
 IMPORTS = {name: set(imported(ast.parse(path.read_text()))) for name, path in FILES.items()}
@@ -37,12 +40,23 @@ def test_imports_inside_functions_are_seen():
 
 
 def test_there_is_no_import_cycle():
-    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(FILES)
+    running = {
+        name: {*imported(ast.parse(path.read_text()), False)} for name, path in FILES.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(running).static_order())) == len(FILES)
+
+
+def test_no_folder_has_more_than_24_modules():
+    assert max(collections.Counter(path.parent for path in FILES.values()).values()) <= 24
 
 
 def test_the_folders_are_those_of_the_architecture_page_and_imports_point_up():
-    layers = re.findall(r"^\| `qubo_rl/(\w+)`", (ROOT / "docs/architecture.md").read_text(), re.M)
-    assert set(layers) == {path.parent.name for path in ROOT.glob("qubo_rl/*/__init__.py")}
+    listed = re.findall(
+        r"^\| `qubo_rl/([\w/]+)`", (ROOT / "docs/architecture.md").read_text(), re.M
+    )
+    layers = [each.replace("/", ".") for each in listed]
+    folders = {path.parent.name for path in ROOT.glob("qubo_rl/*/__init__.py")}
+    assert {each.partition(".")[0] for each in layers} == folders
     for depth, layer in enumerate(layers, start=1):
         below = tuple(f"qubo_rl.{each}" for each in layers[depth:])
         for name in (name for name in FILES if name.startswith(f"qubo_rl.{layer}")):
@@ -63,4 +77,4 @@ def test_inference_never_imports_training(call, unwanted):
     )
     folder = ROOT / "tests/data/2ec55db"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=folder).split()
-    assert not {"qubo_rl.training", *unwanted.split()} & set(loaded)
+    assert not {"qubo_rl.learning.ppo", *unwanted.split()} & set(loaded)

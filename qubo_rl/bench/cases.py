@@ -12,10 +12,10 @@ from qubo_rl.bench.peers import PEERS
 from qubo_rl.bench.runs import Case
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.options import unknown
+from qubo_rl.learning.ppo import instances
 from qubo_rl.problems import Problem
 from qubo_rl.search import Budget
-from qubo_rl.training import instances
+from qubo_rl.system.options import unknown
 
 _SOLVERS = (*solvers.SOLVERS, *PEERS, *model_peers.PEERS, *specialists.PEERS)
 

@@ -11,11 +11,11 @@ from qubo_rl.bench.cases import cases
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.runner import bench
 from qubo_rl.errors import InputError
-from qubo_rl.options import plain
-from qubo_rl.policies.trained import TrainedPolicy
+from qubo_rl.learning.policies.trained import TrainedPolicy
+from qubo_rl.learning.ppo import instances
+from qubo_rl.learning.ppo.keywords import config_of
 from qubo_rl.search.clock import passing_on_sigterm
-from qubo_rl.training import instances
-from qubo_rl.training.keywords import config_of
+from qubo_rl.system.options import plain
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
-from qubo_rl.training.config import LoggerConfig, ProblemConfig
+from qubo_rl.learning.ppo.config import LoggerConfig, ProblemConfig
+from qubo_rl.system.options import Options, option
 
 
 @dataclass

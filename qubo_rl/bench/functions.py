@@ -9,7 +9,7 @@ from typing import Any
 from qubo_rl.bench.answers import result_of
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.problems import states
+from qubo_rl.models import states
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 

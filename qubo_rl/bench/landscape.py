@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from qubo_rl import files
 from qubo_rl.bench import plots, runs, tables
 from qubo_rl.bench.runs import Case
 from qubo_rl.bench.stored import Batch
 from qubo_rl.errors import InputError
 from qubo_rl.search import Search
+from qubo_rl.system import files
 
 Grid = dict[str, list[Any]]
 _CHANCES = "feasible", "optimal"

@@ -18,11 +18,12 @@ from qubo_rl.errors import InputError
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.scaling import program_of
 from qubo_rl.exact.task import Task
-from qubo_rl.options import Options
-from qubo_rl.problems import Array, Model
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.models import Model
+from qubo_rl.models.modelling import as_model
+from qubo_rl.problems import Array
 from qubo_rl.result import Result
 from qubo_rl.search import Search
+from qubo_rl.system.options import Options
 
 Outcome = tuple[Any, bool, float]  # any values, whether it finished, and its seconds
 

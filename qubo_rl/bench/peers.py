@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qubo_rl import limits
 from qubo_rl.bench.answers import result_of
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
-from qubo_rl.problems import Array, Constrained, Qubo
+from qubo_rl.models import Constrained
+from qubo_rl.problems import Array, Qubo
 from qubo_rl.result import Result
 from qubo_rl.search import Search
+from qubo_rl.system import limits
+from qubo_rl.system.options import Options, option
 
 # From an effort (sweeps, steps or milliseconds), a number of reads and a seed to rows of bits.
 Sampler = Callable[[int, int, int], Array]

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qubo_rl import files
 from qubo_rl.bench import metrics
 from qubo_rl.bench.summary import Done, Summary
 from qubo_rl.problems import Array
+from qubo_rl.system import files
 
 # Each gives a method's x, and its y as values or as estimates; or None if it has no such line.
 Line = Callable[[Summary], tuple[Array, Any] | None]

@@ -5,16 +5,16 @@ import dataclasses
 import hashlib
 from pathlib import Path
 
-from qubo_rl import files
 from qubo_rl.bench import plots, published, runs, tables
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
 from qubo_rl.bench.stored import Batch, OnRun
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.cluster.team import Team, has_others, meeting
+from qubo_rl.learning.ppo.keywords import yaml_of
+from qubo_rl.learning.ppo.wandb_run import wandb_run
 from qubo_rl.search import Budget
-from qubo_rl.training.keywords import yaml_of
-from qubo_rl.training.wandb_run import wandb_run
+from qubo_rl.system import files
 
 Report = tuple[str, dict[str, list[tables.Row]], list[Path]]  # Markdown, named tables, pictures
 

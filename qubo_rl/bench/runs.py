@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qubo_rl import files, solvers
+from qubo_rl import solvers
 from qubo_rl.bench import functions, model_peers, peers, provenance, specialists
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.policies.steering import Steering
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.problems import Array, Number, Problem
 from qubo_rl.result import Result, Solution, scored
 from qubo_rl.search import Budget, Search
+from qubo_rl.system import files
 
 Loaded = TypeVar("Loaded")
 

@@ -22,11 +22,12 @@ from scipy import sparse
 
 from qubo_rl.bench.answers import result_of
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options
-from qubo_rl.problems import Array, MaxCut, MaxSat, Problem, Tsp, rounding
-from qubo_rl.problems.node_sets import NodeSet
+from qubo_rl.models import rounding
+from qubo_rl.models.node_sets import NodeSet
+from qubo_rl.problems import Array, MaxCut, MaxSat, Problem, Tsp
 from qubo_rl.result import Result
 from qubo_rl.search import Search
+from qubo_rl.system.options import Options
 
 Run = Callable[[], Array | None]  # the search, which gives a state if it has one
 _OVERRUN = 3.0  # seconds, that one with a limit of its own may take beyond twice that

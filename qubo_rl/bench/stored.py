@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qubo_rl import files
 from qubo_rl.bench.runs import Case
 from qubo_rl.cluster.team import Team
+from qubo_rl.system import files
 
 OnRun = Callable[[int, int], None]
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import qubo_rl
-from qubo_rl import limits
 from qubo_rl.errors import InputError, SolveWarning
+from qubo_rl.system import limits
 
 _HYDRA_COMMANDS = {"train": "Train a policy.", "bench": "Compare solvers on instances."}
 

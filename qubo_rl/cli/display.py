@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from qubo_rl.engines.jit import on_compiling
-from qubo_rl.problems import node_sets
+from qubo_rl.models import node_sets
 from qubo_rl.result import Result, Solution, gap_of
 from qubo_rl.search import Search
 

@@ -6,7 +6,7 @@ import sys
 
 from qubo_rl import formats
 from qubo_rl.formats.streams import STANDARD
-from qubo_rl.problems.generators import FAMILIES, Shape, generate
+from qubo_rl.generators.families import FAMILIES, Shape, generate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qubo_rl.errors import InputError
-from qubo_rl.options import unknown
+from qubo_rl.system.options import unknown
 
 # Checked here because Hydra answers an unknown flag with a page of usage.
 _CONFIG_FLAGS = ("--config-dir", "-cd", "--config-name", "-cn", "--config-path", "-cp")

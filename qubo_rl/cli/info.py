@@ -8,10 +8,10 @@ from qubo_rl.cli.display import table
 from qubo_rl.engines import jit
 from qubo_rl.engines.sweeps import choose
 from qubo_rl.engines.threads import available_cores
+from qubo_rl.models.modelling import has_rows
 from qubo_rl.presolve.reduction import reduce
 from qubo_rl.problems import Assignment, Problem
 from qubo_rl.problems.factors import simplest
-from qubo_rl.problems.modelling import has_rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from qubo_rl import files, formats
+from qubo_rl import formats
 from qubo_rl.errors import InputError
 from qubo_rl.formats import graph
 from qubo_rl.formats.streams import STANDARD
 from qubo_rl.problems import Lhz, Problem
+from qubo_rl.system import files
 
 
 def number(text: str) -> float:

@@ -13,7 +13,7 @@ from qubo_rl.cli.reading import number
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.formats import solutions, starts, streams
-from qubo_rl.policies.steering import Steering
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.search import Budget, Search
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from qubo_rl.cli import hydra_app
 from qubo_rl.cli.display import progress_bar, summary
-from qubo_rl.learning import learner_for, register_learners, train_auto
-from qubo_rl.training.config import TrainConfig
-from qubo_rl.tuning.options import AutoTraining
+from qubo_rl.learning.api import learner_for, register_learners, train_auto
+from qubo_rl.learning.plans.options import AutoTraining
+from qubo_rl.learning.ppo.config import TrainConfig
 
 _WIDTH = 100
 
@@ -26,9 +26,9 @@ def _train(config: TrainConfig, folder: Path) -> None:
         if done.was_interrupted:
             sys.exit(0)  # ends a sweep too
         return
-    from qubo_rl.training.callbacks import CHECKPOINT
-    from qubo_rl.training.launch import is_first_rank
-    from qubo_rl.training.run import Training
+    from qubo_rl.learning.ppo.callbacks import CHECKPOINT
+    from qubo_rl.learning.ppo.launch import is_first_rank
+    from qubo_rl.learning.ppo.run import Training
 
     first, training = is_first_rank(), Training(learner_for(config), config)
     search = training.search

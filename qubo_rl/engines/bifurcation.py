@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch.nn.functional import normalize
 
-from qubo_rl import limits
 from qubo_rl.engines.hardware import Hardware, torch_threads
 from qubo_rl.engines.tensors import Fields, download, seeded, signs_of, upload
 from qubo_rl.problems import Array, Number, Qubo, arrays
+from qubo_rl.system import limits
 
 _CPU_ELEMENTS_PER_CALL = 1_000_000_000
 _MOST_STEPS_PER_CALL = 200

@@ -8,8 +8,8 @@ import numpy as np
 
 from qubo_rl.engines.threads import available_cores
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
 from qubo_rl.problems import FactorGraph, Problem
+from qubo_rl.system.options import Options, option
 
 _BYTES_EACH = 64  # for a replica's variable, or member of a factor, with a step's temporaries
 # With more, a step's time would grow with the replicas, and each would get fewer steps.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 
-from qubo_rl import cgroups
+from qubo_rl.system import cgroups
 
 Task = Callable[[int, int], None]
 # Waking a thread costs about as much as a kernel's pass over this many elements.

@@ -8,12 +8,12 @@ from dataclasses import replace
 import gymnasium
 
 from qubo_rl.envs.forms import SingleForm, VectorForm
-from qubo_rl.episodes.anneal import AnnealEpisodes
-from qubo_rl.episodes.guide import GuideEpisodes
-from qubo_rl.episodes.nmc import NmcEpisodes
-from qubo_rl.episodes.repair import RepairEpisodes
-from qubo_rl.episodes.rla import RlaEpisodes
 from qubo_rl.errors import InputError
+from qubo_rl.learning.episodes.anneal import AnnealEpisodes
+from qubo_rl.learning.episodes.guide import GuideEpisodes
+from qubo_rl.learning.episodes.nmc import NmcEpisodes
+from qubo_rl.learning.episodes.repair import RepairEpisodes
+from qubo_rl.learning.episodes.rla import RlaEpisodes
 
 __all__ = [
     "AnnealEnv",

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.base import Episodes, each_part
 from qubo_rl.errors import InputError
-from qubo_rl.options import unknown
+from qubo_rl.interop.inputs import as_problem
+from qubo_rl.learning.episodes.base import Episodes, each_part
 from qubo_rl.problems import Array, Problem
-from qubo_rl.problems.inputs import as_problem
 from qubo_rl.search import Search
+from qubo_rl.system.options import unknown
 
 Info = dict[str, Any]
 Dynamics = TypeVar("Dynamics", bound=Episodes)

@@ -15,8 +15,8 @@ from gymnasium.vector import (
 from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 
 from qubo_rl.envs.forms import VectorForm
-from qubo_rl.episodes.base import Episodes
 from qubo_rl.errors import InputError
+from qubo_rl.learning.episodes.base import Episodes
 from qubo_rl.problems import Array
 
 _OF_REWARDS = VectorRewardWrapper, NormalizeReward, RecordEpisodeStatistics

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Matrix, Model, View, bounds
-from qubo_rl.problems.logic import Semi
+from qubo_rl.models import Model, bounds
+from qubo_rl.models.logic import Semi
+from qubo_rl.problems import Array, Matrix, View
 
 _MOST_WORK, _MOST_ROUNDS = 20_000_000, 200  # of the least squares: terms times rounds; rounds
 _LARGEST_BOUND = 1e15  # in a variable's new unit, so that it stays a bound

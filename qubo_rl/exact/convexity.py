@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Matrix, Model, bounds
-from qubo_rl.problems.quadratic_rows import Products
+from qubo_rl.models import Model, bounds
+from qubo_rl.models.quadratic_rows import Products
+from qubo_rl.problems import Array, Matrix
 
 _LARGEST = 1e12  # value of a product that SCIP still resolves
 _MOST_BLOCKS, _MOST_VARIABLES = 1000, 1000  # that get their eigenvalues; and in each

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Model
+from qubo_rl.models import Model
+from qubo_rl.problems import Array
 
 _ROUNDS = 4  # in which free variables are added, each of which adds most of those that could be
 _GROWTH = 1.5  # of the share that is free, after a part that was finished; and its fall otherwise

@@ -8,8 +8,9 @@ from scipy import sparse
 from qubo_rl.exact.conditioning import conditioned
 from qubo_rl.exact.scaling import Scaled, extremes, scaled
 from qubo_rl.exact.task import Solver
-from qubo_rl.problems import Array, Model, View, linearising, rewriting
-from qubo_rl.problems.offenders import refuse
+from qubo_rl.models import Model, linearising, rewriting
+from qubo_rl.models.offenders import refuse
+from qubo_rl.problems import Array, View
 
 _LARGEST_VALUE = 1e9  # of a variable, beyond which a tolerance cannot tell whole numbers
 _MOST_PRODUCTS = 2000  # in an objective that is made linear

@@ -13,7 +13,8 @@ from qubo_rl.exact.oracle import report_failure
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.scaling import CLOSE
 from qubo_rl.exact.task import TITLES, Offer, Status, Task
-from qubo_rl.problems import Array, Model, Number, Problem, View
+from qubo_rl.models import Model
+from qubo_rl.problems import Array, Number, Problem, View
 from qubo_rl.search import Budget, Proof, Search
 from qubo_rl.search.replicas import Answers
 

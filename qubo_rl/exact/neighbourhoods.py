@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Model
+from qubo_rl.models import Model
+from qubo_rl.problems import Array
 
 _FIRST_COUNT, _FIRST_SHARE = 60.0, 0.3  # integers, and the share of those that are set
 _FIRST_PART = 0.2  # of all integers, if that is more and the kinds are varied

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from qubo_rl.exact.convexity import are_products_tame
 from qubo_rl.exact.task import Nonlinear, Program
-from qubo_rl.problems import Array, Matrix, Model, rounding
+from qubo_rl.models import Model, rounding
+from qubo_rl.problems import Array, Matrix
 
 # The largest number over the least that matters, up to which proofs hold. Rows fail near 10⁸.
 _ROW_RANGE, _COST_RANGE = 1e6, 1e8

@@ -12,26 +12,22 @@ from qubo_rl.formats import (
     dimacs,
     edges,
     graph,
-    lp,
-    lp_writer,
     matrix,
-    mps,
-    mps_writer,
     ocean,
-    opb,
     qaplib,
     qbsolv,
-    qplib,
     streams,
     tsplib,
 )
 from qubo_rl.formats.detect import SUFFIXES, by_content, detect
+from qubo_rl.formats.models import lp, lp_writer, mps, mps_writer, opb, qplib
 from qubo_rl.formats.source import Source
-from qubo_rl.options import Options, option, unknown
-from qubo_rl.problems import Constrained, Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
-from qubo_rl.problems.inputs import as_problem
-from qubo_rl.problems.modelling import as_stated
+from qubo_rl.interop.inputs import as_problem
+from qubo_rl.models import Constrained
+from qubo_rl.models.modelling import as_stated
+from qubo_rl.problems import Ising, MaxCut, Maximized, MaxSat, Problem, Qap, Qubo, Tsp
 from qubo_rl.problems.polynomials import Polynomial
+from qubo_rl.system.options import Options, option, unknown
 
 # Each format's reader, and the keyword that it takes.
 _READERS: dict[str, tuple[Callable[..., Problem], str | None]] = {

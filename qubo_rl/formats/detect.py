@@ -4,7 +4,8 @@ import re
 from itertools import islice
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import coo, dimacs, edges, graph, lp, matrix, numbers, ocean, opb, qplib
+from qubo_rl.formats import coo, dimacs, edges, graph, matrix, numbers, ocean
+from qubo_rl.formats.models import lp, opb, qplib
 from qubo_rl.formats.source import Source
 
 SUFFIXES = {

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import Array, MaxSat, Number, PSpin, Pubo, arrays
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.problems.polynomials import Polynomial
+from qubo_rl.system import limits
 
 NAMES = ("cnf", "wcnf", "pubo", "pspin")
 _LITERAL = re.compile(r"[+-]?\d{1,18}", re.A)

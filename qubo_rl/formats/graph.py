@@ -5,9 +5,9 @@ import numpy as np
 from qubo_rl.errors import InputError
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
-from qubo_rl.options import unknown
+from qubo_rl.models.node_sets import KINDS, NodeSet
 from qubo_rl.problems import Array, MaxCut, Number, Problem, arrays
-from qubo_rl.problems.node_sets import KINDS, NodeSet
+from qubo_rl.system.options import unknown
 
 PROBLEMS = "maxcut", *KINDS
 HEADER = r"p[ \t]+(edges?|col|clq)[ \t]+\d"

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qubo_rl import limits
 from qubo_rl.errors import GuessWarning, InputError
 from qubo_rl.formats import market, table
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Problem, Qubo
+from qubo_rl.system import limits
 
 _NPY, _NPZ = b"\x93NUMPY", b"PK\x03\x04"
 

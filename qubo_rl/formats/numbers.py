@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qubo_rl import limits
 from qubo_rl.formats.source import Lines, Source
 from qubo_rl.problems import Array, Number, arrays
+from qubo_rl.system import limits
 
 MOST_VARIABLES = 2**31 - 1024  # kernels index bits, and their padding, with 32 bits
 HEAD = 65536  # characters, in which a file says what it is

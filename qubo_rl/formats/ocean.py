@@ -8,8 +8,8 @@ from typing import Any
 
 from qubo_rl.errors import InputError
 from qubo_rl.formats.source import Source
+from qubo_rl.interop.inputs import as_problem
 from qubo_rl.problems import Problem
-from qubo_rl.problems.inputs import as_problem
 
 MAGIC = b"DIMOD"
 _CQM, _BQM = MAGIC + b"CQM", MAGIC + b"BQM"

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import spelling, spreadsheet, streams
-from qubo_rl.problems import Constrained, Model, Number, Problem
-from qubo_rl.problems.modelling import as_stated
+from qubo_rl.formats import spreadsheet, streams
+from qubo_rl.formats.models import spelling
+from qubo_rl.models import Constrained, Model
+from qubo_rl.models.modelling import as_stated
+from qubo_rl.problems import Number, Problem
 from qubo_rl.result import Result
 
 # None where the form has no way to say that no solution is feasible.

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.formats import streams
+from qubo_rl.system import limits
 
 # What word processors and spreadsheets put in place of a minus sign or a space.
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}

@@ -10,9 +10,11 @@ from itertools import dropwhile, takewhile
 from typing import Any, NamedTuple
 
 from qubo_rl.errors import InputError
-from qubo_rl.formats import numbers, spelling, spreadsheet
+from qubo_rl.formats import numbers, spreadsheet
+from qubo_rl.formats.models import spelling
 from qubo_rl.formats.source import Source, normalised
-from qubo_rl.problems import Array, Constrained, Model, Number, Problem, feasibility, states
+from qubo_rl.models import Constrained, Model, feasibility, states
+from qubo_rl.problems import Array, Number, Problem
 from qubo_rl.result import as_json
 
 Line = tuple[int, str]

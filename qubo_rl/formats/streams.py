@@ -9,8 +9,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from qubo_rl import files, limits
 from qubo_rl.errors import InputError
+from qubo_rl.system import files, limits
 
 STANDARD = "-"
 # By extension: the first bytes, and the module.

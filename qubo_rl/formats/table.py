@@ -5,10 +5,10 @@ import re
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import dropwhile
 
-from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Number
+from qubo_rl.system import limits
 
 Row = tuple[int, list[str]]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qubo_rl import limits
 from qubo_rl.formats import numbers
 from qubo_rl.formats.source import Source
 from qubo_rl.formats.tsplib_distances import LAYOUTS, METRICS, entries_in, unpack
 from qubo_rl.problems import Array, Number, Tsp
+from qubo_rl.system import limits
 
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]*)\s*:?\s*(.*)")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")

@@ -1,8 +1,9 @@
 """Tightening a model's bounds by what its rows imply."""
 
+from qubo_rl.models import Model, bounds, rewriting
+from qubo_rl.models.modelling import as_model
 from qubo_rl.presolve import singletons
-from qubo_rl.problems import Model, Problem, View, bounds, rewriting
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.problems import Problem, View
 
 
 def tight_model(problem: Problem) -> View[Model]:

@@ -6,9 +6,10 @@ A total cost or a slack is often stated so. A search would have to move it with 
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Model, View
-from qubo_rl.problems.extension import Extension
-from qubo_rl.problems.statement import Kind
+from qubo_rl.models import Model
+from qubo_rl.models.extension import Extension
+from qubo_rl.models.statement import Kind
+from qubo_rl.problems import Array, View
 
 
 def view(model: Model) -> View[Model] | None:

@@ -3,14 +3,11 @@
 from qubo_rl.problems.arrays import Array, Matrix
 from qubo_rl.problems.assignment import Assignment
 from qubo_rl.problems.base import Number, Problem
-from qubo_rl.problems.constrained import Constrained
 from qubo_rl.problems.factors import FactorGraph, Function, as_graph
-from qubo_rl.problems.generators import generate
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.lhz import Lhz
 from qubo_rl.problems.maxcut import MaxCut
 from qubo_rl.problems.maxsat import MaxSat
-from qubo_rl.problems.model import Model
 from qubo_rl.problems.polynomials import PSpin, Pubo
 from qubo_rl.problems.qap import Qap
 from qubo_rl.problems.qubo import Maximized, Qubo
@@ -21,7 +18,6 @@ from qubo_rl.problems.view import View
 __all__ = [
     "Array",
     "Assignment",
-    "Constrained",
     "FactorGraph",
     "Function",
     "Ising",
@@ -30,7 +26,6 @@ __all__ = [
     "MaxCut",
     "MaxSat",
     "Maximized",
-    "Model",
     "NQueens",
     "Number",
     "PSpin",
@@ -41,5 +36,4 @@ __all__ = [
     "Tsp",
     "View",
     "as_graph",
-    "generate",
 ]

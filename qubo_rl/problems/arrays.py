@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems.base import Number
+from qubo_rl.system import limits
 
 Array: TypeAlias = NDArray[Any]
 # A dense array or a CSR array. SciPy's stubs cannot follow code that serves both.

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
@@ -13,6 +12,7 @@ from qubo_rl.problems.base import Decoded, Number, Parts, Problem
 from qubo_rl.problems.factors import FactorGraph, Ragged
 from qubo_rl.problems.ising import Ising
 from qubo_rl.problems.polynomials import PSpin
+from qubo_rl.system import limits
 
 
 class Lhz(PSpin):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qubo_rl import limits
 from qubo_rl.errors import InputError
 from qubo_rl.problems import arrays
 from qubo_rl.problems.base import Decoded, Number, Problem
 from qubo_rl.problems.qubo import Qubo
+from qubo_rl.system import limits
 
 
 class NQueens(Problem):

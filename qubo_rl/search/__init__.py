@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from qubo_rl.options import Options, option
+from qubo_rl.models.rounding import EXACT
 from qubo_rl.problems import Number, Problem, View
-from qubo_rl.problems.rounding import EXACT
 from qubo_rl.result import Result, scored
 from qubo_rl.search.incumbent import Incumbent
 from qubo_rl.search.proof import Proof
 from qubo_rl.search.replicas import Replicas
 from qubo_rl.search.stop import ENDLESS, INSTANT, REASONS, Budget, Stop
 from qubo_rl.search.work import Work
+from qubo_rl.system.options import Options, option
 
 __all__ = [
     "ENDLESS",

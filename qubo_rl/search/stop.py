@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from qubo_rl.options import Options, option, plain
 from qubo_rl.search.clock import Clock
 from qubo_rl.search.work import Work
+from qubo_rl.system.options import Options, option, plain
 
 DEFAULT_SECONDS = 10.0
 ENDLESS = 2**62  # steps

@@ -6,22 +6,22 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qubo_rl import limits
 from qubo_rl.cluster import team, together
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option, unknown
-from qubo_rl.policies.steering import Steering
-from qubo_rl.problems import states
-from qubo_rl.problems.inputs import as_problem
+from qubo_rl.interop.inputs import as_problem
+from qubo_rl.job import Job
+from qubo_rl.learning.policies.steering import Steering
+from qubo_rl.models import states
 from qubo_rl.result import Result
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers import auto
 from qubo_rl.solvers.alternatives import best_distinct
-from qubo_rl.solvers.job import Job
 from qubo_rl.solvers.progress import Progress, Reporter
 from qubo_rl.solvers.registry import METHODS
+from qubo_rl.system import limits
+from qubo_rl.system.options import Options, option, unknown
 
 SOLVERS = {auto.SPEC.name: auto.SPEC} | METHODS
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from qubo_rl.engines.rows import neighbours
+from qubo_rl.models import Constrained
 from qubo_rl.presolve.propagation import tight_model
-from qubo_rl.problems import Array, Assignment, Constrained, Number, Problem
+from qubo_rl.problems import Array, Assignment, Number, Problem
 from qubo_rl.result import Solution, scored
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import enumeration

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.errors import InputError
-from qubo_rl.problems import MaxCut, MaxSat, Model, Problem, PSpin, Pubo, Qap, Qubo, Tsp, generate
+from qubo_rl.generators.families import generate
+from qubo_rl.models import Model
+from qubo_rl.problems import MaxCut, MaxSat, Problem, PSpin, Pubo, Qap, Qubo, Tsp
 from qubo_rl.solvers import solve
 
 _SIZE, _DENSE = 60, 200  # variables

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.options import Options, option
+from qubo_rl.job import Job, SolverSpec
 from qubo_rl.problems import Array
 from qubo_rl.search import ENDLESS, Search
 from qubo_rl.search.runs import Runs, Sizing
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import Options, option
 
 _REPLICAS = 32  # on a CPU, the fewest at which a matrix product runs at full speed
 # The paper's time step and push suit random couplings about 0. Where the couplings or the fields

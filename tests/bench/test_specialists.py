@@ -10,7 +10,7 @@ import pytest
 
 from qubo_rl import InputError, MaxCut, MaxSat, Tsp, compare, generate, solve
 from qubo_rl.bench import specialists
-from qubo_rl.problems.node_sets import NodeSet
+from qubo_rl.models.node_sets import NodeSet
 from qubo_rl.search import Budget, Search
 
 RNG = np.random.default_rng(0)

@@ -9,9 +9,10 @@ import sys
 import pytest
 
 import qubo_rl
-from qubo_rl import InputError, cgroups, limits
+from qubo_rl import InputError
 from qubo_rl.cluster import launcher, together
 from qubo_rl.engines import threads
+from qubo_rl.system import cgroups, limits
 from tests.helpers import COMMAND
 from tests.training.test_ddp import PATIENCE, free_port, start, wait_until
 

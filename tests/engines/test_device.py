@@ -15,11 +15,11 @@ from qubo_rl.engines.flips import Move, Rule, make_flips
 from qubo_rl.engines.flips.base import WEIGHTED
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import Sweep, Watch, make_sweeps
-from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
-from qubo_rl.episodes.rla import RlaEnvOptions, RlaEpisodes
-from qubo_rl.policies.network import TorchActor
+from qubo_rl.learning.episodes.nmc import NmcEnvOptions, NmcEpisodes
+from qubo_rl.learning.episodes.rla import RlaEnvOptions, RlaEpisodes
+from qubo_rl.learning.policies.network import TorchActor
+from qubo_rl.learning.ppo import rollout
 from qubo_rl.search import Search
-from qubo_rl.training import rollout
 from tests import standin
 from tests.standin import Counter
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qubo_rl import Tsp, generate, solve
-from qubo_rl.engines.tours import Tours, map_of
 from qubo_rl.search import Budget
 from qubo_rl.solvers.auto.describing import features
 from qubo_rl.solvers.auto.planning import plan
+from qubo_rl.structures.tour.engine import Tours, map_of
 
 
 def bred(distances, count, seed=0):

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 from qubo_rl import MaxSat, PSpin, generate, solve
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.walks import WalksEngine, kernel
-from qubo_rl.solvers.auto import planning, walking
+from qubo_rl.solvers.auto import planning
 from qubo_rl.solvers.auto.describing import features
+from qubo_rl.structures.formula import kernel
+from qubo_rl.structures.formula import walk as walking
+from qubo_rl.structures.formula.engine import WalksEngine
 
 
 def walker(formula, x, seed):

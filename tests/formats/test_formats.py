@@ -14,7 +14,7 @@ from scipy import sparse
 from qubo_rl import InputError, Ising, Qubo, formats, generate, read, solve, write
 from qubo_rl.formats import source
 from qubo_rl.formats.tsplib_distances import LAYOUTS
-from qubo_rl.problems.generators import FAMILIES
+from qubo_rl.generators.families import FAMILIES
 from tests.helpers import all_bits
 
 CITIES = "TYPE: TSP/DIMENSION: 2/EDGE_WEIGHT_TYPE: {}/NODE_COORD_SECTION/1 {}/2 {}"

@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qubo_rl import InputError, Model, generate, read, solve, write
-from qubo_rl.formats import lp, opb
+from qubo_rl.formats.models import lp, opb
 from tests.formats.test_formats import SAVED_AS
 from tests.helpers import ROOT, random_model
 

@@ -298,7 +298,7 @@ def test_a_script_trains_its_network_on_two_ranks_logs_to_wandb_and_runs_only_on
         import sys, torch, qubo_rl
         sys.path.append({str(ROOT)!r})
         from tests.policies.test_plugging_in import NETWORKS, SHORT, others
-        from qubo_rl.training.module import Ppo
+        from qubo_rl.learning.ppo.module import Ppo
 
         def report(module):
             torch.save(module.policy.state_dict(), f"{{name}}{{module.global_rank}}.pt")

@@ -10,10 +10,10 @@ import torch
 
 from qubo_rl import InputError, MaxSat, generate
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
-from qubo_rl.policies import stored
-from qubo_rl.policies.agent import Agent
-from qubo_rl.policies.distributions import Bernoulli
+from qubo_rl.learning.episodes.nmc import NmcEnvOptions, NmcEpisodes
+from qubo_rl.learning.policies import stored
+from qubo_rl.learning.policies.agent import Agent
+from qubo_rl.learning.policies.distributions import Bernoulli
 from qubo_rl.search import Search
 from qubo_rl.solvers.rlnmc import Rlnmc, recurrent, weights
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods

@@ -10,11 +10,11 @@ import pytest
 import qubo_rl
 from qubo_rl import Model, Qubo, generate
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.presolve import views
+from qubo_rl.interop.inputs import as_problem
 from qubo_rl.presolve.reduction import reduce
-from qubo_rl.problems.inputs import as_problem
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import enumeration
+from qubo_rl.structures.compiled import views
 from tests.helpers import all_bits
 
 FORMS = pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import torch
 from scipy import sparse
 
 from qubo_rl import InputError, Ising, MaxSat, Pubo, Qubo, generate, solve
-from qubo_rl.problems.inputs import as_problem
+from qubo_rl.interop.inputs import as_problem
 from tests.helpers import all_bits, shuffled
 
 MATRIX = np.array([[-3, 2.5, 0], [0, -3, 0], [1, 0, 4]])

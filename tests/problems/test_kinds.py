@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qubo_rl import Model, read, solve, write
-from qubo_rl.problems import bounds, linearising
+from qubo_rl.models import bounds, linearising
 from tests.helpers import all_values
 
 SEEDS = st.integers(0, 10**6)

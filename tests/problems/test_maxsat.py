@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qubo_rl
 from qubo_rl import MaxSat, read
 from qubo_rl.formats import solutions
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.models.modelling import as_model
 from tests.helpers import all_bits
 
 

@@ -8,11 +8,11 @@ from scipy import sparse
 
 import qubo_rl
 from qubo_rl import InputError, MaxSat, Model, generate
-from qubo_rl.presolve import packing
+from qubo_rl.generators import model_families
+from qubo_rl.models.modelling import as_model
+from qubo_rl.models.node_sets import KINDS, NodeSet
 from qubo_rl.presolve.propagation import tightened
-from qubo_rl.problems import model_families
-from qubo_rl.problems.modelling import as_model
-from qubo_rl.problems.node_sets import KINDS, NodeSet
+from qubo_rl.structures.packing import finder as packing
 from tests.helpers import all_bits, all_values, random_model
 
 seeds = st.integers(0, 10**6)

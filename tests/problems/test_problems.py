@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from qubo_rl import InputError, Ising, MaxCut, NQueens, Qap, Qubo, Tsp, generate
+from qubo_rl.generators.families import FAMILIES
 from qubo_rl.problems import Maximized
-from qubo_rl.problems.generators import FAMILIES
 from tests.helpers import all_bits, quadratic, squares
 
 

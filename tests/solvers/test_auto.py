@@ -15,13 +15,13 @@ import qubo_rl
 from qubo_rl import InputError, MaxCut, MaxSat, NQueens, Qap, Qubo, Tsp, generate, solvers
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import Sweep, Use, Watch, drive, make_sweeps, recombine
-from qubo_rl.policies.steering import Steering
+from qubo_rl.job import Job
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.presolve.reduction import reduce
 from qubo_rl.problems import storage
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.annealing.population import Population
 from qubo_rl.solvers.auto import enumeration
-from qubo_rl.solvers.job import Job
 from tests.helpers import all_bits, minimum, shuffled
 
 GRAPH = generate("maxcut", 300, density=0.012)

@@ -13,9 +13,9 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import make_sweeps
 from qubo_rl.engines.sweeps.jumps import JumpOptions
 from qubo_rl.engines.violations import Violations
-from qubo_rl.episodes.nmc import NmcEnvOptions, NmcEpisodes
-from qubo_rl.policies.agent import Agent
-from qubo_rl.policies.network import TorchActor
+from qubo_rl.learning.episodes.nmc import NmcEnvOptions, NmcEpisodes
+from qubo_rl.learning.policies.agent import Agent
+from qubo_rl.learning.policies.network import TorchActor
 from qubo_rl.problems.factors import as_graph
 from qubo_rl.search import Search
 from qubo_rl.solvers.rlnmc import Rlnmc, focus

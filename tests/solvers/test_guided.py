@@ -14,9 +14,9 @@ import qubo_rl
 import qubo_rl.envs
 from qubo_rl import MaxCut, MaxSat, Pubo, generate
 from qubo_rl.engines.sweeps.guide import _classes
-from qubo_rl.episodes.guide import STAGES
-from qubo_rl.policies.actor import weights_of
-from qubo_rl.problems import graphs
+from qubo_rl.generators import graphs
+from qubo_rl.learning.episodes.guide import STAGES
+from qubo_rl.learning.policies.actor import weights_of
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.solvers.guided.actor import GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth

@@ -19,8 +19,8 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.exact.forms import form_of
 from qubo_rl.exact.helper import Helper
 from qubo_rl.exact.process import Process
-from qubo_rl.problems.inputs import as_problem
-from qubo_rl.problems.modelling import as_model
+from qubo_rl.interop.inputs import as_problem
+from qubo_rl.models.modelling import as_model
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import turns
 from tests.helpers import ROOT, all_values, skip_the_opening

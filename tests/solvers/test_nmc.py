@@ -10,7 +10,7 @@ from qubo_rl import InputError, MaxSat, Qubo, generate
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps.jumps import JumpOptions
 from qubo_rl.envs import NmcEnv, NmcVectorEnv
-from qubo_rl.episodes.nmc import NmcEpisodes, ObservedOptions
+from qubo_rl.learning.episodes.nmc import NmcEpisodes, ObservedOptions
 from qubo_rl.search import Search
 
 HARD = generate("sat", 40, ratio=14)  # far beyond satisfiable

@@ -8,8 +8,8 @@ import pytest
 
 import qubo_rl
 from qubo_rl import generate
-from qubo_rl.problems import graphs
-from qubo_rl.problems.node_sets import NodeSet
+from qubo_rl.generators import graphs
+from qubo_rl.models.node_sets import NodeSet
 from qubo_rl.search import Budget
 from qubo_rl.solvers.auto.describing import Features, Form, features
 from qubo_rl.solvers.auto.planning import Tuning, plan

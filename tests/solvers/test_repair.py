@@ -15,7 +15,7 @@ import qubo_rl.envs
 from qubo_rl import InputError, MaxSat, Model, generate
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine, duals, tables
-from qubo_rl.episodes.repair import FEATURES, STAGES
+from qubo_rl.learning.episodes.repair import FEATURES, STAGES
 from qubo_rl.presolve.propagation import tight_model
 from tests.helpers import all_values, random_model
 

@@ -12,9 +12,9 @@ from gymnasium.utils.env_checker import check_env
 import qubo_rl
 import qubo_rl.envs
 from qubo_rl import MaxCut, generate
-from qubo_rl.episodes.anneal import STAGES
-from qubo_rl.policies.agent import Agent
-from qubo_rl.policies.small import SmallActor
+from qubo_rl.learning.episodes.anneal import STAGES
+from qubo_rl.learning.policies.agent import Agent
+from qubo_rl.learning.policies.small import SmallActor
 from qubo_rl.solvers.rlsa import Rlsa
 
 GRAPH = generate("maxcut", 300, density=0.012)

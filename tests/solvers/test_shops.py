@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.shops import SHOPS, big_m, taillard
 from qubo_rl import Model, read, solve
-from qubo_rl.presolve import shops
-from qubo_rl.problems.inputs import as_problem
+from qubo_rl.interop.inputs import as_problem
+from qubo_rl.structures.shop import finder as shops
 
 TIMES, ROUTES = taillard(3, 3, 123456, 654321)
 

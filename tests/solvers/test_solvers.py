@@ -9,9 +9,9 @@ import pytest
 
 import qubo_rl
 from qubo_rl import InputError, NQueens, Tsp, generate
+from qubo_rl.learning.ppo import ppo
 from qubo_rl.solvers.flips.maxmin import heat
 from qubo_rl.solvers.rla.options import RlaOptions
-from qubo_rl.training import ppo
 
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 

@@ -9,8 +9,8 @@ from gymnasium.wrappers.vector import ClipReward, TransformObservation
 
 import qubo_rl
 from qubo_rl import InputError
+from qubo_rl.learning.ppo.validation import Validation
 from qubo_rl.solvers.rlsa import Rlsa
-from qubo_rl.training.validation import Validation
 
 GRAPH = qubo_rl.generate("maxcut", 30)
 SHORT = "train", "solver=rlsa", "solver.sweeps=24", "steps=48", "output_dir=run"

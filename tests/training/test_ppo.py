@@ -7,18 +7,18 @@ import torch
 
 from qubo_rl import Qubo
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.actions import Shares
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.policies.agent import Agent
-from qubo_rl.policies.distributions import Bernoulli, Gaussian
-from qubo_rl.policies.learner import Learner, PpoOptions, Recipe, correlated_noise
-from qubo_rl.policies.mlp import ActorCritic
-from qubo_rl.policies.moments import Moments
+from qubo_rl.learning.episodes.actions import Shares
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.policies.agent import Agent
+from qubo_rl.learning.policies.distributions import Bernoulli, Gaussian
+from qubo_rl.learning.policies.learner import Learner, PpoOptions, Recipe, correlated_noise
+from qubo_rl.learning.policies.mlp import ActorCritic
+from qubo_rl.learning.policies.moments import Moments
+from qubo_rl.learning.ppo import ppo
+from qubo_rl.learning.ppo.fit import fit_as_search
+from qubo_rl.learning.ppo.rollout import collect
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.rla.options import RlaOptions
-from qubo_rl.training import ppo
-from qubo_rl.training.fit import fit_as_search
-from qubo_rl.training.rollout import collect
 
 
 class Echoes(Episodes):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import torch
 
+from qubo_rl.learning.ppo.ppo import against_twins
+from qubo_rl.learning.ppo.validation import Validation
+from qubo_rl.learning.ppo.whitened import Whitened
 from qubo_rl.solvers.rlnmc import Rlnmc, weights
-from qubo_rl.training.ppo import against_twins
-from qubo_rl.training.validation import Validation
-from qubo_rl.training.whitened import Whitened
 from tests.helpers import ROOT, load_checkpoint, metrics
 
 SMALL = [

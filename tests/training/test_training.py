@@ -14,9 +14,9 @@ import yaml
 
 import qubo_rl
 from qubo_rl import InputError, generate
-from qubo_rl.learning import register_learners
-from qubo_rl.training.config import TrainConfig
-from qubo_rl.training.keywords import config_of
+from qubo_rl.learning.api import register_learners
+from qubo_rl.learning.ppo.config import TrainConfig
+from qubo_rl.learning.ppo.keywords import config_of
 from tests.helpers import COMMAND, ROOT, load_checkpoint, metrics
 
 SMALL = ["problem.size=30", "solver.hold=8", "solver.growth=0"]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl import limits
 from qubo_rl.problems import Array, Function, Number
+from qubo_rl.system import limits
 
 STATISTICS = ("positive_delta", "positive_x", "std", "mean", "iqr")
 

@@ -19,7 +19,8 @@ from qubo_rl.engines.rows.tables import (
     tables_of,
 )
 from qubo_rl.errors import InputError
-from qubo_rl.problems import Array, Model, Number, Problem, View
+from qubo_rl.models import Model
+from qubo_rl.problems import Array, Number, Problem, View
 from qubo_rl.search import Search
 
 STEP = 50_000  # units of the kernels' work: about a tenth of a millisecond

@@ -7,7 +7,8 @@ link before the row that it breaks is repaired: a dear choice may be the cheapes
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Model, arrays
+from qubo_rl.models import Model
+from qubo_rl.problems import Array, arrays
 
 _ROUNDS, _MOST_WORK = 400, 40_000_000  # the work is in entries, over all rounds
 _STRIDE = 0.3  # of the values, for a slope of one typical change

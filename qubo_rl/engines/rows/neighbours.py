@@ -4,7 +4,8 @@ import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine
-from qubo_rl.problems import Array, Model, Problem, View
+from qubo_rl.models import Model
+from qubo_rl.problems import Array, Problem, View
 
 _HEATS = np.geomspace(1e-3, 3, 12)  # from one at which nothing moves to one at which all does
 _STEPS, _DEPTH, _BREADTH = 40, 12, 8

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qubo_rl import limits
-from qubo_rl.problems import Array, Model, arrays
-from qubo_rl.problems.statement import Kind
+from qubo_rl.models import Model
+from qubo_rl.models.statement import Kind
+from qubo_rl.problems import Array, arrays
+from qubo_rl.system import limits
 
 # A chain asks for single couplings, which a full table gives at once and a search in some steps.
 _MOST_TABLED, _TABLED_SHARE = 3200, 1 / 16  # variables, or else the share of pairs that interact

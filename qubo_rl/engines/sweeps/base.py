@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qubo_rl import limits
 from qubo_rl.engines import draws
 from qubo_rl.problems import Array, Number, Qubo
+from qubo_rl.system import limits
 
 # Above every energy that a sum of weights can reach.
 UNSEEN = {"i": 2**62, "f": np.inf}

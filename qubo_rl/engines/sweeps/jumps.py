@@ -9,10 +9,10 @@ from qubo_rl.engines.sweeps import drive
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch
 from qubo_rl.engines.sweeps.schedule import AnnealOptions, Schedule, shares
 from qubo_rl.errors import InputError
-from qubo_rl.options import option
 from qubo_rl.problems import Array
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import best_states
+from qubo_rl.system.options import option
 
 _SWEEPS_PER_VARIABLE = 128  # the paper's runs have 100 to 128
 _LEAST_CYCLE = 3

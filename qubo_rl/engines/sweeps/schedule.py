@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl.engines.sweeps.base import Sweep, SweepsEngine, Watch, is_dense
-from qubo_rl.options import Options, option
 from qubo_rl.problems import Array
+from qubo_rl.system.options import Options, option
 
 # Each is linear in this function of the temperature, which is followed by its inverse.
 _SHAPES = {

@@ -9,14 +9,14 @@ import numpy as np
 from qubo_rl.engines.swaps import Structure, SwapsEngine, make_swaps
 from qubo_rl.engines.sweeps import FEW, SweepsEngine, Use, block_size, make_sweeps
 from qubo_rl.engines.sweeps.schedule import AnnealOptions
-from qubo_rl.episodes.anneal import AnnealEpisodes, MovesOptions
-from qubo_rl.episodes.play import Policy, play
-from qubo_rl.options import option
+from qubo_rl.job import Job
+from qubo_rl.learning.episodes.anneal import AnnealEpisodes, MovesOptions
+from qubo_rl.learning.episodes.play import Policy, play
 from qubo_rl.problems import Array, Assignment, Qubo
 from qubo_rl.search.runs import Runs, Sizing
 from qubo_rl.solvers.annealing.finishes import Descent, Finish
 from qubo_rl.solvers.annealing.population import Population
-from qubo_rl.solvers.job import Job
+from qubo_rl.system.options import option
 
 _REPLICAS = 64  # a block's lanes, which cost what one replica does
 # For each second; with more, a block of 64 gets too few sweeps. Plain sweeps are the faster.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qubo_rl.engines.flips import Move, Rule, make_flips
 from qubo_rl.engines.sweeps import SweepsEngine
-from qubo_rl.solvers.job import Job
+from qubo_rl.job import Job
 
 _DESCENT = Move(Rule.GREEDY, until_optimum=True)
 

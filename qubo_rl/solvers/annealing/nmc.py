@@ -6,14 +6,14 @@ import numpy as np
 
 from qubo_rl.engines import draws
 from qubo_rl.engines.sweeps.jumps import JumpOptions
-from qubo_rl.episodes.nmc import NmcEpisodes, ObservedOptions
-from qubo_rl.episodes.play import Policy, play
 from qubo_rl.errors import InputError
-from qubo_rl.options import option
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.nmc import NmcEpisodes, ObservedOptions
+from qubo_rl.learning.episodes.play import Policy, play
 from qubo_rl.problems import Array
 from qubo_rl.search.runs import Runs, Sizing
 from qubo_rl.solvers.annealing.common import SweepsOptions, engine_for, first_pilot
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import option
 
 _GROWTH = 3  # of a run over the last: all the earlier ones then cost half of it
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from qubo_rl.engines.sweeps import SweepsEngine
 from qubo_rl.engines.sweeps.recombine import Recombiner
+from qubo_rl.job import Job
 from qubo_rl.problems import Array, Qubo
 from qubo_rl.solvers.annealing.finishes import Finish, Wish
-from qubo_rl.solvers.job import Job
 
 _MOST_DEGREE = 16  # on average; with more, the blocks are too entangled to choose among
 _FAMILY = 4  # parents of a mixture: two give little choice, and eight too hard a problem

@@ -1,8 +1,8 @@
 """Simulated annealing."""
 
-from qubo_rl.episodes.play import Constant
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.play import Constant
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
-from qubo_rl.solvers.job import Job, SolverSpec
 
 
 def run(job: Job) -> None:

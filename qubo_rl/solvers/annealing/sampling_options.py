@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
 from qubo_rl.solvers.annealing import sampling
+from qubo_rl.system.options import Options, option
 
 USUAL_SWEEPS = 1000
 SHAPES = "linear", "geometric", "custom"

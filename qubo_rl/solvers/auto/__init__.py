@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
-from qubo_rl.policies import stored
-from qubo_rl.policies.steering import Steering
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.policies import stored
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.problems import Assignment
 from qubo_rl.solvers.auto.describing import features
 from qubo_rl.solvers.auto.forms import forms_of
@@ -13,8 +13,8 @@ from qubo_rl.solvers.auto.learned import FORMAT, Learned
 from qubo_rl.solvers.auto.planning import plan
 from qubo_rl.solvers.auto.portfolio import Portfolio
 from qubo_rl.solvers.auto.with_rows import RowsPortfolio
-from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.registry import LEARNERS, METHODS
+from qubo_rl.system.options import Options, option
 
 
 @dataclass
@@ -67,7 +67,7 @@ def _trained_for(steering: Steering) -> str:
             return SPEC.name
         # The RLNMC authors' layout names no format.
         return next((name for name in LEARNERS if f"qubo-rl {name} policy" in text), "rlnmc")
-    from qubo_rl.policies import checkpoint
+    from qubo_rl.learning.policies import checkpoint
 
     if (name := checkpoint.algorithm_of(path)) not in LEARNERS:
         raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")

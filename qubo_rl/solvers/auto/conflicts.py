@@ -8,7 +8,8 @@ import numpy as np
 from qubo_rl.exact import forms
 from qubo_rl.exact.oracle import Oracle
 from qubo_rl.exact.task import Status, Task
-from qubo_rl.problems import Array, Model, bounds
+from qubo_rl.models import Model, bounds
+from qubo_rl.problems import Array
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.infeasible import without_cost
 

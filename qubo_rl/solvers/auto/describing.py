@@ -7,15 +7,16 @@ import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import is_dense
-from qubo_rl.engines.walks import counts_clauses
 from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.task import Solver
-from qubo_rl.problems import MaxSat, Model, Problem, Qubo, arrays, rewriting
+from qubo_rl.models import Model, rewriting
+from qubo_rl.problems import MaxSat, Problem, Qubo, arrays
 from qubo_rl.problems.factors import FactorGraph
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import MAIN, PACKING, Forms, forms_of
 from qubo_rl.solvers.guided.suiting import field_spread, terms_per_variable
+from qubo_rl.structures.formula.engine import counts_clauses
 
 _SMALL_GAIN = 0.1  # the quantile of a packing's gains that counts as small
 

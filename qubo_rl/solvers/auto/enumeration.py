@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from qubo_rl.problems import Array, Constrained, Model, Problem, Qap, Tsp, View, as_graph
+from qubo_rl.models import Constrained, Model
+from qubo_rl.problems import Array, Problem, Qap, Tsp, View, as_graph
 from qubo_rl.search import Proof, Search
 
 _MOST_BITS, _MOST_WORK = 22, 100_000_000  # states times factors

@@ -1,13 +1,16 @@
 """Presolving for `auto`: the forms in which a problem can be searched, by name."""
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.presolve import packing, shops, views
+from qubo_rl.models import rewriting
+from qubo_rl.models.modelling import as_model, has_rows
 from qubo_rl.presolve.guess import Guess, counted
 from qubo_rl.presolve.reduction import reduce
-from qubo_rl.problems import MaxSat, Problem, View, rewriting
-from qubo_rl.problems.modelling import as_model, has_rows
+from qubo_rl.problems import MaxSat, Problem, View
 from qubo_rl.search import Stop
 from qubo_rl.solvers.auto import enumeration
+from qubo_rl.structures.compiled import views
+from qubo_rl.structures.packing import finder as packing
+from qubo_rl.structures.shop import finder as shops
 
 # The main form: the problem as a model if it has rows, and otherwise made smaller.
 MAIN, PACKING, FORMULA, SHOP = "main", "packing", "formula", "shop"

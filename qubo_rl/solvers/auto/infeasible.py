@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Model, View, rewriting
-from qubo_rl.problems.extension import Extension
+from qubo_rl.models import Model, rewriting
+from qubo_rl.models.extension import Extension
+from qubo_rl.problems import Array, View
 
 
 def least_broken(model: Model) -> View[Model]:

@@ -7,16 +7,17 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
-from qubo_rl import files
 from qubo_rl.errors import SolveWarning
-from qubo_rl.policies.actor import Weights
-from qubo_rl.policies.stored import Stored
-from qubo_rl.policies.weights_file import refusing, require_format
-from qubo_rl.problems import Model, Problem
+from qubo_rl.learning.policies.actor import Weights
+from qubo_rl.learning.policies.stored import Stored
+from qubo_rl.learning.policies.weights_file import refusing, require_format
+from qubo_rl.models import Model
+from qubo_rl.problems import Problem
 from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
 from qubo_rl.solvers.auto.profiles import Profile, are_alike, profile_of
 from qubo_rl.solvers.registry import LEARNERS, METHODS
+from qubo_rl.system import files
 
 FORMAT, VERSION = "qubo-rl auto plan", 2
 _ALIKE = 3  # times the largest size of training, and the smallest over this

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from qubo_rl.exact.task import Solver
-from qubo_rl.policies.stored import Stored
+from qubo_rl.job import SolverSpec
+from qubo_rl.learning.policies.stored import Stored
 from qubo_rl.search import Budget
 from qubo_rl.solvers import guided, repair, rlsa, sb
 from qubo_rl.solvers.annealing import sa
-from qubo_rl.solvers.auto import breeding, sequencing, walking
 from qubo_rl.solvers.auto.describing import Features, Form
 from qubo_rl.solvers.auto.forms import FORMULA, MAIN, PACKING, SHOP
 from qubo_rl.solvers.flips import tabu
 from qubo_rl.solvers.guided import suiting
-from qubo_rl.solvers.job import SolverSpec
+from qubo_rl.structures.formula import walk as walking
+from qubo_rl.structures.shop import sequencing
+from qubo_rl.structures.tour import eax as breeding
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.policies.steering import Steering
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.problems import Number, Problem, View
 from qubo_rl.search import INSTANT, Budget, Search
 from qubo_rl.search.race import Race, Round
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import MAIN, Forms
 from qubo_rl.solvers.auto.planning import Entrant, Plan
-from qubo_rl.solvers.job import Job, SolverSpec
 
 
 class Outcome(NamedTuple):

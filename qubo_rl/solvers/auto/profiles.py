@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Model
-from qubo_rl.problems.statement import Kind
+from qubo_rl.models import Model
+from qubo_rl.models.statement import Kind
 
 Profile = dict[str, float]
 

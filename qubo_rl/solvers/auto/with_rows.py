@@ -11,8 +11,9 @@ from qubo_rl.exact import forms
 from qubo_rl.exact.helper import Helper
 from qubo_rl.exact.oracle import PATIENCE, Oracle, has_failed
 from qubo_rl.exact.process import Process
+from qubo_rl.models import Constrained, Model
 from qubo_rl.presolve.propagation import tightened
-from qubo_rl.problems import Constrained, Model, Problem, View
+from qubo_rl.problems import Problem, View
 from qubo_rl.search import Budget, Proof
 from qubo_rl.solvers import repair
 from qubo_rl.solvers.auto import conflicts, infeasible

@@ -14,13 +14,13 @@ from qubo_rl.cluster.exchange import Exchange
 from qubo_rl.engines.flips import Move, Rule, Status, make_flips
 from qubo_rl.engines.flips.drive import advance, report
 from qubo_rl.errors import InputError
-from qubo_rl.options import option
+from qubo_rl.job import FlipsOptions, Job, SolverSpec
 from qubo_rl.problems import Array, Function, Number
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import Joined
 from qubo_rl.solvers.flips import rules
 from qubo_rl.solvers.flips.pool import Pool
-from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.system.options import option
 
 _MOVE = Move(Rule.CYCLIC_MIN, neighbours=True)
 _WORKERS = 16

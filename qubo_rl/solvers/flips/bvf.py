@@ -11,11 +11,11 @@ import numpy as np
 
 from qubo_rl.engines.flips import FlipsEngine, Move, Rule
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.options import option
+from qubo_rl.job import Job, SolverSpec
 from qubo_rl.problems import Array
 from qubo_rl.search import Search
 from qubo_rl.solvers.flips import rules
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import option
 
 _STRAIGHT = Move(Rule.STRAIGHT)
 

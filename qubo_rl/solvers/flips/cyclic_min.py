@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qubo_rl.options import option
+from qubo_rl.job import Job, SolverSpec
 from qubo_rl.solvers.flips import rules
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import option
 
 _FIRST_RUN = 10  # flips for each variable
 

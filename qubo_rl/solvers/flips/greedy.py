@@ -6,7 +6,7 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.job import FlipsOptions, Job, SolverSpec
 
 
 def run(job: Job) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.options import option
+from qubo_rl.job import FlipsOptions, Job, SolverSpec
 from qubo_rl.problems import Array
-from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.system.options import option
 
 # Max-Min-2 and Max-Min-3: the factor, and the flips between its uses.
 _DECAYS = {"geometric": (0.99, 100), "halving": (0.5, 10_000)}

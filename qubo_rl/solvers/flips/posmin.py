@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.options import option
-from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.system.options import option
 
 
 @dataclass

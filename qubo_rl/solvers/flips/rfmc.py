@@ -7,10 +7,10 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule
 from qubo_rl.errors import InputError
-from qubo_rl.options import option
+from qubo_rl.job import FlipsOptions, Job, SolverSpec
 from qubo_rl.search import ENDLESS
 from qubo_rl.solvers.flips.weights import Chains, tune
-from qubo_rl.solvers.job import FlipsOptions, Job, SolverSpec
+from qubo_rl.system.options import option
 
 _RULES = {"rejection-free": Rule.REJECTION_FREE, "metropolis": Rule.METROPOLIS}
 _STAGES = 100  # of constant weights, in a run whose weights grow

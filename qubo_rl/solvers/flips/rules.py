@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from qubo_rl.engines.flips import FlipsEngine, Move, Rule, Status
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.options import option
+from qubo_rl.job import FlipsOptions
 from qubo_rl.problems import Array, Function, Qubo
 from qubo_rl.search import Search
-from qubo_rl.solvers.job import FlipsOptions
+from qubo_rl.system.options import option
 
 RULES = ("greedy", "tabu", "cyclic-min", "maxmin", "posmin", "rejection-free")
 

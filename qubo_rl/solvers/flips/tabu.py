@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qubo_rl.engines.flips.drive import advance
-from qubo_rl.options import option
+from qubo_rl.job import Job, SolverSpec
 from qubo_rl.search.replicas import best_states
 from qubo_rl.solvers.flips import rules
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import option
 
 _PATIENCE, _LEAST_PATIENCE = 3, 2000  # flips for each variable, and in all
 _KICKS = 0.1, 0.5  # the share of its bits that a restart flips

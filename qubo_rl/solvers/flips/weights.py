@@ -9,9 +9,9 @@ import numpy as np
 
 from qubo_rl.engines.flips import Move, Rule, Status, make_flips
 from qubo_rl.engines.flips.drive import advance
+from qubo_rl.job import Job
 from qubo_rl.problems import Array
 from qubo_rl.problems.base import Parts
-from qubo_rl.solvers.job import Job
 
 _LADDER = np.geomspace(0.5, 64, 8)  # of βc
 _RISE = np.geomspace(0.5, 300, 36)  # of βp, in the search for the boundary

@@ -8,23 +8,23 @@ from typing import Any
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.swaps import SwapsEngine
 from qubo_rl.engines.sweeps.schedule import AnnealOptions
-from qubo_rl.episodes.anneal import AnnealEpisodes
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.episodes.guide import STAGES, GuideEpisodes
-from qubo_rl.episodes.play import Constant, Policy, play
 from qubo_rl.errors import InputError
-from qubo_rl.options import option, redefault
-from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
-from qubo_rl.policies.steering import Steering
-from qubo_rl.policies.weights_file import WeightsFile
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.anneal import AnnealEpisodes
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.episodes.guide import STAGES, GuideEpisodes
+from qubo_rl.learning.episodes.play import Constant, Policy, play
+from qubo_rl.learning.policies.actor import Actor, Weights
+from qubo_rl.learning.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
+from qubo_rl.learning.policies.steering import Steering
+from qubo_rl.learning.policies.weights_file import WeightsFile
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
 from qubo_rl.solvers.guided.actor import SHAPES, GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
 from qubo_rl.solvers.guided.suiting import suits, suits_rlsa
-from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.rlsa import Rlsa
+from qubo_rl.system.options import option, redefault
 
 _MOST_CALLS = 6  # of the engine, in a training episode: some tens of milliseconds
 # A stage must sweep for so many calls of the engine, and one more for every so many variables, to

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.episodes.statistics import FIXED, OVERALL, VARIABLES, Couplings
-from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.learning.episodes.statistics import FIXED, OVERALL, VARIABLES, Couplings
+from qubo_rl.learning.policies.actor import Actor, Weights
 from qubo_rl.problems import Array
 
 MESSAGE, HIDDEN, CONTEXT, OUTPUTS = 8, 32, 48, 3

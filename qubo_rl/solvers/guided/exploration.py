@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.policies.distributions import Gaussian
+from qubo_rl.learning.policies.distributions import Gaussian
 from qubo_rl.problems import Array, arrays
 
 # Functions of one observation, and of several, beside 1 and the progress.

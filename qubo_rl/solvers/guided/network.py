@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from qubo_rl.episodes.statistics import FIXED
-from qubo_rl.geometric import scatter
+from qubo_rl.learning.episodes.statistics import FIXED
 from qubo_rl.solvers.guided.actor import LAYERS, LINEAR_GAIN, OUTPUTS
+from qubo_rl.system.geometric import scatter
 
 _GAIN = 0.8  # of the first weights, over the root of a layer's inputs
 _GAINS = {"rule": 0, "linear": 0, "context": 1.5}

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from qubo_rl.engines import rows
-from qubo_rl.episodes.repair import BREADTHS, DEPTHS, RepairEnvOptions, RepairEpisodes
 from qubo_rl.errors import InputError
-from qubo_rl.options import Options, option
-from qubo_rl.policies.steering import Steering
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.repair import BREADTHS, DEPTHS, RepairEnvOptions, RepairEpisodes
+from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.solvers.repair import race
 from qubo_rl.solvers.repair.learner import Repair
 from qubo_rl.solvers.repair.race import Contender, fixed
+from qubo_rl.system.options import Options, option
 
 _REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
 _BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --settings` ranks them

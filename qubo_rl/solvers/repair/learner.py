@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.repair import RepairEnvOptions, RepairEpisodes
-from qubo_rl.options import option, redefault
-from qubo_rl.policies import small
-from qubo_rl.policies.learner import PpoOptions, RunLengths
+from qubo_rl.learning.episodes.repair import RepairEnvOptions, RepairEpisodes
+from qubo_rl.learning.policies import small
+from qubo_rl.learning.policies.learner import PpoOptions, RunLengths
 from qubo_rl.search import Search
+from qubo_rl.system.options import option, redefault
 
 
 @dataclass

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl.episodes.play import Constant, Policy, play
-from qubo_rl.episodes.repair import HEAT, RepairEpisodes, action_for
+from qubo_rl.learning.episodes.play import Constant, Policy, play
+from qubo_rl.learning.episodes.repair import HEAT, RepairEpisodes, action_for
 from qubo_rl.problems import Array
 from qubo_rl.search.race import Race, Round
 from qubo_rl.search.replicas import best_states

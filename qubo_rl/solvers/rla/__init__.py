@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.episodes.play import play
-from qubo_rl.episodes.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
-from qubo_rl.policies.actor import Weights
-from qubo_rl.policies.agent import Agent
-from qubo_rl.policies.distributions import Gaussian
-from qubo_rl.policies.learner import Exploration, Learner, Recipe, correlated_noise
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.episodes.play import play
+from qubo_rl.learning.episodes.rla import RlaEnvOptions
+from qubo_rl.learning.policies.actor import Weights
+from qubo_rl.learning.policies.agent import Agent
+from qubo_rl.learning.policies.distributions import Gaussian
+from qubo_rl.learning.policies.learner import Exploration, Learner, Recipe, correlated_noise
 from qubo_rl.problems import Problem
 from qubo_rl.search import Search
-from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.rla.options import RlaOptions
 from qubo_rl.solvers.rla.pacing import PacedEpisodes
 
@@ -55,7 +55,7 @@ class Rla(Learner):
         return correlated_noise(env, self.options.noise_correlation)
 
     def network(self, seed: int) -> Any:
-        from qubo_rl.policies.mlp import ActorCritic
+        from qubo_rl.learning.policies.mlp import ActorCritic
 
         options = self.options
         return ActorCritic(options.observation_size, options.action_size, options.hidden, seed)
@@ -74,7 +74,7 @@ def run(job: Job) -> None:
     if learner.options.learn:
         if not isinstance(agent, Agent):
             raise InputError("a function cannot learn; give a network in place of the policy")
-        from qubo_rl.training.fit import fit_as_search
+        from qubo_rl.learning.ppo.fit import fit_as_search
 
         fit_as_search(agent, job.search, job.hardware, job.seed)
         return

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qubo_rl.episodes.rla import RlaEnvOptions
 from qubo_rl.errors import InputError
-from qubo_rl.options import option, redefault
-from qubo_rl.policies.learner import PpoOptions
+from qubo_rl.learning.episodes.rla import RlaEnvOptions
+from qubo_rl.learning.policies.learner import PpoOptions
 from qubo_rl.problems import Problem
+from qubo_rl.system.options import option, redefault
 
 _SPREADS = {"maxmin": 4.0, "posmin": 2.0}
 

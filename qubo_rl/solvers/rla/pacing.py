@@ -3,7 +3,7 @@
 import math
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.rla import RlaEpisodes
+from qubo_rl.learning.episodes.rla import RlaEpisodes
 from qubo_rl.problems import Array
 from qubo_rl.search import Search
 from qubo_rl.solvers.rla.options import RlaOptions

@@ -6,21 +6,21 @@ from types import MappingProxyType
 from typing import Any
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.episodes.nmc import NmcEpisodes
 from qubo_rl.errors import InputError
-from qubo_rl.options import option
-from qubo_rl.policies import stored
-from qubo_rl.policies.actor import Actor, Weights
-from qubo_rl.policies.learner import Exploration, Learner, Recipe
-from qubo_rl.policies.weights_file import WeightsFile
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.episodes.nmc import NmcEpisodes
+from qubo_rl.learning.policies import stored
+from qubo_rl.learning.policies.actor import Actor, Weights
+from qubo_rl.learning.policies.learner import Exploration, Learner, Recipe
+from qubo_rl.learning.policies.weights_file import WeightsFile
 from qubo_rl.problems import FactorGraph, Problem, as_graph
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.nmc import NonlocalOptions, jump
-from qubo_rl.solvers.job import Job, SolverSpec
 from qubo_rl.solvers.rlnmc import exploration, focus, weights
 from qubo_rl.solvers.rlnmc.focus_lanes import LaneFocus
 from qubo_rl.solvers.rlnmc.options import ARCHITECTURES, RlnmcTraining
+from qubo_rl.system.options import option
 
 # `focus` costs so little that it pays to jump often, and to begin early.
 _FOCUS_PLAN = {"jumps": None, "anneal_share": 0.3}

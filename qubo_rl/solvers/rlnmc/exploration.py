@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.policies.learner import Exploration
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.policies.learner import Exploration
 from qubo_rl.problems import Array, as_graph
 from qubo_rl.problems.arrays import library_of
 from qubo_rl.solvers.rlnmc import focus
@@ -34,7 +34,7 @@ def by_features(env: Episodes, spread: float) -> Exploration:
     tilts = env.placed(_twins(env, spread, len(focus.FEATURES)))
     if not env.on_device:
         return partial(focus.Instance(as_graph(env.problem.function)).logits, tilts)
-    from qubo_rl.policies.network import graph_on_device
+    from qubo_rl.learning.policies.network import graph_on_device
     from qubo_rl.solvers.rlnmc.focus_network import Focus
 
     graph, network = graph_on_device(env), Focus()

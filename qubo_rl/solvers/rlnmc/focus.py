@@ -11,7 +11,7 @@ import numpy as np
 
 from qubo_rl.engines.jit import kernel
 from qubo_rl.engines.violations import Violations
-from qubo_rl.policies.actor import Actor, Weights
+from qubo_rl.learning.policies.actor import Actor, Weights
 from qubo_rl.problems import Array, FactorGraph
 
 FEATURES = "one", "violated", "free", "stiffness", "degree"

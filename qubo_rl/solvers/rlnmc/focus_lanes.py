@@ -10,9 +10,9 @@ from qubo_rl.engines import draws, simd
 from qubo_rl.engines import vectors as v
 from qubo_rl.engines.jit import kernel
 from qubo_rl.engines.sweeps.lanes.packing import LANES, ROW, load_row, unpack
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.episodes.play import Policy
-from qubo_rl.policies.actor import Weights
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.episodes.play import Policy
+from qubo_rl.learning.policies.actor import Weights
 from qubo_rl.problems import Array, as_graph
 from qubo_rl.solvers.rlnmc.focus import FREE, HALF_STIFF, RARE, VIOLATED, Instance
 

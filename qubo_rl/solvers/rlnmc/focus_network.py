@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from qubo_rl.policies.network import load_weights
+from qubo_rl.learning.policies.network import load_weights
 from qubo_rl.solvers.rlnmc import focus
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qubo_rl.engines.threads import share
-from qubo_rl.episodes.base import Episodes
-from qubo_rl.policies.actor import Actor, Memory, Weights
+from qubo_rl.learning.episodes.base import Episodes
+from qubo_rl.learning.policies.actor import Actor, Memory, Weights
 from qubo_rl.problems import Array, as_graph
 from qubo_rl.problems.arrays import aligned
 from qubo_rl.solvers.rlnmc.fused_kernel import LANES, Batch, Folded, Layer, forward

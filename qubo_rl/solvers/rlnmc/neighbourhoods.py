@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qubo_rl import limits
 from qubo_rl.problems import Array
 from qubo_rl.problems.factors import Ragged, ramps
+from qubo_rl.system import limits
 
 
 class Neighbourhoods(NamedTuple):

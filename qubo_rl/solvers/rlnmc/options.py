@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from qubo_rl.episodes.nmc import NmcEnvOptions
 from qubo_rl.errors import InputError
-from qubo_rl.options import option, redefault
-from qubo_rl.policies.learner import PpoOptions
+from qubo_rl.learning.episodes.nmc import NmcEnvOptions
+from qubo_rl.learning.policies.learner import PpoOptions
+from qubo_rl.system.options import option, redefault
 
 ARCHITECTURES = "attention", "focus"  # the paper's network, and the packaged one
 

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from qubo_rl.geometric import scatter, softmax
-from qubo_rl.policies.actor import Weights
-from qubo_rl.policies.network import State, load_weights
+from qubo_rl.learning.policies.actor import Weights
+from qubo_rl.learning.policies.network import State, load_weights
 from qubo_rl.problems.factors import Ragged
 from qubo_rl.solvers.rlnmc.neighbourhoods import Neighbourhoods
 from qubo_rl.solvers.rlnmc.weights import GLOBAL, HIDDEN, LOCAL
+from qubo_rl.system.geometric import scatter, softmax
 
 # Where this share of all possible pairs occurs, two matrix products beat gathering the pairs'
 # vectors, and need no more memory than that.

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl import files
 from qubo_rl.errors import InputError
-from qubo_rl.policies.actor import Weights
+from qubo_rl.learning.policies.actor import Weights
+from qubo_rl.system import files
 
 LOCAL, GLOBAL, HIDDEN = 16, 8, 8  # the widths of the two memories, and of the output's layer
 _USUAL_INPUTS = np.array([0.5, 1.5])  # a bit, and a field

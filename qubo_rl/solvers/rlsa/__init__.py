@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.episodes.anneal import AnnealEpisodes, MovesOptions
-from qubo_rl.options import option, redefault
-from qubo_rl.policies import small
-from qubo_rl.policies.learner import PpoOptions, RunLengths
+from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.anneal import AnnealEpisodes, MovesOptions
+from qubo_rl.learning.policies import small
+from qubo_rl.learning.policies.learner import PpoOptions, RunLengths
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
-from qubo_rl.solvers.job import Job, SolverSpec
+from qubo_rl.system.options import option, redefault
 
 _MOST_CALLS = 8  # of the engine, in a training episode: about a third of a second
 

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl import limits
 from qubo_rl.engines.sweeps.lanes.packing import ROW
 from qubo_rl.problems import Array, FactorGraph, Number, arrays
 from qubo_rl.problems.factors import ramps
+from qubo_rl.system import limits
 
 LISTED = 3  # a term of up to this arity lists its rows; a longer one points into its factor's
 RUN_FIELDS = 5

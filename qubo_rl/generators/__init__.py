@@ -1,0 +1,1 @@
+"""Random instances, by family."""

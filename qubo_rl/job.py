@@ -1,0 +1,102 @@
+"""What a solver is, and what it is given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qubo_rl.cluster.team import Team
+from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.learning.policies.learner import Learner
+from qubo_rl.learning.policies.steering import Steering
+from qubo_rl.models import Constrained
+from qubo_rl.problems import Function, Problem, View
+from qubo_rl.problems.factors import simplest
+from qubo_rl.search import Budget, Search
+from qubo_rl.system.options import Options, option
+
+_REPLICAS = 8
+
+
+@dataclass
+class FlipsOptions(Options):
+    replicas: int | None = option(
+        None, "independent searches; null is 8, or one a thread if that is more", low=1
+    )
+
+
+@dataclass(frozen=True)
+class Job:
+    """A solver searches inside `search.stop.running()`, and leaves its best in `search.best`."""
+
+    search: Search
+    hardware: Hardware
+    seed: int
+    options: Mapping[str, Any]
+    steering: Steering
+    team: Team | None = None  # the ranks that share this solve
+
+    @property
+    def problem(self) -> Problem:
+        return self.search.problem
+
+    @property
+    def function(self) -> Function:
+        """As a QUBO where it is one."""
+        return simplest(self.problem.function)
+
+    def delegate(self, solver: "SolverSpec", view: View[Problem], budget: Budget) -> Search:
+        """Run it on a form of the problem, and return its search. It compiles off the clock."""
+        whole, leaders = self.search, self.search.best.replicas
+        with whole.stop.paused():
+            part = whole.child(view, budget, solver.name)
+            solver.run(replace(self, search=part))
+        name = part.best.finder or solver.name
+        has_swaps = self.options.get("moves") == "swaps" and not solver.delegates
+        ran = part.details.pop("ran", None) or [f"{name} with swaps" if has_swaps else name]
+        if whole.best.replicas is not leaders or leaders is None:
+            keys = part.details.keys() & {"moves"} if solver.delegates else part.details
+            whole.details.update({key: part.details[key] for key in keys})
+        whole.details.setdefault("ran", []).extend(ran)
+        return part
+
+    def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
+        # A run bounded by steps must repeat with any number of threads.
+        threads = self.hardware.thread_count if self.search.stop.is_timed else 1
+        return options.replicas or self.hardware.replicas(self.function, max(least, threads))
+
+    def flips_engine(
+        self, options: FlipsOptions, *moves: Move, least: int = _REPLICAS
+    ) -> FlipsEngine:
+        """Seeded, and compiled for these moves."""
+        engine = make_flips(self.function, self.replicas(options, least), self.hardware)
+        engine.prepare(*moves)
+        engine.seed(self.seed)
+        return engine
+
+
+@dataclass(frozen=True)
+class SolverSpec:
+    """What a solver is and can do. It stands beside the solver, and `registry.py` lists it."""
+
+    name: str
+    about: str | None
+    options: type[Options]  # with an `exchange` among them, it can span the ranks of a job
+    run: Callable[[Job], None]
+    learner: type[Learner] | None = None
+    keeps_rows: bool = False  # otherwise it searches a model's penalty form
+    delegates: bool = False  # to other solvers, which may have a policy
+
+    @property
+    def takes_policy(self) -> bool:
+        return self.delegates or self.learner is not None
+
+    def spans_ranks(self, options: Mapping[str, Any]) -> bool:
+        return hasattr(self.options, "exchange") and vars(self.options.create(options))["exchange"]
+
+    def solve(self, job: Job) -> None:
+        if self.keeps_rows or not isinstance(job.problem, Constrained):
+            self.run(job)
+        else:
+            part = job.delegate(self, job.problem.penalised, job.search.stop.budget)
+            job.search.stop.request(part.stop.reason or "finished")

@@ -1,0 +1,1 @@
+"""Everything that learns: episodes, their policies, PPO, and `auto`'s trained plans."""

@@ -1,0 +1,85 @@
+"""`qubo_rl.train`: a training run of any learner, from Python."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, overload
+
+from hydra.core.config_store import ConfigStore
+
+from qubo_rl.learning.plans.options import AutoRun, AutoTraining
+from qubo_rl.learning.policies.learner import Learner
+from qubo_rl.learning.policies.trained import TrainedPolicy
+from qubo_rl.learning.ppo.config import TrainConfig
+from qubo_rl.learning.ppo.keywords import config_of
+from qubo_rl.result import Result
+from qubo_rl.search.clock import passing_on_sigterm
+from qubo_rl.solvers.registry import LEARNERS
+from qubo_rl.system.options import unknown
+
+_OPTIONS = {"auto": AutoTraining} | {name: each.OPTIONS for name, each in LEARNERS.items()}
+
+
+@dataclass(frozen=True)
+class Run:
+    """`metrics` has a row for each iteration. There is a `result` where there was one instance."""
+
+    policy: TrainedPolicy
+    checkpoint: Path
+    metrics: list[dict[str, float]] = field(repr=False)
+    result: Result | None = field(repr=False)
+
+
+@overload
+def train(problems: Any, learner: Literal["auto"], **config: Any) -> AutoRun: ...
+@overload
+def train(problems: Any = None, learner: str | None = None, **config: Any) -> Run: ...
+@passing_on_sigterm()
+def train(
+    problems: Any = None,
+    learner: str | None = None,
+    *,
+    network: Any = None,
+    wrappers: Sequence[Any] = (),
+    **config: Any,
+) -> Run | AutoRun:
+    """Train `auto` for your problems; or one learner, or your own `network` in its environment.
+
+    `problems` is a problem, a sequence of them, a file or a folder, or a function that makes one
+    from a NumPy generator. Further keywords are the keys of `qubo-rl train`, and the learner's own
+    options. docs/policies.md describes them all.
+    """
+    if learner is not None:
+        options = config.pop("solver", None) or {}
+        if not isinstance(options, Mapping):
+            raise TypeError("train() got the learner's name twice")
+        config |= {f"solver.{key}": value for key, value in options.items()} | {"solver": learner}
+    if isinstance(name := config.get("solver"), str) and name not in _OPTIONS:
+        raise unknown("learner", name, _OPTIONS)
+    register_learners()
+    settings = config_of("train", TrainConfig, config)
+    if isinstance(settings.solver, AutoTraining):
+        settings.network, settings.wrappers = network or settings.network, [*wrappers]
+        return train_auto(settings, problems, Path(settings.output_dir))
+    from qubo_rl.learning.ppo.callbacks import CHECKPOINT
+    from qubo_rl.learning.ppo.run import Training
+
+    training = Training(learner_for(settings), settings, problems, network, wrappers or None)
+    result = training.run(folder := Path(settings.output_dir), fork=True)
+    return Run(training.policy(), folder / CHECKPOINT, training.metrics, result)
+
+
+def train_auto(config: TrainConfig, problems: Any, folder: Path) -> AutoRun:
+    from qubo_rl.learning.plans.run import PlanTraining
+
+    return PlanTraining(config, problems, folder).run()
+
+
+def register_learners() -> None:
+    """As the choices of Hydra's group `solver`."""
+    for name, options in _OPTIONS.items():
+        ConfigStore.instance().store(group="solver", name=name, node=options)
+
+
+def learner_for(config: TrainConfig) -> type[Learner]:
+    return next(each for each in LEARNERS.values() if each.OPTIONS is type(config.solver))

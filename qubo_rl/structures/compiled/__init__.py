@@ -1,0 +1,1 @@
+"""QUBOs that were compiled from models."""

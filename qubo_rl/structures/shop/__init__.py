@@ -1,0 +1,1 @@
+"""Job shops and flow shops, written with big Ms."""

@@ -1,0 +1,1 @@
+"""Long symmetric tours."""

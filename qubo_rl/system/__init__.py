@@ -1,0 +1,1 @@
+"""Files, limits and options: what every part asks of the machine and its user."""
