@@ -102,7 +102,8 @@ def needed(rungs: Array, guide: Array) -> str:
 
 def instances(case: str, count: int) -> tuple[list[Problem], list[Problem]]:
     """To measure on, and to tune on."""
-    if not (path := Path(case)).exists():
+    path = Path(case)
+    if not path.exists():
         family, size = case.split(":")
         made = [qubo_rl.generate(family, int(size), 10**6 + at) for at in range(count + 4)]
         return made[:count], made[count:]

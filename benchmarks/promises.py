@@ -58,13 +58,15 @@ def response(file: str, solver: str, after: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+")
-    parser.add_argument("--solvers", nargs="+", default=SOLVERS)
+    general = [name for name, spec in SOLVERS.items() if spec.finds is None]
+    parser.add_argument("--solvers", nargs="+", default=general)
     parser.add_argument("--limit", type=float, default=1.0)
     args = parser.parse_args()
     print("file solver overrun ctrl-c")
     for file in args.files:
         for solver in args.solvers:
-            if (over := overrun(file, solver, args.limit)) is not None:
+            over = overrun(file, solver, args.limit)
+            if over is not None:
                 taken = response(file, solver, args.limit)
                 print(f"{Path(file).name} {solver} {over:+.3f} {taken:.3f}", flush=True)
 

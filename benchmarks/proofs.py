@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl import InputError, Model, solve
-from qubo_rl.exact.forms import form_of
-from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.forms import solver_for
+from qubo_rl.exact.helper import Shared
 from qubo_rl.exact.process import Process
+from qubo_rl.exact.tree import Tree
 from qubo_rl.presolve.propagation import tightened
 from qubo_rl.search import Budget, Incumbent, Search
 
@@ -102,14 +103,13 @@ def verdict(case: Case, claim: str | None, x: Any) -> str:
 def by_exact_solver(model: Model, process: Process, seconds: float) -> tuple[str, Incumbent]:
     """HiGHS's or SCIP's part of `auto`, alone: which of them it was, and what it found."""
     search = Search.of(model, Budget(seconds))
-    helper = Helper(process, search, model.view, form_of(model.view.problem), 0)
+    name = solver_for(model.view.problem) or "highs"
+    tree = Tree(Shared(search, model.view, name, 0), process)
     with search.stop.running():
-        helper.solve_whole()
-        while helper.task and not search.stop.should_stop():
-            helper.poll(0.01)
-    if helper.task or f"{helper.name}_failed" in search.details:
+        tree.advance(math.inf)
+    if not tree.is_done or f"{name}_failed" in search.details:
         process.end()
-    return helper.name, search.best
+    return name, search.best
 
 
 def verdicts(case: Case, process: Process) -> dict[str, str]:

@@ -133,7 +133,7 @@ class QuboRLSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[misc]
 
 
 _PARAMETERS: dict[str, list[str]] = {
-    name: ["beta_schedule_options"] * (name == "beta_schedule_type")
+    name: ["beta_schedule_options"] if name == "beta_schedule_type" else []
     for name in inspect.signature(QuboRLSampler.sample).parameters
     if name not in ("self", "bqm", "others")
 }

@@ -1,12 +1,13 @@
 """What a solver is, and what it is given."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qubo_rl.cluster.team import Team
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.errors import InputError
 from qubo_rl.learning.policies.learner import Learner
 from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.models import Constrained
@@ -35,6 +36,7 @@ class Job:
     options: Mapping[str, Any]
     steering: Steering
     team: Team | None = None  # the ranks that share this solve
+    memory: dict[str, Any] = field(default_factory=dict)  # what a solver keeps for its next turn
 
     @property
     def problem(self) -> Problem:
@@ -45,11 +47,18 @@ class Job:
         """As a QUBO where it is one."""
         return simplest(self.problem.function)
 
-    def delegate(self, solver: "SolverSpec", view: View[Problem], budget: Budget) -> Search:
-        """Run it on a form of the problem, and return its search. It compiles off the clock."""
+    def delegate(
+        self, solver: "SolverSpec", view: View[Problem], budget: Budget, is_warm: bool = False
+    ) -> Search:
+        """Run it on a form of the problem, and return its search. It compiles off the clock.
+
+        If it `is_warm`, it starts from the best state so far.
+        """
         whole, leaders = self.search, self.search.best.replicas
         with whole.stop.paused():
             part = whole.child(view, budget, solver.name)
+            if is_warm:
+                part.best.warm_start(view.project(whole.best.x)[None])
             solver.run(replace(self, search=part))
         name = part.best.finder or solver.name
         has_swaps = self.options.get("moves") == "swaps" and not solver.delegates
@@ -57,7 +66,7 @@ class Job:
         if whole.best.replicas is not leaders or leaders is None:
             keys = part.details.keys() & {"moves"} if solver.delegates else part.details
             whole.details.update({key: part.details[key] for key in keys})
-        whole.details.setdefault("ran", []).extend(ran)
+        whole.details["ran"] = list(dict.fromkeys([*whole.details.get("ran", ()), *ran]))
         return part
 
     def replicas(self, options: FlipsOptions, least: int = _REPLICAS) -> int:
@@ -86,6 +95,12 @@ class SolverSpec:
     learner: type[Learner] | None = None
     keeps_rows: bool = False  # otherwise it searches a model's penalty form
     delegates: bool = False  # to other solvers, which may have a policy
+    # For a specialist: the form that it searches, where a problem has one; and that in words.
+    finds: Callable[[Problem], View[Problem] | None] | None = None
+    needs: str = ""
+
+    def supports(self, problem: Problem) -> bool:
+        return self.finds is None or self.finds(problem) is not None
 
     @property
     def takes_policy(self) -> bool:
@@ -95,8 +110,15 @@ class SolverSpec:
         return hasattr(self.options, "exchange") and vars(self.options.create(options))["exchange"]
 
     def solve(self, job: Job) -> None:
-        if self.keeps_rows or not isinstance(job.problem, Constrained):
+        problem, view = job.problem, None
+        if self.finds is not None:
+            view = self.finds(problem)
+            if view is None:
+                raise InputError(f"{self.name} needs {self.needs}; use auto")
+        elif isinstance(problem, Constrained) and not self.keeps_rows:
+            view = problem.penalised
+        if view is None or view.problem is problem:
             self.run(job)
         else:
-            part = job.delegate(self, job.problem.penalised, job.search.stop.budget)
+            part = job.delegate(self, view, job.search.stop.budget)
             job.search.stop.request(part.stop.reason or "finished")

@@ -1,5 +1,4 @@
 import csv
-import functools
 import itertools
 import sys
 from fractions import Fraction
@@ -46,12 +45,17 @@ def load_checkpoint(path, name="rla"):
     return checkpoint.load(Path(path), LEARNERS[name])
 
 
-def skip_the_opening(monkeypatch):
-    """So that HiGHS is the first to find anything."""
-    from qubo_rl.solvers.auto.planning import Tuning, plan
+def exact_solver_first(monkeypatch):
+    """Our own search gets no turn until the exact solver has had a long one."""
+    from qubo_rl.solvers.auto.planning import Plan, plan
 
-    brief = functools.partial(plan, tuning=Tuning(longest_opening=1e-9))
-    monkeypatch.setattr("qubo_rl.solvers.auto.plan", brief)
+    def reordered(*arguments):
+        entrants = plan(*arguments).entrants
+        trees = [each for each in entrants if each.solver in ("highs", "scip") and not each.options]
+        others = [each._replace(share=1e-6) for each in entrants if each not in trees]
+        return Plan((*trees, *others) if trees else entrants)
+
+    monkeypatch.setattr("qubo_rl.solvers.auto.plan", reordered)
 
 
 def shuffled(problem):

@@ -17,7 +17,8 @@ def result_of(search: Search, name: str, seed: int, states: Array | None) -> Res
     if states is None:
         result = search.result(name, seed)
         return replace(result, objective=None, feasible=False, tour=None, permutation=None)
-    search.best.follow(answers := Answers(problem, states))
+    answers = Answers(problem, states)
+    search.best.follow(answers)
     by_energy = (answers.best_bits(at) for at in np.argsort(answers.best_energies(), kind="stable"))
     best = scored(problem, next(by_energy))
     if not best.feasible:

@@ -61,7 +61,8 @@ def _methods(config: BenchConfig, more: dict[str, Any]) -> dict[str, dict[str, A
     listed: dict[str, Any] = more | {name: {} for name in config.solvers} | config.methods
     for label, own in _mappings("methods", listed):
         methods[label] = {"solver": label} | config.options | own
-        if not callable(solver := methods[label]["solver"]) and solver not in _SOLVERS:
+        solver = methods[label]["solver"]
+        if not callable(solver) and solver not in _SOLVERS:
             raise unknown("solver", solver, _SOLVERS)
     if not methods:
         raise InputError("no solvers; give solvers=[sa,nmc], or an experiment")

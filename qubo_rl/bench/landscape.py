@@ -32,7 +32,7 @@ def in_cells(wanted: list[Case], grid: Grid) -> list[Case]:
 
 
 def landscape(batch: Batch, grid: Grid, folder: Path) -> tuple[str, list[tables.Row], list[Path]]:
-    """Run a batch of cells; every replica is a trial. Returns a table, rows and pictures."""
+    """Record a batch of cells; every replica is a trial. Returns a table, rows and pictures."""
     found: dict[tuple[str, str, tuple[Any, ...]], list[Any]] = defaultdict(list)
 
     def take(case: Case, path: Path) -> None:

@@ -71,12 +71,12 @@ def _scip(model: Model, limit: float, seed: int, _: int) -> Outcome:
     ]
     for variables, values, low, high in _terms(model, x):
         load = quicksum(value * each for value, each in zip(values, variables, strict=True))
-        for row in (
-            [load == low]
-            if low == high
-            else [load >= low] * (low > -np.inf) + [load <= high] * (high < np.inf)
-        ):
-            scip.addCons(row)
+        if low == high:
+            scip.addCons(load == low)
+        if -np.inf < low < high:
+            scip.addCons(load >= low)
+        if low < high < np.inf:
+            scip.addCons(load <= high)
     cost = quicksum(value * each for value, each in zip(model.sign * model.linear, x, strict=True))
     pairs = sparse.coo_array(model.sign * model.quadratic)
     if pairs.nnz:  # SCIP's objective must be linear

@@ -84,7 +84,8 @@ def plot(summaries: dict[str, Summary], folder: Path) -> list[Path]:
             figure.subplots(1, len(panels)), panels, strict=True
         ):
             axes.set(xlabel=x_label, ylabel=y_label)
-            axes.set_visible(bool(drawn := _draw(axes, summaries, line, log)))
+            drawn = _draw(axes, summaries, line, log)
+            axes.set_visible(bool(drawn))
             handles |= drawn
         path = folder / f"{name}.png"
         if not handles:
@@ -119,7 +120,8 @@ def plot_quality(done: Done, folder: Path) -> Path:
         )
         axes.set_title(name, parse_math=False)
         axes.grid(alpha=0.3)
-    _save(figure, handles, path := folder / "quality.png")
+    path = folder / "quality.png"
+    _save(figure, handles, path)
     return path
 
 
@@ -138,7 +140,8 @@ def save(figure: Figure, path: Path) -> None:
 def _draw(axes: Axes, summaries: dict[str, Summary], line: Line, log: bool) -> dict[str, Any]:
     handles = {}
     for index, (method, each) in enumerate(summaries.items()):
-        if (points := line(each)) is None:
+        points = line(each)
+        if points is None:
             continue
         x, y = points[0], np.array(points[1], dtype=np.float64).reshape(len(points[0]), -1)
         if not np.isfinite(y).any():

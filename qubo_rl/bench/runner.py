@@ -27,7 +27,8 @@ def bench(
     The ranks of a job divide the runs. Only the first writes and returns anything.
     """
     with _meeting(config, wanted) as team:
-        if grid := _grid(config):
+        grid = _grid(config)
+        if grid:
             batch = Batch(in_cells(wanted, grid), folder / "cells", energies_text, on_run, team)
         else:
             batch = Batch(_with_shorter(wanted, config), folder / "runs", _run_text, on_run, team)
@@ -69,7 +70,8 @@ def _report(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Repo
     files.write_text(folder / "bench.yaml", yaml_of(config))
     tracked = config.logger.kind == "wandb"
     with wandb_run(config.logger, settings, folder) if tracked else contextlib.nullcontext() as log:
-        if grid := _grid(config):
+        grid = _grid(config)
+        if grid:
             text, rows, pictures = landscape(batch, grid, folder)
             named = {"landscape": rows}
         else:
@@ -85,7 +87,7 @@ def _compare(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Rep
     done: Done = []
 
     def take(case: runs.Case, path: Path) -> None:
-        done.append((case, runs.Run.load(path)))
+        done.append((case, runs.Record.load(path)))
 
     try:
         batch.make(take)

@@ -93,7 +93,7 @@ class Case:
 
 
 @dataclasses.dataclass
-class Run:
+class Record:
     """`curve` and `jumps` are columns. `solutions` are those of the replicas that succeeded."""
 
     result: dict[str, Any]
@@ -117,7 +117,7 @@ class Run:
         return json.dumps({"version": VERSION} | vars(self))
 
     @classmethod
-    def load(cls, path: Path) -> "Run":
+    def load(cls, path: Path) -> "Record":
         return load(path, cls)
 
 
@@ -175,7 +175,7 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, list[float]]:
     return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
 
 
-def make(case: Case) -> Run:
+def make(case: Case) -> Record:
     search = Search.of(case.problem, case.budget)
     recorder = _Recorder(search, case.goal)
     search.hooks.progress.append(recorder.progress)
@@ -193,7 +193,7 @@ def make(case: Case) -> Run:
     if not result.details.get("answered", True):
         energies, solutions = [], solutions[:0]
         recorder.points = [recorder.points[-1] | {"mean_energy": math.nan, "successes": 0}] * POINTS
-    return Run(
+    return Record(
         result.to_dict() | {"replica_energies": energies},
         search.work["steps"],
         _columns(recorder.points),

@@ -29,7 +29,7 @@ from qubo_rl.result import Result
 from qubo_rl.search import Search
 from qubo_rl.system.options import Options
 
-Run = Callable[[], Array | None]  # the search, which gives a state if it has one
+Searcher = Callable[[], Array | None]  # the search, which gives a state if it has one
 _OVERRUN = 3.0  # seconds, that one with a limit of its own may take beyond twice that
 _MOST_CITY_DISTANCE = 10**6  # LKH sums in 32 bits, at a hundred times the precision
 # MQLib's wheels end at Python 3.7, and its source package lacks the headers.
@@ -45,7 +45,7 @@ print(json.dumps([int(each > 0) for each in sides]))
 """
 
 
-def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Run:
+def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Searcher:
     from chszlablib import Graph, IndependenceProblems
 
     size, weights = problem.num_variables, problem.linear.astype(np.int64)
@@ -54,7 +54,8 @@ def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Run:
     if (weights != problem.linear).any() or (problem.pairs[:, 0] == problem.pairs[:, 1]).any():
         raise InputError("this peer takes whole weights only, and no loops")
     half = sparse.csr_array((np.ones(len(problem.pairs)), tuple(problem.pairs.T)), (size, size))
-    (both := sparse.csr_array(half + half.T)).sort_indices()
+    both = sparse.csr_array(half + half.T)
+    both.sort_indices()
     graph = Graph.from_csr(both.indptr, both.indices, weights)
     more = {"num_concurrent": 1} if method == "chils" else {}
 
@@ -65,7 +66,7 @@ def _independent(method: str, problem: NodeSet, limit: float, seed: int) -> Run:
     return run
 
 
-def _lkh(problem: Tsp, limit: float, seed: int) -> Run:
+def _lkh(problem: Tsp, limit: float, seed: int) -> Searcher:
     from elkai import _elkai  # its public functions take neither a time limit nor a seed
 
     apart = problem.distances * (1 - np.eye(len(problem.distances)))
@@ -82,8 +83,9 @@ def _lkh(problem: Tsp, limit: float, seed: int) -> Run:
     return lambda: problem.bits_of(np.array(_elkai.solve_problem(*text)))
 
 
-def _burer(problem: MaxCut, limit: float, seed: int) -> Run:
-    if not (python := os.environ.get(_MQLIB_PYTHON)):
+def _burer(problem: MaxCut, limit: float, seed: int) -> Searcher:
+    python = os.environ.get(_MQLIB_PYTHON)
+    if not python:
         raise InputError(f"set {_MQLIB_PYTHON} to a Python that has the package MQLib")
     graph = sparse.coo_array(sparse.triu(problem.qubo.upper_triangle(), 1) / 2)  # of the weights
     task = problem.num_variables, [each.tolist() for each in graph.coords], graph.data.tolist()
@@ -114,7 +116,7 @@ def _bits(problem: MaxSat, literals: Any) -> Array:
     return np.isin(1 + np.arange(problem.size), literals)
 
 
-def _kissat(problem: MaxSat, _: float, __: int) -> Run:
+def _kissat(problem: MaxSat, _: float, __: int) -> Searcher:
     from pysat.solvers import Kissat404
 
     formula = _formula(problem)
@@ -122,7 +124,7 @@ def _kissat(problem: MaxSat, _: float, __: int) -> Run:
     return lambda: _bits(problem, solver.get_model()) if solver.solve() else None
 
 
-def _probsat(problem: MaxSat, _: float, seed: int) -> Run:
+def _probsat(problem: MaxSat, _: float, seed: int) -> Searcher:
     import z3
 
     z3.set_param("sat.prob_search", True, "sat.random_seed", seed)
@@ -140,7 +142,7 @@ def _probsat(problem: MaxSat, _: float, seed: int) -> Run:
     return run
 
 
-def _rc2(problem: MaxSat, limit: float, _: int) -> Run:
+def _rc2(problem: MaxSat, limit: float, _: int) -> Searcher:
     from hermax.non_incremental import RC2
 
     solver = RC2(_formula(problem))
@@ -148,7 +150,7 @@ def _rc2(problem: MaxSat, limit: float, _: int) -> Run:
 
 
 class _Peer(NamedTuple):
-    build: Callable[[Any, float, int], Run]
+    build: Callable[[Any, float, int], Searcher]
     takes: type[Problem]
     what: str
     has_limit: bool = True  # otherwise it answers only if it finishes in time
@@ -193,7 +195,8 @@ def _received(pipe: Any, seconds: float | None) -> Any:
 def _kill(pid: int) -> None:
     """With its descendants: RC2's worker has a session of its own, and would run for ever."""
     with contextlib.suppress(psutil.Error):
-        (root := psutil.Process(pid)).suspend()
+        root = psutil.Process(pid)
+        root.suspend()
         for each in (*root.children(recursive=True), root):
             with contextlib.suppress(psutil.Error):
                 each.kill()

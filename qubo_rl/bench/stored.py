@@ -36,7 +36,8 @@ class Batch:
             ready = turn[0] if turn else len(cases)
             for at in range(given, ready) if rank == 0 else ():
                 take(cases[at], paths[at])
-            self.on_run(given := ready, len(cases))
+            given = ready
+            self.on_run(given, len(cases))
             texts = gather(self.text_of(cases[turn[rank]]) if rank < len(turn) else None)
             for at, text in zip(turn if rank == 0 else (), texts, strict=False):
                 files.write_text(paths[at], text)

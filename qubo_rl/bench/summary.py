@@ -10,17 +10,17 @@ from qubo_rl.bench import metrics
 from qubo_rl.bench.config import DiversityConfig
 from qubo_rl.bench.diversity import diversity
 from qubo_rl.bench.metrics import Estimate
-from qubo_rl.bench.runs import POINTS, Case, Run, succeeded
+from qubo_rl.bench.runs import POINTS, Case, Record, succeeded
 from qubo_rl.problems import Array
 
-Done = list[tuple[Case, Run]]
+Done = list[tuple[Case, Record]]
 
 
 @dataclass
 class Summary:
     """One method. Arrays are [instances, points of the curve], with the seeds pooled."""
 
-    runs: dict[str, list[Run]]
+    runs: dict[str, list[Record]]
     residual: Array  # of each run's answer; NaN where a run has none
     replica_residual: Array
     solved: float  # the share of the runs whose answer is on target
@@ -47,7 +47,7 @@ class Summary:
 
 
 def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:
-    grouped: dict[str, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    grouped: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for case, run in done:
         grouped[case.method][case.instance].append(run)
     zero = _references(done)
@@ -89,5 +89,5 @@ def _references(done: Done) -> dict[str, float]:
     return {name: each if each < np.inf else np.nan for name, each in lowest.items()}
 
 
-def _is_solved(case: Case, run: Run) -> bool:
+def _is_solved(case: Case, run: Record) -> bool:
     return run.answer is not None and bool(succeeded(np.array([run.answer]), case.goal)[0])

@@ -9,13 +9,13 @@ import numpy as np
 
 from qubo_rl.bench import metrics
 from qubo_rl.bench.metrics import Estimate
-from qubo_rl.bench.runs import Run
+from qubo_rl.bench.runs import Record
 from qubo_rl.bench.summary import Done, Summary
 from qubo_rl.formats import spreadsheet
 from qubo_rl.problems import Array
 
 Row = dict[str, Any]
-_MOST_COLUMNS = 8  # instances, in the table that has a column for each
+_MOST_LINES = 40  # instances, in the table that has a line for each
 # What Markdown would take for emphasis, code, a link, HTML, mathematics or the end of a cell.
 _LIVE = re.compile(r"[\\`*\[\]|~$&@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 0.3  # what every solver here promises to stop within
@@ -66,7 +66,7 @@ def method_rows(summaries: dict[str, Summary]) -> list[Row]:
     ]
 
 
-def _runs(summary: Summary) -> list[Run]:
+def _runs(summary: Summary) -> list[Record]:
     return [run for runs in summary.runs.values() for run in runs]
 
 
@@ -140,12 +140,13 @@ def markdown(rows: list[Row], summaries: dict[str, Summary]) -> str:
         [row["method"], *(_cell(row, key, form) for key, form in columns.values())] for row in rows
     ]
     text = table(["", *columns], lines)
-    if unproved := sum(row["unproved_sets"] for row in rows):
+    unproved = sum(row["unproved_sets"] for row in rows)
+    if unproved:
         text += f"\n{unproved} independent sets ran out of time, so diversity is a lower bound.\n"
     names = list(summaries[first].runs)
-    if len(names) <= _MOST_COLUMNS:
-        best = [[name, *map(_best, each.runs.values())] for name, each in summaries.items()]
-        text += "\n" + table(["best energy", *names], best)
+    if len(names) <= _MOST_LINES:
+        best = [[name, *(_best(each.runs[name]) for each in summaries.values())] for name in names]
+        text += "\n" + table(["best energy", *summaries], best)
     return text
 
 
@@ -174,7 +175,7 @@ def _cell(row: Row, key: str, form: str) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def _best(runs: list[Run]) -> str:
+def _best(runs: list[Record]) -> str:
     """The median over the seeds, and their range."""
     results = [run.result for run in runs]
     energies = [run.answer for run in runs if run.answer is not None]

@@ -28,13 +28,18 @@ def run(args: argparse.Namespace) -> int:
     problem = reading.read(args)
     formats.write(problem, args.output)
     print(f"{args.output}: {problem.num_variables:,} variables, read as {problem.read_as}")
-    if (suffix := plain_suffix(Path(args.output))) in formats.QUADRATIC:
-        if (bits := problem.qubo.num_variables) != problem.num_variables:
+    suffix = plain_suffix(Path(args.output))
+    if suffix in formats.QUADRATIC:
+        bits = problem.qubo.num_variables
+        if bits != problem.num_variables:
             print(f"its penalty form has {bits:,} bits: those of the variables, then slack bits")
-        sign, shift = "-" * (problem.sense == "max"), problem.energy_at(0)
+        sign, shift = "-" if problem.sense == "max" else "", problem.energy_at(0)
         if sign or shift:
-            print(f"it is minimised: its energy is {sign}objective" + f" {shift:+}" * bool(shift))
+            print(
+                f"it is minimised: its energy is {sign}objective" + (f" {shift:+}" if shift else "")
+            )
         written = problem if isinstance(problem, Ising) and suffix == ".coo" else problem.qubo
-        if offset := written.offset:
+        offset = written.offset
+        if offset:
             print(f"it has an offset of {offset}, which qubo-rl reads and other tools do not")
     return 0

@@ -75,7 +75,8 @@ def summary(result: Result) -> str:
     rows[OBJECTIVES.get(result.problem, "objective")] = _outcome(result)
     if result.bound is not None and result.status != "optimal":
         rows["bound"] = _bound(result.objective, result.bound)
-    if conflict := result.details.get("conflict"):
+    conflict = result.details.get("conflict")
+    if conflict:
         rows["conflict"] = _conflict(conflict, result.details["conflict_is_minimal"])
     if result.violations:
         rows["broken rows"] = _some(
@@ -83,7 +84,8 @@ def summary(result: Result) -> str:
         )
     if not _is_model(result):
         rows["energy"] = result.energy
-    if state := _state(result, result):
+    state = _state(result, result)
+    if state:
         rows["tour" if result.tour else "permutation" if result.permutation else "x"] = state
     else:
         rows["x"] = f"{result.x.sum():,} bits are set; -o FILE or --json gives them all"
@@ -118,7 +120,8 @@ def _outcome(result: Result) -> object:
         return f"proved unbounded {notes[0]}; this is one feasible state"
     if result.feasible:
         notes = [f"proved optimal {each}" for each in notes]
-        notes += ["rounded: float64 cannot hold it exactly"] * ("rounded" in result.details)
+        if "rounded" in result.details:
+            notes.append("rounded: float64 cannot hold it exactly")
         return f"{result.objective} ({'; '.join(notes)})" if notes else result.objective
     if notes:
         return f"proved infeasible {notes[0]}; this is the least broken state that was found"
@@ -155,7 +158,8 @@ def _state(solution: Solution, result: Result) -> str:
     if _is_model(result):
         items = [f"{_name(label)}={value}" for label, value in solution.sample.items() if value]
         return _some(items) or "all 0"
-    if order := solution.tour or solution.permutation:
+    order = solution.tour or solution.permutation
+    if order:
         return " ".join(map(str, order))
     return "".join(map(str, solution.x)) if len(solution.x) <= _MOST_BITS_SHOWN else ""
 

@@ -44,7 +44,7 @@ class Trace:
 
         from qubo_rl.bench.plots import save
 
-        panels = [self._convergence] + [self._policy] * bool(self.actions)
+        panels = [self._convergence, self._policy] if self.actions else [self._convergence]
         if isinstance(problem, Tsp) and problem.coordinates is not None and result.tour:
             panels.append(_tour)
         figure = Figure(figsize=(5 * len(panels), 4), layout="constrained")

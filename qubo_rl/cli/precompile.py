@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if (folder := jit.cache_folder()) is None:
+    folder = jit.cache_folder()
+    if folder is None:
         raise InputError("no cache folder can be written; set NUMBA_CACHE_DIR to one that can")
     began = time.perf_counter()
     # Containers often bar Python from keeping bytecode, which costs each start 0.4 s.

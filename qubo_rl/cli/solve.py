@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", default="cpu", help="cpu, cuda or cuda:N; CUDA has not been run on a GPU")
     add("--backend", metavar="NAME", help="numba (on a CPU) or torch")
     add("--set", metavar="KEY=VALUE", action="extend", nargs="+", default=[], help="solver options")
-    add("--explain", action="store_true", help="print auto's plan, and what each entrant reached")
+    add("--explain", action="store_true", help="print auto's plan, and what each worker gained")
     add("--json", action="store_true", help="print one JSON object")
     forms = "*.csv; the field's form as *.sol, *.tour, *.sln or - (standard output); else JSON"
     add("-o", "--output", metavar="FILE", help=f"save the answer: {forms}")

@@ -22,7 +22,8 @@ class Exchange:
         team, stop, offers = self._team, self._stop, []
         if not self._has_ended:
             offers = team.gather([x.tolist(), energy, stop.reason])
-            if reasons := [reason for *_, reason in offers if reason]:
+            reasons = [reason for *_, reason in offers if reason]
+            if reasons:
                 stop.request(min(reasons, key=REASONS.index), overrule=True)
                 self._has_ended = True
         elif stop.is_timed and stop.seconds >= self._due:

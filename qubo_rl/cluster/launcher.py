@@ -42,7 +42,8 @@ def launch() -> Launch | None:
 
 def sharing_cores(otherwise: int = 1) -> int:
     """The ranks that this process's cores are divided among."""
-    if (found := launch()) is None:
+    found = launch()
+    if found is None:
         return otherwise
     if found.name == "SLURM" and "SLURM_CPUS_PER_TASK" in os.environ:  # it has divided them already
         return 1

@@ -30,7 +30,8 @@ _alone: list[str] = []  # reasons for this process not to meet the others
 
 def own_hardware(hardware: Hardware) -> Hardware:
     """This rank's share of its machine, unless the user has named one."""
-    if (found := launch()) is None:
+    found = launch()
+    if found is None:
         return hardware
     threads = hardware.threads or max(1, available_cores() // sharing_cores())
     return replace(hardware.of_rank(found.local_rank), threads=threads)
@@ -65,7 +66,8 @@ class Team:
         values = []
         for rank in range(self.count):
             while (pieces := self.heard(f"{name}/{rank}")) is None:
-                if (cause := self.heard("failed")) is not None:
+                cause = self.heard("failed")
+                if cause is not None:
                     raise InputError(cause)
                 time.sleep(_PAUSE)
             keys = (f"{name}/{rank}/{nth}" for nth in range(int(pieces)))

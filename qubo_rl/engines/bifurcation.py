@@ -99,7 +99,8 @@ class Bifurcation:
             for share in progress.tolist():
                 torch.copysign(ones, x, out=signs[:-1])
                 forces = fields = self._fields(signs)
-                if (mode := self._mode) is not None:
+                mode = self._mode
+                if mode is not None:
                     forces = fields.addmm(mode, mode.T @ fields, alpha=self._share - 1)
                 y.addcmul_(forces, self._kick).addcmul_(x, self._step, value=share - 1)
                 y.masked_fill_(x.addcmul_(y, self._step).abs() > 1, 0)

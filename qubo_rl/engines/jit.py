@@ -148,7 +148,8 @@ def kernel(function: Function) -> Function:
     if config.DISABLE_JIT:
         raise InputError("the kernels run only when compiled, so NUMBA_DISABLE_JIT must be unset")
     compiled: Any = numba.njit(**_FLAGS)(function)
-    if (folder := cache_folder()) is not None:
+    folder = cache_folder()
+    if folder is not None:
         previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             compiled.enable_caching()

@@ -89,7 +89,8 @@ class Fields:
         if self._dense is not None:
             return _product(self._dense[start:stop], signs)
         first, last = self._starts[[start, stop]].tolist()
-        if (offsets := self._offsets.get((start, stop))) is None:
+        offsets = self._offsets.get((start, stop))
+        if offsets is None:
             offsets = upload(self._starts[start:stop] - first, signs.device, torch.int64)
             self._offsets[start, stop] = offsets
         neighbours, weights = self._neighbours[first:last], self._weights[first:last]

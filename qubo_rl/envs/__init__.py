@@ -15,19 +15,6 @@ from qubo_rl.learning.episodes.nmc import NmcEpisodes
 from qubo_rl.learning.episodes.repair import RepairEpisodes
 from qubo_rl.learning.episodes.rla import RlaEpisodes
 
-__all__ = [
-    "AnnealEnv",
-    "AnnealVectorEnv",
-    "GuideEnv",
-    "GuideVectorEnv",
-    "NmcEnv",
-    "NmcVectorEnv",
-    "RepairEnv",
-    "RepairVectorEnv",
-    "RlaEnv",
-    "RlaVectorEnv",
-]
-
 
 class AnnealEnv(SingleForm[AnnealEpisodes]):
     """One annealing run."""

@@ -19,8 +19,6 @@ class Covers:
     and some others are free, by turns without the integers, which leaves a QP, and with them.
     """
 
-    is_too_large = False
-
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         pairs, (_, one, other, _) = sparse.coo_array(model.quadratic), model.products
         self._ends = np.append(one, pairs.row), np.append(other, pairs.col)

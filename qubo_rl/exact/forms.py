@@ -1,5 +1,6 @@
 """Which exact solver suits a model, and the form in which it gets it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +35,17 @@ def solver_for(model: Model) -> Solver | None:
     return "highs" if _most_linear(model).problem.is_linear else "scip"
 
 
-def form_of(model: Model) -> Form:
-    view = _most_linear(model)
-    plain = scaled(view.problem)
+def can_be_linear(model: Model) -> bool:
+    return not model.has_logic and _most_linear(model, math.inf).problem.is_linear
+
+
+def form_of(model: Model, solver: Solver | None = None) -> Form:
+    """For the solver that suits it, unless one is named."""
+    view = _most_linear(model, math.inf if solver == "highs" else _MOST_PRODUCTS)
+    plain = scaled(view.problem, solver == "scip")
     if not plain.is_trusted and view.problem.is_continuous.any():
         other = view.then(conditioned(view.problem))
-        own = scaled(other.problem)
+        own = scaled(other.problem, solver == "scip")
         if own.is_trusted or plain.span > max(own.span, _LOST):
             return Form(other, own, plain.slack)
     return Form(view, plain, plain.slack)
@@ -58,10 +64,10 @@ def _too_wide(model: Model) -> Array:
     return np.asarray(model.is_mixed & (largest > _WIDEST * least))
 
 
-def _most_linear(model: Model) -> View[Model]:
+def _most_linear(model: Model, most: float = _MOST_PRODUCTS) -> View[Model]:
     view = model.hardened()
     hard = view.problem
-    if not 0 < hard.quadratic.nnz <= _MOST_PRODUCTS or hard.products.size or hard.has_logic:
+    if not 0 < hard.quadratic.nnz <= most or hard.products.size or hard.has_logic:
         return view
     pairs = sparse.coo_array(hard.quadratic)
     if not (hard.is_bit[pairs.row] | hard.is_bit[pairs.col]).all():

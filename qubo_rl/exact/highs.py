@@ -48,7 +48,7 @@ def solved_lp(program: Program, lower: Array, upper: Array) -> Array | None:
     return np.array(highs.getSolution().col_value)
 
 
-class Run:
+class Solving:
     def __init__(
         self, program: Program, task: Task, offers: "queue.SimpleQueue[Offer]", send: Send
     ) -> None:
@@ -56,7 +56,7 @@ class Run:
         self._is_whole = ~program.is_continuous & (not task.is_relaxed)
         self._waiting = task.start
         self._latest: Array | None = None  # that it has found
-        self._bound, self._has_branched = -math.inf, False
+        self._bound = -math.inf
 
     def solve(self) -> Status:
         """Huge bounds are left out, which relaxes the program. If they bind, nothing is proved."""
@@ -157,8 +157,5 @@ class Run:
 
     def _watch(self, event: Any) -> None:
         self._raise_bound(event.data_out.mip_dual_bound)
-        if event.data_out.mip_node_count > 1 and not self._has_branched:
-            self._has_branched = True
-            self._send("branched", None)
         while not self._offers.empty():
             self._waiting = self._offers.get().x

@@ -7,7 +7,7 @@ from qubo_rl.models import Model
 from qubo_rl.problems import Array
 
 _FIRST_COUNT, _FIRST_SHARE = 60.0, 0.3  # integers, and the share of those that are set
-_FIRST_PART = 0.2  # of all integers, if that is more and the kinds are varied
+_FIRST_PART = 0.2  # of all integers, if that is more
 _GROWTH = 1.25  # of a kind of neighbourhood that HiGHS finishes; one that it does not shrinks so
 _FIRST_CUT = 2.5  # in place of that, until HiGHS has finished one of the kind
 _QUICK = 0.25  # of its time, within which it grows three times over
@@ -21,22 +21,22 @@ class Neighbourhoods:
     """The first frees whatever differs from the relaxation (RINS, Danna et al. 2005).
 
     Then the kinds take turns, and one that gains goes again. They are a core of the least reduced
-    costs and a random part of the state, and if `varied`, a region that the rows connect.
+    costs, a random part of the state, and a region that the rows connect.
     Continuous variables are always free.
     """
 
     def __init__(
-        self, model: Model, relaxed: Array, reduced: Array, rng: np.random.Generator, varied: bool
+        self, model: Model, relaxed: Array, reduced: Array, rng: np.random.Generator
     ) -> None:
         self._model, self._relaxed, self._reduced, self._rng = model, relaxed, abs(reduced), rng
         self._bound, self._start = model.sign * model.linear @ relaxed, model.start
         self._integers = np.flatnonzero(~model.is_continuous)
-        self._kinds = [self._core, self._share, self._region][: 2 + varied]
-        count = max(_FIRST_COUNT, varied * _FIRST_PART * len(self._integers))
-        self._sizes, self._kind, self._varied = [count, _FIRST_SHARE, count], 0, varied
+        self._kinds = [self._core, self._share, self._region]
+        count = max(_FIRST_COUNT, _FIRST_PART * len(self._integers))
+        self._sizes, self._kind = [count, _FIRST_SHARE, count], 0
         self._is_first = True
-        self._cuts = [_FIRST_CUT if varied else _GROWTH] * 3
-        self._holds = sparse.csr_array(model.rows != 0, dtype=np.float32) if varied else None
+        self._cuts = [_FIRST_CUT] * 3
+        self._holds = sparse.csr_array(model.rows != 0, dtype=np.float32)
 
     @property
     def is_too_large(self) -> bool:
@@ -68,7 +68,6 @@ class Neighbourhoods:
     def _region(self, x: Array, differs: Array, size: float) -> Array:
         """Where a random walk over the rows is likeliest to be. Set variables draw it."""
         holds, is_set = self._holds, x != self._start
-        assert holds is not None
         centres = np.flatnonzero(is_set & differs) if (is_set & differs).any() else len(x)
         near, lengths = np.zeros(len(x)), np.maximum(np.diff(holds.indptr), 1)
         near[self._rng.choice(centres)] = 1
@@ -89,4 +88,4 @@ class Neighbourhoods:
         factor = _GROWTH ** (1 + 2 * (used < _QUICK)) if is_finished else 1 / self._cuts[kind]
         most = 1 if self._kinds[kind] == self._share else len(self._integers)
         self._sizes[kind] = min(self._sizes[kind] * factor, most)
-        self._kind = (kind + (not (gained and self._varied))) % len(self._kinds)
+        self._kind = kind if gained else (kind + 1) % len(self._kinds)

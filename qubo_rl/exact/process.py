@@ -39,7 +39,8 @@ class Process:
     def _start(self, solver: Solver) -> None:
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        if (python := _interpreter()) is None:
+        python = _interpreter()
+        if python is None:
             self._inbox.put(("gone", f"it needs Python, and sys.executable is {sys.executable!r}"))
             return
         try:

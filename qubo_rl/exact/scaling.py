@@ -40,10 +40,11 @@ class Scaled(NamedTuple):
     span: float  # the largest ratio between two numbers of one row, or of the cost
 
 
-def scaled(model: Model) -> Scaled:
+def scaled(model: Model, is_for_scip: bool = False) -> Scaled:
     """It must have no soft row."""
     pairs = sparse.coo_array(model.sign * model.quadratic)
-    rows, low, high, are_rows_safe, row_span = _rows(model)
+    is_for_scip = is_for_scip or model.has_logic or not model.is_linear
+    rows, low, high, are_rows_safe, row_span = _rows(model, is_for_scip)
     cost, is_real = np.append(model.sign * model.linear, pairs.data), model.has_continuous_cost
     telling = np.append(model.linear, _largest_couplings(pairs)) if is_real else cost
     largest, step = abs(cost).max(initial=0), 0 if is_real else rounding.step_of(cost)
@@ -58,16 +59,18 @@ def scaled(model: Model) -> Scaled:
         unit = largest / _COST_SIZE
         slack, cost = _REAL_SLACK * unit, cost / unit
     is_safe = is_safe and (is_real or model.can_rank)
-    program = program_of(model, rows, low, high, cost)
+    program = program_of(model, rows, low, high, cost, is_for_scip)
     if program.solver == "scip":
         is_safe = is_safe and are_products_tame(model)
     return Scaled(program, unit, slack, bool(is_safe), max(row_span, largest / finest))
 
 
-def program_of(model: Model, rows: Matrix, low: Array, high: Array, cost: Array) -> Program:
+def program_of(
+    model: Model, rows: Matrix, low: Array, high: Array, cost: Array, is_for_scip: bool = False
+) -> Program:
     """With these numbers. `rows` and `cost` have a further column for each of their products."""
     size, nonlinear = model.num_variables, None
-    if model.has_logic or not model.is_linear:
+    if is_for_scip:
         pairs, products = sparse.coo_array(model.quadratic), model.products
         nonlinear = Nonlinear(
             (pairs.row, pairs.col, cost[size:]),
@@ -118,7 +121,7 @@ def _mixed_units(largest: Array, least: Array, wanted: Array) -> Array:
     return _power_of_two(np.maximum(units, sizes / _LARGEST_WHOLE))
 
 
-def _rows(model: Model) -> tuple[Matrix, Array, Array, bool, float]:
+def _rows(model: Model, is_for_scip: bool) -> tuple[Matrix, Array, Array, bool, float]:
     rows, is_mixed = sparse.csr_array(model.coefficients, copy=True), model.is_mixed
     steps, (largest, least, mattering) = rounding.steps(rows.data, rows.indptr), extremes(model)
     owners = np.arange(len(steps)).repeat(np.diff(rows.indptr))
@@ -130,7 +133,6 @@ def _rows(model: Model) -> tuple[Matrix, Array, Array, bool, float]:
     sides = np.nan_to_num(np.abs([model.low, model.high]), posinf=0).max(axis=0)
     reach = np.where(is_mixed, np.maximum(sides, largest), model.reach)
     curved = np.where(np.isin(np.arange(len(steps)), model.products.row), reach, 0)
-    is_for_scip = model.has_logic or not model.is_linear
     wanted = np.maximum(curved, largest if is_for_scip else 0) / _CURVED_SIZE
     units = np.where(is_mixed, _mixed_units(largest, mattering, wanted), units)
     rows.data = rows.data / units[owners]

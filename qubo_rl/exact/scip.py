@@ -34,14 +34,14 @@ _STATUSES: dict[str, Status] = {
 }
 
 
-class Run:
+class Solving:
     def __init__(
         self, program: Program, task: Task, offers: "queue.SimpleQueue[Offer]", send: Send
     ) -> None:
         self._program, self._task, self._offers, self._send = program, task, offers, send
         assert program.nonlinear is not None
         self._nonlinear, self._has_found = program.nonlinear, False
-        self._bound, self._floor, self._has_branched = -math.inf, -math.inf, False
+        self._bound = self._floor = -math.inf
 
     def solve(self) -> Status:
         status = self._in_stages() if self._may_fall() else self._optimised(self._program)
@@ -114,9 +114,6 @@ class Run:
         if max(self._bound, _ABOVE * self._floor) < bound and abs(bound) < _LARGEST_COST:
             self._bound = bound
             self._send("bound", bound)
-        if not self._has_branched and scip.getNTotalNodes() > 1:
-            self._has_branched = True
-            self._send("branched", None)
 
 
 class _Built:

@@ -1,6 +1,6 @@
 """What an exact solver is asked, in plain arrays, and what it answers.
 
-It sends ("found", x), ("bound", cost), ("branched", None), ("relaxed", (x, reduced costs)) or
+It sends ("found", x), ("bound", cost), ("relaxed", (x, reduced costs)) or
 ("certificate", rows), and at the end of each task ("done", status).
 """
 

@@ -64,7 +64,7 @@ def main() -> None:
         elif isinstance(item, Task):
             own = program.simplest(item) if item.is_brisk else program
             solver = import_module(f"qubo_rl.exact.{own.solver}")
-            send("done", solver.Run(own, item, inbox, send).solve())
+            send("done", solver.Solving(own, item, inbox, send).solve())
 
 
 if __name__ == "__main__":

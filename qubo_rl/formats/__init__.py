@@ -96,14 +96,16 @@ def read(
         try:
             found = reader(source, **keywords)
         except InputError as error:
-            if (other := by_content(source)) in (None, name) or {name, other} <= {*dimacs.NAMES}:
+            other = by_content(source)
+            if other in (None, name) or {name, other} <= {*dimacs.NAMES}:
                 raise
             raise type(error)(f"{error}; it looks like --format {other}") from None
         if name == "matrix" and format is None:
             matrix.warn_if_doubtful(source, found)
         if isinstance(found, Constrained) and given.pop("penalty", None) is not None:
             found.penalty = penalty
-        for key in given:
+        if given:
+            key = next(iter(given))
             raise InputError(f"{key} applies to {_APPLIES[key]}, but this is a {name} file")
         found.read_as = found.read_as or name
         if maximize and found.sense != "max":

@@ -27,13 +27,15 @@ _ROWS = 200  # that the shape is told from
 
 
 def detect(source: Source) -> str:
-    if name := ocean.detect(source):
+    name = ocean.detect(source)
+    if name:
         return name
     if source.suffix in SUFFIXES:
         return SUFFIXES[source.suffix]
     if matrix.declares_itself(source):
         return "matrix"
-    if name := _by_words(source) or _by_shape(source):
+    name = _by_words(source) or _by_shape(source)
+    if name:
         is_qoblib = name == "maxcut" and (
             source.suffix == ".qs" or edges.OFFSET.search(source.text)
         )

@@ -88,7 +88,8 @@ class _Records:
         limits.require_entries(lines.left // 4, "parsing it")
         while lines.left > 0 and not ended:
             first, rows = lines.block()
-            if (block := self._in_bulk(" ".join(rows))) is None:
+            block = self._in_bulk(" ".join(rows))
+            if block is None:
                 texts = [each for each in lines.of_block(first, rows) if each[1][0] not in "cC"]
                 # SATLIB's trailer is a % line, after which comes a stray 0.
                 kept = list(takewhile(lambda each: each[1][0] != "%", texts))

@@ -25,7 +25,8 @@ def _instance(lines: Lines, what: str = "variables") -> tuple[int, Array, Array]
 
 
 def _only_instance(source: Source, what: str = "variables") -> tuple[int, Array, Array]:
-    size, ends, weights = _instance(lines := source.lines(COMMENTS), what)
+    lines = source.lines(COMMENTS)
+    size, ends, weights = _instance(lines, what)
     numbers.require_end(lines, f"{len(ends)} entries")
     return size, ends, weights
 
@@ -67,8 +68,8 @@ def _offset(source: Source) -> Number:
         (source.text.count("\n", 0, each.start()) + 1, each[1])
         for each in OFFSET.finditer(source.text)
     ]
-    for line, _ in notes[1:]:
-        raise source.error(line, "ObjectiveOffset is given twice")
+    if len(notes) > 1:
+        raise source.error(notes[1][0], "ObjectiveOffset is given twice")
     return sum(numbers.number(source, line, text.partition("#")[0].strip()) for line, text in notes)
 
 
@@ -82,7 +83,8 @@ def read_mqlib(source: Source) -> Maximized:
 
 def read_orlib(source: Source, instance: int = 1) -> Maximized:
     lines = source.lines(COMMENTS)
-    line, text = lines.expect(what := "the number of instances")
+    what = "the number of instances"
+    line, text = lines.expect(what)
     count, kept = numbers.count(source, line, text, what), None
     if instance > count:
         raise source.error(line, f"instance {instance} was asked for, but the file has {count}")

@@ -18,7 +18,8 @@ def read(source: Source, problem: str | None = None) -> Problem:
     if problem is not None and problem not in PROBLEMS:
         raise unknown("problem", problem, PROBLEMS)
     weights, edges, lengths = _graph(source)
-    if (kind := problem or _USUAL.get(source.suffix)) is None:
+    kind = problem or _USUAL.get(source.suffix)
+    if kind is None:
         raise InputError(
             f"this is a DIMACS graph; say what it asks with --problem {'|'.join(PROBLEMS)}"
         )

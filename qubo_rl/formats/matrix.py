@@ -95,7 +95,8 @@ def _npz(data: bytes) -> tuple[Any, Any]:
 
 def npz_of(qubo: Qubo) -> bytes:
     """What `scipy.sparse.load_npz` reads, and the offset beside it."""
-    sparse.save_npz(file := io.BytesIO(), qubo.upper_triangle(), compressed=False)
+    file = io.BytesIO()
+    sparse.save_npz(file, qubo.upper_triangle(), compressed=False)
     with zipfile.ZipFile(file, "a") as archive, archive.open("offset.npy", "w") as member:
         np.save(member, qubo.offset)
     return file.getvalue()

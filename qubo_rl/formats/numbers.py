@@ -29,7 +29,8 @@ def number(source: Source, line: int, token: str) -> Number:
     """Whole numbers stay exact."""
     if not is_number(token):
         raise source.error(line, f"expected a number, but found {token[:40]!r}")
-    if not math.isfinite(value := float(token)):
+    value = float(token)
+    if not math.isfinite(value):
         raise source.error(line, f"{token[:40]} is not a finite number")
     with contextlib.suppress(ValueError):
         return int(token)
@@ -57,7 +58,8 @@ def header(lines: Lines, what: str = "variables") -> tuple[int, int]:
     """The line `n m`."""
     source, wanted = lines.source, f"the numbers of {what} and of entries"
     line, text = lines.expect(wanted)
-    if len(tokens := text.split()) != 2:
+    tokens = text.split()
+    if len(tokens) != 2:
         raise source.error(line, f"expected {wanted}, but found {text[:40]!r}")
     return (
         size(source, line, tokens[0], f"the number of {what}"),
@@ -108,8 +110,9 @@ def entries(
 
 
 def require_end(lines: Lines, declared: str) -> None:
-    for line, _ in lines:
-        raise lines.source.error(line, f"more than the {declared} that the header declares")
+    extra = next(iter(lines), None)
+    if extra is not None:
+        raise lines.source.error(extra[0], f"more than the {declared} that the header declares")
 
 
 def _in_bulk(rows: list[str], comments: str, indices: range, axes: int, width: int) -> Array | None:
@@ -133,7 +136,8 @@ def _one_by_one(
 ) -> Array:
     table = []
     for line, text in lines:
-        if len(tokens := text.split()) != axes + weighted:
+        tokens = text.split()
+        if len(tokens) != axes + weighted:
             wanted = " ".join([*"ij"[:axes], *["weight"] * weighted])
             raise source.error(line, f"expected {wanted!r}, but found {text[:40]!r}")
         table.append(many(source, line, tokens))

@@ -38,7 +38,8 @@ def read(source: Source, kind: str) -> Problem:
         content = json.loads(source.text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this JSON is damaged or truncated: {error}") from None
-    if (found := content.get("type")) != "BinaryQuadraticModel":
+    found = content.get("type")
+    if found != "BinaryQuadraticModel":
         what = (
             "a result" if "stopped_by" in content else f"a dimod {found}" if found else "other JSON"
         )

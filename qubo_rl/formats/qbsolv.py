@@ -24,7 +24,8 @@ def read(source: Source) -> Qubo:
     count = nodes + numbers.count(source, line, header[5], "nCouplers")
     ends, weights = numbers.entries(lines, count, range(size))
     numbers.require_end(lines, f"{count} entries")
-    if (found := (ends[:, 0] == ends[:, 1]).sum()) != nodes:
+    found = (ends[:, 0] == ends[:, 1]).sum()
+    if found != nodes:
         raise source.error(line, f"nNodes is {nodes}, but {found} entries are on the diagonal")
     return Qubo(
         arrays.from_triples(size, ends[:, 0], ends[:, 1], weights), numbers.noted_offset(source)

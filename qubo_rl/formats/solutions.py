@@ -29,14 +29,16 @@ def _csv(result: Result) -> str:
 
 
 def _tour(result: Result) -> str | None:
-    if (tour := result.tour) is None:
+    tour = result.tour
+    if tour is None:
         return None
     lines = ["TYPE: TOUR", f"DIMENSION: {len(tour)}", "TOUR_SECTION", *map(str, tour)]
     return "\n".join([*lines, "-1", "EOF\n"])
 
 
 def _sln(result: Result) -> str | None:
-    if (places := result.permutation) is None:
+    places = result.permutation
+    if places is None:
         return None
     return f"{len(places)} {result.objective}\n{' '.join(map(str, places))}\n"
 

@@ -91,7 +91,8 @@ class Lines:
     def __next__(self) -> tuple[int, str]:
         while self.left > 0:
             start, self._at, self._line = self._at, self._after(self._at), self._line + 1
-            if text := self._bare(self._text[start : self._at]):
+            text = self._bare(self._text[start : self._at])
+            if text:
                 return self._line, text
         raise StopIteration
 
@@ -101,7 +102,8 @@ class Lines:
         return len(self._text) - self._at
 
     def expect(self, what: str) -> tuple[int, str]:
-        if (found := next(self, None)) is None:
+        found = next(self, None)
+        if found is None:
             raise self.source.ended(f"before {what}")
         return found
 

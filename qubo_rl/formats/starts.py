@@ -52,7 +52,8 @@ def _values(source: Source, problem: Problem) -> Any:
     if isinstance(problem, Constrained):
         places, lines = _places(problem), list(source.lines(""))
         for layout in _highs, _cbc, _literals, _pairs:
-            if (entries := layout(source, lines, places)) is not None:
+            entries = layout(source, lines, places)
+            if entries is not None:
                 given = _by_name(source, entries, places, problem)
                 return [given.get(at, 0) for at in range(problem.num_variables)]
     return _unnamed(source, problem)
@@ -69,7 +70,8 @@ def _of_result(content: dict[str, Any], problem: Problem) -> Any:
 def _unnamed(source: Source, problem: Problem) -> list[Number]:
     lines = list(source.lines("#"))
     for nth, (at, text) in enumerate(lines):
-        if heading := _TOUR_SECTION.match(text):
+        heading = _TOUR_SECTION.match(text)
+        if heading:
             return _first_tour(source, [(at, text[heading.end() :]), *lines[nth + 1 :]])
     lines = [(at, text[1:].strip()) for at, text in lines if text[0] in "vV"] or lines
     if len(lines) == 1 and re.fullmatch("[01]*", lines[0][1]):
@@ -129,7 +131,8 @@ def _entries(source: Source, lines: Iterable[Line], name: int, value: int) -> li
     """From the words at these places."""
     entries = []
     for line, text in lines:
-        if len(words := text.split()) < 2 + (max(name, value) > 1):
+        words = text.split()
+        if len(words) < 2 + (max(name, value) > 1):
             raise source.error(line, f"expected a variable and its value, not {text[:40]!r}")
         entries.append(_Entry(line, words[name], words[value]))
     return entries
@@ -171,7 +174,8 @@ def _literals(_: Source, lines: list[Line], places: dict[str, int]) -> list[_Ent
     entries = [
         _Entry(at, word.lstrip("-~"), str(int(word[0] not in "-~")))
         for at, (kind, *words) in split
-        for word in words * (kind.lower() == "v")
+        if kind.lower() == "v"
+        for word in words
     ]
     are_names = any(each.name in places and not each.name.isdigit() for each in entries)
     return entries if are_names else None
@@ -213,8 +217,9 @@ def _table(source: Source, problem: Problem) -> list[Number]:
     if not entries or (problem.labels is None and (misses or len(rows) != size)):
         return numbers.flat(source, [(at, _number_in(row[-1]) or row[-1]) for at, row in rows])
     values = _by_name(source, entries, names, problem)
-    for at in set(range(size)) - values.keys():
-        raise InputError(f"it has no row for {(problem.labels or range(size))[at]!r}")
+    missing = set(range(size)) - values.keys()
+    if missing:
+        raise InputError(f"it has no row for {(problem.labels or range(size))[min(missing)]!r}")
     return [values[at] for at in range(size)]
 
 
@@ -234,10 +239,7 @@ def _values_last(source: Source) -> Iterator[tuple[int, list[str]]]:
 
 def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
     """Those that are not blank, less any blank cells at their end."""
-    last = re.sub(r'"[^"]*"', "", source.text).strip().rpartition("\n")[2]
-    delimiter = next(
-        (mark for mark in ";\t|" if re.search(rf"\{mark}[-+.,\s\d{mark}]*$", last)), ","
-    )
+    delimiter = spreadsheet.delimiter_of(source.text.strip()).replace(" ", ",")
     reader = csv.reader(io.StringIO(source.text), delimiter=delimiter)
     try:
         for cells in reader:

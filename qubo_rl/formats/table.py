@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import dropwhile
 
-from qubo_rl.formats import numbers
+from qubo_rl.formats import numbers, spreadsheet
 from qubo_rl.formats.source import Source
 from qubo_rl.problems import Number
 from qubo_rl.system import limits
@@ -59,11 +59,7 @@ def _rows(source: Source) -> tuple[list[Row], str]:
     lines = [
         each for each in _records(source.text) if each[1].strip() and not _SKIPPED.match(each[1])
     ]
-    # The last line is data, where a title may hold any punctuation.
-    sample = re.sub(r'"[^"]*"', "", lines[-1][1].strip(" ")) if lines else ""
-    delimiter = next((mark for mark in ";\t|," if mark in sample), " ")
-    if delimiter == "\t" and re.search(r"\d[ ,] *[-\d]", sample) and "\t" not in sample.strip():
-        delimiter = "," if "," in sample else " "  # a stray tab at the end of the line
+    delimiter = spreadsheet.delimiter_of(lines[-1][1] if lines else "")
     rows = []
     for line, text in lines:
         try:
@@ -71,7 +67,8 @@ def _rows(source: Source) -> tuple[list[Row], str]:
             cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise source.error(line, str(error)) from None
-        if any(cells := [cell.strip() for cell in cells]):
+        cells = [cell.strip() for cell in cells]
+        if any(cells):
             rows.append((line, cells))
     first = min((_blanks_before(cells) for _, cells in rows), default=0)
     stop = max((len(cells) - _blanks_before(reversed(cells)) for _, cells in rows), default=0)

@@ -35,7 +35,8 @@ def read(source: Source, penalty: Number | None = None) -> Tsp:
         return entries[key]
 
     def choice(key: str, supported: list[str]) -> str:
-        if (value := need(key).value) not in supported:
+        value = need(key).value
+        if value not in supported:
             cause = f"{key} {value} is not supported; use one of {', '.join(supported)}"
             raise source.error(need(key).line, cause)
         return value

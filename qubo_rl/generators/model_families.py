@@ -17,7 +17,8 @@ from qubo_rl.system import limits
 
 def _sums(shape: tuple[int, ...], *axes: int) -> Matrix:
     """Rows that sum a grid of variables over these axes."""
-    limits.require_entries(size := math.prod(shape), "an instance of this size")
+    size = math.prod(shape)
+    limits.require_entries(size, "an instance of this size")
     grid = np.moveaxis(np.arange(size).reshape(shape), axes, range(-len(axes), 0))
     return _members(grid.reshape(-1, math.prod(shape[axis] for axis in axes)), size)
 

@@ -49,7 +49,8 @@ class _Cqm(Model):
         return np.where(self._is_fine & ~self.is_whole, self._allowed, usual)
 
     def violations(self, x: ArrayLike) -> list[Violation]:
-        broken = np.flatnonzero(excess := self._score(x).excess)
+        excess = self._score(x).excess
+        broken = np.flatnonzero(excess)
         pairs = zip(broken, super().violations(x), strict=True)
         return [each for at, each in pairs if excess[at] > self._allowed[at]]
 

@@ -16,8 +16,10 @@ def model_of(model: Any) -> Model:
     for variable in variables:
         at = draft.add_variable(variable.index, variable.lb, variable.ub)
         code = variable.vartype.cplex_typecode
-        draft.integers.update([at] * (code in "BIN"))
-        draft.semi.update([at] * (code in "SN"))
+        if code in "BIN":
+            draft.integers.add(at)
+        if code in "SN":
+            draft.semi.add(at)
     if model.has_multi_objective():
         draft.refuse("several objectives", model.name)
     else:

@@ -43,7 +43,8 @@ def as_problem(problem: Any) -> Problem:
             model: Problem = import_module(f"qubo_rl.interop.{reader}").model_of(problem)
             return model
     if _is(problem, "dimod", "QuadraticModel"):
-        (cqm := sys.modules["dimod"].CQM()).set_objective(problem)
+        cqm = sys.modules["dimod"].CQM()
+        cqm.set_objective(problem)
         return as_problem(cqm)
     if _is(problem, "dimod", "BinaryPolynomial"):
         return (PSpin if problem.vartype.name == "SPIN" else Pubo)(problem)

@@ -10,7 +10,8 @@ def model_of(program: Any) -> Model:
     draft = Draft()
     for variable in program.variables:
         at = draft.add_variable(variable.name, variable.lowerbound, variable.upperbound)
-        draft.integers.update([at] * (variable.vartype.name != "CONTINUOUS"))
+        if variable.vartype.name != "CONTINUOUS":
+            draft.integers.add(at)
     draft.sense = "min" if program.objective.sense.name == "MINIMIZE" else "max"
     draft.offset = program.objective.constant
     _add(draft, None, program.objective)

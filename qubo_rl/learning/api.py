@@ -54,7 +54,8 @@ def train(
         if not isinstance(options, Mapping):
             raise TypeError("train() got the learner's name twice")
         config |= {f"solver.{key}": value for key, value in options.items()} | {"solver": learner}
-    if isinstance(name := config.get("solver"), str) and name not in _OPTIONS:
+    name = config.get("solver")
+    if isinstance(name, str) and name not in _OPTIONS:
         raise unknown("learner", name, _OPTIONS)
     register_learners()
     settings = config_of("train", TrainConfig, config)
@@ -65,7 +66,8 @@ def train(
     from qubo_rl.learning.ppo.run import Training
 
     training = Training(learner_for(settings), settings, problems, network, wrappers or None)
-    result = training.run(folder := Path(settings.output_dir), fork=True)
+    folder = Path(settings.output_dir)
+    result = training.run(folder, fork=True)
     return Run(training.policy(), folder / CHECKPOINT, training.metrics, result)
 
 

@@ -27,7 +27,8 @@ def _tidy(matrix: Any, what: str) -> Matrix:
 
 def objective(given: Any, linear: ArrayLike | None) -> tuple[Array, Matrix]:
     """The linear terms, and the quadratic ones as an upper triangle."""
-    if not arrays.is_sparse(objective := arrays.from_tensor(given)):
+    objective = arrays.from_tensor(given)
+    if not arrays.is_sparse(objective):
         objective = arrays.weights(objective, "the objective")
     if objective.ndim == 1:
         if linear is not None:
@@ -41,7 +42,8 @@ def objective(given: Any, linear: ArrayLike | None) -> tuple[Array, Matrix]:
 
 
 def rows(given: Any, size: int) -> Matrix:
-    if not arrays.is_sparse(rows := arrays.from_tensor([] if given is None else given)):
+    rows = arrays.from_tensor([] if given is None else given)
+    if not arrays.is_sparse(rows):
         rows = arrays.weights(rows, "the rows")
     if rows.ndim == 1:
         rows = rows.reshape((1, -1) if rows.shape[0] else (0, size))

@@ -188,7 +188,8 @@ def uncrossed(
     is_zero = is_semi & (first > last)
     lower, upper, first, last = (np.where(is_zero, 0, each) for each in (lower, upper, first, last))
     crossed = np.setdiff1d(np.flatnonzero(low > high), np.fromiter(special, np.int64))
-    if len(empty := np.flatnonzero(first > last)) or len(crossed):
+    empty = np.flatnonzero(first > last)
+    if len(empty) or len(crossed):
         own = sparse.eye_array(len(lower), format="csr")[empty]
         rows = sparse.vstack([rows, sparse.csr_array(rows)[crossed], own, own])
         unlimited, tops, high = np.full(len(empty), np.inf), high[crossed], high.copy()

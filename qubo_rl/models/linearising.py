@@ -36,7 +36,8 @@ def split(model: Model, largest: float) -> View[Model] | None:
     lower, upper = bounds.plain(model)
     least, most = model.load_range(*bounds.up_to(model, largest))
     shared[np.isinf(most - least)] = shared[model.indicators.row] = -1
-    if not len(rows := np.flatnonzero(shared >= 0)):
+    rows = np.flatnonzero(shared >= 0)
+    if not len(rows):
         return None
     other, own = Extension(model), products.among(shared[products.row] >= 0)
     other.lower, other.upper = lower, upper  # which the rows imply no longer, once they are split

@@ -25,9 +25,12 @@ class Indicators(NamedTuple):
             table = np.array(items, dtype=np.float64).reshape(-1, 3)
         except (TypeError, ValueError):
             raise InputError("indicators must be a dict from a row to (variable, 0 or 1)") from None
-        for each in table[((table < 0) | (table >= [count, size, 2]) | (table % 1 != 0)).any(1)]:
+        wrong = table[((table < 0) | (table >= [count, size, 2]) | (table % 1 != 0)).any(1)]
+        if len(wrong):
             cause = f"of the {count} rows, one of the {size} variables, and 0 or 1"
-            raise InputError(f"an indicator needs the index of one {cause}, not {each.tolist()}")
+            raise InputError(
+                f"an indicator needs the index of one {cause}, not {wrong[0].tolist()}"
+            )
         return cls(*table.T.astype(np.int64))
 
     def are_off(self, values: Array) -> Array:

@@ -51,7 +51,9 @@ class Model(Statement, Constrained):
         huge = np.flatnonzero(self.is_whole & (self.reach >= EXACT))
         terms = np.append(self.linear, self.quadratic.data)
         is_huge = rounding.is_whole(terms).all() and arrays.magnitude(terms) >= EXACT
-        names = [repr(self.row_name(at)) for at in huge] + ["the objective"] * bool(is_huge)
+        names = [repr(self.row_name(at)) for at in huge]
+        if is_huge:
+            names.append("the objective")
         refuse({"sums that can reach 2^53, too large for exact arithmetic": names})
 
     @cached_property
@@ -138,7 +140,9 @@ class Model(Statement, Constrained):
             raise InputError(f"expected {self.num_variables} values, but got shape {values.shape}")
         nearest = self.nearest(values)
         allowed = np.where(self.is_continuous, feasibility.CONTINUOUS, feasibility.INTEGER)
-        for at in np.flatnonzero(abs(values - nearest) > allowed):
+        is_off = abs(values - nearest) > allowed
+        if is_off.any():
+            at = is_off.argmax()
             what = "a number" if self.is_continuous[at] else "a whole number"
             first, last = _plain(self.lower[at]), _plain(self.upper[at])
             raise InputError(
@@ -161,7 +165,8 @@ class Model(Statement, Constrained):
 
     def excess(self, values: Array) -> Array:
         """Of each row, in one state or in rows of them."""
-        excess = self._beyond(loads := self.loads(values))
+        loads = self.loads(values)
+        excess = self._beyond(loads)
         if (excess[..., self.is_mixed] > 0).any():
             excess = self._beyond(loads, self._rounding * self.is_mixed * self.magnitudes(values))
         if len(self.indicators.row):
@@ -189,9 +194,11 @@ class Model(Statement, Constrained):
 
     def _score(self, x: ArrayLike) -> _Score:
         """A search asks several things about each new best state, so the last is kept."""
-        if (last := self._last) is not None and np.array_equal(last.x, x):
+        last = self._last
+        if last is not None and np.array_equal(last.x, x):
             return last
-        costs, excess = self.assess(state := self.state(x))
+        state = self.state(x)
+        costs, excess = self.assess(state)
         cost, total = float(costs + self.sign * self.offset), excess.sum()
         # Rounding must not decide between two states that are equally broken.
         total = _plain(total if total.is_integer() else float(f"{total:.8g}"))
@@ -220,7 +227,8 @@ class Model(Statement, Constrained):
     def _constraint_name(self, at: Any) -> str:
         if at < len(self.low):
             return self.row_name(at)
-        if (at := at - len(self.low)) < len(self.sets.names):
+        at = at - len(self.low)
+        if at < len(self.sets.names):
             return str(self.sets.names[at])
         return f"semi({self.name(self.semi.variable[at - len(self.sets.names)])})"
 

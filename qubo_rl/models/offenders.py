@@ -18,7 +18,7 @@ def refuse(offenders: Offenders) -> None:
     parts = []
     for kind, names in offenders.items():
         if names:
-            more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
             parts.append(f"{kind} ({len(names):,}): {', '.join(names[:_MOST_NAMED])}{more}")
     if parts:
         error = Refusal(f"the model cannot be taken. It has {'; and '.join(parts)}")

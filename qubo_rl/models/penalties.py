@@ -97,7 +97,8 @@ def _whole_rows(model: Model) -> tuple[Matrix, Array, Array]:
     for at in np.flatnonzero(~model.is_whole):
         values = rows.data[rows.indptr[at] : rows.indptr[at + 1]]
         fractions = (Fraction(each).limit_denominator(_FINEST) for each in set(values))
-        if (factor := lcm(*(each.denominator for each in fractions))) > _FINEST:
+        factor = lcm(*(each.denominator for each in fractions))
+        if factor > _FINEST:
             raise InputError(f"the row {model.row_name(at)!r} has too many decimals for slack bits")
         factors[at] = factor
     lengths = np.diff(rows.indptr)

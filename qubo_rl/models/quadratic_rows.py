@@ -38,7 +38,8 @@ class Products(NamedTuple):
         """From a square matrix M for each row that has x'Mx in it."""
         if isinstance(products, cls):
             return products
-        if not isinstance(products := products or {}, Mapping):
+        products = products or {}
+        if not isinstance(products, Mapping):
             raise InputError("products must be a dict from a row's index to a square matrix")
         parts = []
         for row, matrix in products.items():

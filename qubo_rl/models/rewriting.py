@@ -29,7 +29,8 @@ def view(model: Model, largest: float = SAFE) -> View[Model]:
     """Logic stays, and so do products in rows, where they would need a bound above `largest`."""
     found: View[Model] = View.of(model)._replace(unit=None)  # energy alone does not rank its states
     for step in _narrowed, linearising.split, linearising.named, _without_logic:
-        if (more := step(found.problem, largest)) is not None:
+        more = step(found.problem, largest)
+        if more is not None:
             found = found.then(more)
     return found
 
@@ -165,15 +166,20 @@ def with_excess(other: Extension, model: Model, rows: Array, prices: Array) -> A
 def hardened(model: Model) -> View[Model]:
     if model.hard.all():
         return View.of(model)._replace(unit=None)
-    with_excess(other := Extension(model), model, ~model.hard, model.soft)
+    other = Extension(model)
+    with_excess(other, model, ~model.hard, model.soft)
     other.soft[:] = np.inf
     return other.view()
 
 
 def require_bits(model: Model) -> None:
     """That this model has a penalty form, once it is rewritten."""
-    for at in np.flatnonzero(~model.hard & ~model.has_whole_excess)[: model.is_discrete]:
+    has_decimals = ~model.hard & ~model.has_whole_excess
+    if model.is_discrete and has_decimals.any():
+        at = has_decimals.argmax()
         raise InputError(f"the soft row {model.row_name(at)!r} has decimals, so it has no slack")
-    for at in np.flatnonzero(model.is_continuous | np.isinf(model.upper - model.lower)):
+    is_endless = model.is_continuous | np.isinf(model.upper - model.lower)
+    if is_endless.any():
+        at = is_endless.argmax()
         what = "continuous" if model.is_continuous[at] else "unbounded"
         raise InputError(f"{model.name(at)} is {what}, so there is no penalty form; use auto")

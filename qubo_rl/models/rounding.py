@@ -69,7 +69,8 @@ def resolution(values: Array) -> float:
     That is their step if they are decimals, and otherwise a small gap between two of them. The
     very least would not do: among many measured numbers, some are close by chance.
     """
-    if step := step_of(values):
+    step = step_of(values)
+    if step:
         return step
     sizes = np.unique(np.append(abs(values), 0.0))
     gaps = np.diff(sizes)

@@ -87,7 +87,8 @@ class Statement:
     def _set_bounds(self, lower: Array, upper: Array) -> None:
         far = np.where(self.is_continuous, feasibility.INFINITE, rounding.EXACT)
         is_empty = (lower > upper) | (lower >= far) | (upper <= -far)
-        for at in np.flatnonzero(is_empty):
+        if is_empty.any():
+            at = is_empty.argmax()
             value = "value" if self.is_continuous[at] else "whole value"
             raise InputError(f"the bounds of {self.name(at)} leave it no {value}")
         # Whether it has a finite number of states.
@@ -97,11 +98,13 @@ class Statement:
 
     def _fold_squares(self) -> None:
         """A bit is its own square."""
-        if (squares := self.quadratic.diagonal() * self.is_bit).any():
+        squares = self.quadratic.diagonal() * self.is_bit
+        if squares.any():
             self.linear = self.linear + squares
             self.quadratic = (self.quadratic - sparse.diags_array(squares)).tocsr()
         row, one, other, value = self.products
-        if (own := (one == other) & self.is_bit[one]).any():
+        own = (one == other) & self.is_bit[one]
+        if own.any():
             more = sparse.csr_array((value[own], (row[own], one[own])), self.rows.shape)
             self.rows, self.products = self.rows + more, self.products.among(~own)
 
@@ -114,10 +117,11 @@ class Statement:
             ),
             (self.soft < 0, "has a negative price"),
         ]:
-            for at in np.flatnonzero(wrong):
-                raise InputError(f"the row {self.row_name(at)!r} {cause}")
-        for at in self.indicators.bit[~self.is_bit[self.indicators.bit]]:
-            raise InputError(f"{self.name(at)} is an indicator, so it must be binary")
+            if np.any(wrong):
+                raise InputError(f"the row {self.row_name(np.argmax(wrong))!r} {cause}")
+        others = self.indicators.bit[~self.is_bit[self.indicators.bit]]
+        if len(others):
+            raise InputError(f"{self.name(others[0])} is an indicator, so it must be binary")
 
     def name(self, variable: Any) -> str:
         """For a message."""
@@ -171,7 +175,8 @@ class Statement:
     @property
     def coefficients(self) -> Matrix:
         """The rows, with a further column for each product."""
-        if not (size := self.products.size):
+        size = self.products.size
+        if not size:
             return self.rows
         entries = self.products.value, (self.products.row, np.arange(size))
         more = sparse.csr_array(entries, (self.rows.shape[0], size))

@@ -10,14 +10,16 @@ def tight_model(problem: Problem) -> View[Model]:
     """The problem as a model for the rows engine, within the bounds that its rows imply."""
     view = as_model(problem)
     view = view.then(rewriting.searchable(view.problem))
-    if (fewer := singletons.view(view.problem)) is not None:
+    fewer = singletons.view(view.problem)
+    if fewer is not None:
         view = view.then(fewer)
     return view._replace(problem=tightened(view.problem) or view.problem)
 
 
 def tightened(model: Model) -> Model | None:
     """With the same feasible states, or None where it is plain that there are none."""
-    if (found := bounds.implied(model)) is None:
+    found = bounds.implied(model)
+    if found is None:
         return None
     lower, upper = found
     # A continuous variable keeps its own, as those that are implied use up the rows' tolerance.

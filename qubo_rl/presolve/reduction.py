@@ -105,7 +105,8 @@ def _unit(*parts: Array) -> Number:
     guess = float(sample.min())
     while guess > _FINEST_UNIT * largest:  # Euclid's algorithm, on all at once
         rests = np.abs(sample - guess * np.rint(sample / guess))
-        if not len(rests := rests[rests > 1e-9 * largest]):
+        rests = rests[rests > 1e-9 * largest]
+        if not len(rests):
             guess = largest / round(largest / guess)
             errors = (np.abs(part - guess * np.rint(part / guess)).max(initial=0) for part in parts)
             return guess if max(errors) <= 1e-12 * largest else 1

@@ -26,11 +26,13 @@ def view(model: Model) -> View[Model] | None:
     found = np.flatnonzero(
         fits[entries.col] & is_equal & (stays_whole | model.is_continuous[entries.col])
     )
-    if not len(found := found[np.unique(entries.row[found], return_index=True)[1]]):
+    found = found[np.unique(entries.row[found], return_index=True)[1]]
+    if not len(found):
         return None
     rows, own, scale = entries.row[found], entries.col[found], entries.data[found]
     other, sides, prices = Extension(model), model.low[rows], model.linear[own] / scale
-    other.linear = model.linear - prices @ (equalities := model.rows[rows])
+    equalities = model.rows[rows]
+    other.linear = model.linear - prices @ equalities
     other.offset, other.linear[own] = model.offset + prices @ sides, 0
     ends = sides - scale * [model.lower[own], model.upper[own]]
     other.low[rows], other.high[rows] = np.sort(ends, axis=0)

@@ -41,7 +41,8 @@ def structure_of(problem: Problem) -> Structure | None:
     bound[found.members[np.flatnonzero(found.members == found.size) + 1]] = False
     firm = all(uphill[bound[:-1] & (x == bit)].mean() >= _FIRM for bit in (0, 1))
     pairs = _without_conflicts(qubo, found)
-    if (tour := _as_tour(pairs, qubo.linear, found)) is not None:
+    tour = _as_tour(pairs, qubo.linear, found)
+    if tour is not None:
         return Structure(*tour, firm)
     # One variable of each slot is set, so the reward that all of them share is a constant.
     linear = np.append(qubo.linear, 0)
@@ -76,7 +77,8 @@ def _as_tour(pairs: Matrix, linear: Array, layout: Layout) -> tuple[Layout, Tour
         item, place = np.divmod(np.argsort(grid.reshape(-1)), side)
         adjacent = np.zeros((side, side), dtype=bool)
         adjacent[place[pairs.row], place[pairs.col]] = True
-        if (order := _walk(adjacent)) is None:
+        order = _walk(adjacent)
+        if order is None:
             continue
         is_ring, grid = adjacent[order[0], order[-1]], grid[:, order]
         place = np.argsort(order)[place]

@@ -95,7 +95,8 @@ def square(matrix: Any, what: str, *, widen: bool = True) -> Matrix:
 
     Without `widen`, a dense array of narrow integers is returned as it is.
     """
-    if is_sparse(matrix := from_tensor(matrix)):
+    matrix = from_tensor(matrix)
+    if is_sparse(matrix):
         _require_square(matrix.shape, what)
         limits.require_entries(matrix.shape[0], f"a problem of {matrix.shape[0]:,} variables")
         entries = sparse.coo_array(matrix)

@@ -67,7 +67,8 @@ class MaxSat(FactorGraph):
         A clause is true where exactly one of its literals is the first true one. So a reward for
         falsifying it is a constant, and a cost for each such case.
         """
-        if not (is_reward := self.costs < 0).any():
+        is_reward = self.costs < 0
+        if not is_reward.any():
             return MaxSat(self.clauses, self.costs, size=self.size), 0
         clauses, costs = [], []
         for clause, cost in zip(self.clauses.rows(), self.costs.tolist(), strict=True):

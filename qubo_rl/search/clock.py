@@ -13,7 +13,8 @@ _terminated: list[int] = []  # a SIGTERM that has stopped a search, and not yet 
 @contextlib.contextmanager
 def passing_on_sigterm() -> Iterator[None]:
     """Around each call of the library. The signal is the program's, which gets it afterwards."""
-    if is_main := threading.current_thread() is threading.main_thread():
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main:
         _terminated.clear()
     try:
         yield

@@ -30,7 +30,8 @@ class Incumbent:
         self._bound: Number = -math.inf  # on the energy of feasible states
         self.wanted_gap: float | None = None  # at which the search ends
         self._parent: tuple[Incumbent, View[Problem]] | None = None
-        self._take(start := problem.start, problem.energy(start))
+        start = problem.start
+        self._take(start, problem.energy(start))
 
     def child(self, view: View[Problem], stop: Stop, finder: str) -> "Incumbent":
         """That of a simpler form of the problem. What it takes is lifted, and offered to this."""
@@ -47,6 +48,11 @@ class Incumbent:
     @property
     def energy(self) -> Number:
         return self._energy
+
+    @property
+    def rank(self) -> tuple[Number, Number]:
+        """Its `standing`."""
+        return self._least_violation, self._energy
 
     @property
     def rival(self) -> Number:

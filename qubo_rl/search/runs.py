@@ -18,7 +18,7 @@ _STRETCH = 1.5  # a run grows by up to this, so as not to leave a short one afte
 _LEAST_RUN = 2  # times the reserve; with less left, the run takes the reserve too
 
 
-class Run(NamedTuple):
+class Length(NamedTuple):
     steps: int
     seconds: float | None = None  # where these are given, the steps are only a guess
 
@@ -50,27 +50,27 @@ class Runs:
     def amount(self, steps: float) -> float:
         return steps / self.rate if self._stop.is_timed else steps
 
-    def run_of(self, amount: float) -> Run:
+    def run_of(self, amount: float) -> Length:
         if self._stop.is_timed:
-            return Run(int(amount * self.rate) + 1, amount)
-        return Run(math.ceil(amount))
+            return Length(int(amount * self.rate) + 1, amount)
+        return Length(math.ceil(amount))
 
-    def fixed(self, steps: int | None) -> Iterator[Run]:
+    def fixed(self, steps: int | None) -> Iterator[Length]:
         """Where the clock may not choose: runs of so many steps, or one that takes them all."""
         while not self._stop.should_stop():
-            yield Run(steps or self._stop.allowed(ENDLESS))
+            yield Length(steps or self._stop.allowed(ENDLESS))
 
-    def pilots(self, first: int, longest: float) -> Iterator[Run]:
+    def pilots(self, first: int, longest: float) -> Iterator[Length]:
         """Short runs that grow. They give early answers, and the rate."""
         steps = first
         while not self._stop.should_stop():
             with self.timing():
-                yield Run(steps)
+                yield Length(steps)
             steps *= _PILOT_GROWTH
             if steps > min(longest, _PILOTS * self._stop.timed_limit * self.rate):
                 return
 
-    def growing(self, sizing: Sizing) -> Iterator[Run]:
+    def growing(self, sizing: Sizing) -> Iterator[Length]:
         """Runs grow until they are as long as pays, or take what is left."""
         longest, share = sizing.longest, sizing.first_share
         amount = self._stop.seconds if self._stop.is_timed else self._work["steps"]

@@ -71,7 +71,8 @@ def solve(
     try:
         search = Search.of(as_problem(problem), budget, gap)
         if callback is not None:
-            search.hooks.progress.append(reporter := Reporter(search, callback))
+            reporter = Reporter(search, callback)
+            search.hooks.progress.append(reporter)
         if initial is not None:
             search.best.warm_start(states.as_bits(search.problem, initial))
         result = run(search, solver, hardware, seed, steering, options, solutions)

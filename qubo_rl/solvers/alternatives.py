@@ -51,7 +51,8 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
 
 def _near_feasible(search: Search, problem: Constrained, count: int) -> list[Array]:
     """Single changes mostly break a row, so short runs of chains gather a model's neighbours."""
-    if (lowest := enumeration.lowest(problem.view.problem, count)) is not None:
+    lowest = enumeration.lowest(problem.view.problem, count)
+    if lowest is not None:
         return list(map(problem.view.lift, lowest))
     if count == 1 or search.stop.interrupted or problem.violation(search.best.x):
         return []
@@ -71,7 +72,8 @@ def _best_first(problem: Problem, states: list[Rated], visits: int) -> Iterator[
     while known:
         energy, _, x, flipped = heapq.heappop(known)
         x = _flip(x, flipped)
-        if (key := x.tobytes()) in seen:
+        key = x.tobytes()
+        if key in seen:
             continue
         seen.add(key)
         yield energy, x

@@ -17,7 +17,8 @@ _BYTES_PER_BIT, _BYTES_PER_REPLICA = 8, 200
 
 
 def _given(name: str) -> float | None:
-    if not (text := os.environ.get(name)):
+    text = os.environ.get(name)
+    if not text:
         return None
     with contextlib.suppress(ValueError):
         if float(text) > 0:
@@ -33,7 +34,8 @@ def _system_limit() -> tuple[float, str]:
 
         found.append((os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "this machine's"))
         for flag, kind in (("-v", resource.RLIMIT_AS), ("-d", resource.RLIMIT_DATA)):
-            if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            soft = resource.getrlimit(kind)[0]
+            if soft != resource.RLIM_INFINITY:
                 found.append((soft, f"ulimit {flag}"))
     for folder in cgroups.folders("memory"):
         for name in "memory.max", "memory.limit_in_bytes":

@@ -105,7 +105,7 @@ def test_a_benchmark_reports_what_solve_gives_to_csv_plots_and_wandb(cli):
         "distance",
         "jumps",
     }
-    traces = [run.jumps for run in map(runs.Run.load, Path("out/runs").iterdir()) if run.jumps]
+    traces = [run.jumps for run in map(runs.Record.load, Path("out/runs").iterdir()) if run.jumps]
     assert np.mean([each["backbone"] for each in traces]) == pytest.approx(0.2, abs=0.01)
     [record] = Path("out/wandb").glob("offline-run-*/*.wandb")
     assert b"methods" in record.read_bytes()
@@ -192,7 +192,8 @@ def test_flip_solvers_run_on_generated_instances_and_names_stay_text(cli):
     assert status == 0, err
     assert {row["instance"] for row in rows("runs.csv")} == {"g", "'=1+1"}
     assert rows("runs.csv")[-1]["energy"] == "-5"
-    assert "| best energy | g | =1+1 |" in out
+    assert "| best energy | greedy | sa |" in out
+    assert "\n| =1+1 | " in out
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf/experiment/bench").glob("*.yaml")))

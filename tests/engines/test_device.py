@@ -60,7 +60,10 @@ def test_the_device_refuses_what_a_gpu_does_and_its_reads_are_counted():
     assert counter.reads == 3
 
 
-@pytest.mark.parametrize("solver", [each for each in solvers.SOLVERS if each != "repair"])
+@pytest.mark.parametrize(
+    "solver",
+    [name for name, spec in solvers.SOLVERS.items() if not spec.finds and name != "repair"],
+)
 def test_every_solver_runs_on_it(solver):
     options = {"replicas": 4} if solver != "auto" else {}
     with Counter() as counter:

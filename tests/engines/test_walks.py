@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from qubo_rl import MaxSat, PSpin, generate, solve
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.solvers.auto import planning
-from qubo_rl.solvers.auto.describing import features
 from qubo_rl.structures.formula import kernel
 from qubo_rl.structures.formula import walk as walking
 from qubo_rl.structures.formula.engine import WalksEngine
+from qubo_rl.structures.formula.walk import SPEC
 
 
 def walker(formula, x, seed):
@@ -53,14 +53,14 @@ def test_a_variable_is_chosen_by_the_clauses_that_it_breaks():
 def test_only_clauses_of_one_weight_are_walked():
     clauses = generate("sat", 100).clauses
     weights = np.full(len(clauses.lengths), 2.5)
-    assert features(MaxSat(clauses, weights)).counts_clauses
-    assert not features(MaxSat(clauses, np.append(weights[1:], 5))).counts_clauses
-    assert not features(PSpin({(at, at + 1, at + 2): 1 for at in range(50)})).counts_clauses
+    assert SPEC.supports(MaxSat(clauses, weights))
+    assert not SPEC.supports(MaxSat(clauses, np.append(weights[1:], 5)))
+    assert not SPEC.supports(PSpin({(at, at + 1, at + 2): 1 for at in range(50)}))
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_auto_satisfies_a_formula_that_its_opening_leaves(threads, monkeypatch):
-    monkeypatch.setattr(planning.plan, "__defaults__", (planning.Tuning(heat=1e-6),))
+    monkeypatch.setattr(planning.plan, "__defaults__", (planning.Tuning(trial=1e-6),))
     result = solve(generate("sat", 3000, order=3, ratio=4), time_limit=600, threads=threads, seed=0)
     assert (result.objective, result.solver, result.stopped_by) == (0, "walk", "finished")
 

@@ -6,8 +6,8 @@ import pytest
 
 from qubo_rl import Qubo
 from qubo_rl.search import Budget, Search
-from qubo_rl.search.race import Race, Round
-from qubo_rl.search.runs import Run, Runs, Sizing
+from qubo_rl.search.runs import Length, Runs, Sizing
+from qubo_rl.solvers.repair.halving import Race, Round
 
 RATE = 1000  # steps a second
 
@@ -69,7 +69,7 @@ def test_under_steps_the_clock_changes_no_run(rate):
     machine = Machine(10**9, steps=1000)
     machine.rate = rate
     runs = [machine.make(run) for run in machine.runs.growing(Sizing(30))]
-    assert runs == [Run(40), Run(192), Run(768)]
+    assert runs == [Length(40), Length(192), Length(768)]
     machine = Machine(steps=250)
     assert [machine.make(run).steps for run in machine.runs.fixed(None)] == [250]
 
@@ -79,7 +79,7 @@ def race(machine, rules, field, **more):
     made = []
 
     def attempt(entrant, amount):
-        made.append((entrant, machine.make(Run(1, amount)).seconds))
+        made.append((entrant, machine.make(Length(1, amount)).seconds))
         return int(entrant)
 
     return rules.winner(field, attempt, machine.stop, **more), made

@@ -1,5 +1,9 @@
-"""What every solver promises. benchmarks/promises.py times the limit and Ctrl-C."""
+"""What every solver promises, each on a problem that it takes.
 
+benchmarks/promises.py times the limit and Ctrl-C.
+"""
+
+import functools
 import json
 import os
 import signal
@@ -13,19 +17,22 @@ import numpy as np
 import pytest
 
 import qubo_rl
+from benchmarks.instances import SHOPS, big_m, taillard
 from qubo_rl import Qubo, generate, solvers
 from qubo_rl.search import Search
-from qubo_rl.solvers.registry import METHODS
 from tests.helpers import ROOT, all_bits, minimum, quadratic
 
 RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
 SWEEPING = ["auto", "sa", "rlsa", "guided", "nmc", "rlnmc"]
-every_solver = pytest.mark.parametrize("solver", solvers.SOLVERS)
+GENERAL = [name for name, spec in solvers.SOLVERS.items() if spec.finds is None]
+every_solver = pytest.mark.parametrize("solver", GENERAL)
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
 LARGER = generate("spin-glass", 300)  # too large for `auto` to enumerate
 
 
-@pytest.mark.parametrize("solver", METHODS)  # `auto` would enumerate it
+@pytest.mark.parametrize(
+    "solver", [each for each in GENERAL if each != "auto"]
+)  # `auto` would enumerate it
 @pytest.mark.parametrize("unit", [1, 0.1])
 def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
     matrix = MATRIX * unit
@@ -59,11 +66,11 @@ def outcome(solver, seed, threads):
 def test_a_seed_and_steps_repeat_across_processes_and_thread_counts():
     script = (
         "from tests.solvers.test_conformance import *;"
-        "print(json.dumps({name: outcome(name, 1, 2) for name in solvers.SOLVERS}))"
+        "print(json.dumps({name: outcome(name, 1, 2) for name in GENERAL}))"
     )
-    own = {name: outcome(name, 1, 1) for name in solvers.SOLVERS}
+    own = {name: outcome(name, 1, 1) for name in GENERAL}
     assert own == json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT))
-    for name in solvers.SOLVERS:
+    for name in GENERAL:
         assert own[name] == outcome(name, 1, 16) != outcome(name, 2, 1), name
 
 
@@ -185,3 +192,47 @@ def test_the_best_distinct_solutions_are_those_of_brute_force(solver):
     assert [each.energy for each in result.solutions] == quadratic(MATRIX, states).tolist()
     assert quadratic(MATRIX, states).tolist() == sorted(quadratic(MATRIX, all_bits(12)))[:5]
     assert (states[0] == result.x).all()
+
+
+SPECIALISTS = [name for name in solvers.SOLVERS if name not in GENERAL]
+every_specialist = pytest.mark.parametrize("solver", SPECIALISTS)
+
+
+@functools.cache
+def suited(solver):
+    """The first that it takes. None is solved within a few steps."""
+    problems = (
+        generate("knapsack", 250, order=30),
+        generate("sat", 300, order=3, ratio=6),
+        generate("tsp", 150),
+        big_m(*taillard(*SHOPS["ta41"][:4])),
+    )
+    return next(filter(solvers.SOLVERS[solver].supports, problems))
+
+
+@every_specialist
+def test_a_specialist_repeats_and_reports_what_its_solution_gives(solver):
+    problem = suited(solver)
+    one, other = (qubo_rl.solve(problem, solver, steps=5, seed=1, threads=n) for n in (1, 2))
+    assert one.x.tolist() == other.x.tolist()
+    assert (one.solver, one.feasible) == (solver, True)
+    assert one.objective == problem.decode(one.x).objective
+
+
+@every_specialist
+def test_a_callback_stops_a_specialist(solver):
+    result = qubo_rl.solve(suited(solver), solver, time_limit=600, callback=lambda _: True)
+    assert result.stopped_by == "interrupt"
+
+
+@every_specialist
+def test_the_time_limit_stops_a_specialist_and_a_warm_start_is_kept(solver):
+    good = qubo_rl.solve(suited(solver), solver, steps=5, seed=0)
+    result = qubo_rl.solve(suited(solver), solver, time_limit=0.01, initial=good)
+    assert (result.stopped_by, result.energy <= good.energy) == ("time", True)
+
+
+@every_specialist
+def test_a_specialist_says_what_it_needs(solver):
+    with pytest.raises(qubo_rl.InputError, match=f"{solver} needs a"):
+        qubo_rl.solve(qubo_rl.PSpin({(0, 1, 2): 1, (1, 2, 3): -1}), solver)

@@ -14,13 +14,13 @@ import qubo_rl
 import qubo_rl.envs
 from qubo_rl import MaxCut, MaxSat, Pubo, generate
 from qubo_rl.engines.sweeps.guide import _classes
-from qubo_rl.generators import graphs
+from qubo_rl.learning.episodes import anneal
 from qubo_rl.learning.episodes.guide import STAGES
 from qubo_rl.learning.policies.actor import weights_of
 from qubo_rl.solvers.guided import Guided
 from qubo_rl.solvers.guided.actor import GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
-from qubo_rl.solvers.guided.suiting import suits
+from qubo_rl.solvers.guided.players import Score, winner
 
 HUBS = generate("ba-maxcut", 300, 7)
 FILES = "last.ckpt", "policy.json"
@@ -121,42 +121,37 @@ def test_the_packaged_guide_beats_annealing_with_twice_its_sweeps(family, size):
     assert guided.mean() < plain.mean() - 3 * error
 
 
-def test_a_run_that_is_too_short_to_pay_for_the_guide_is_plain_annealing():
-    short, long = (qubo_rl.solve(HUBS, "guided", sweeps=each, seed=0) for each in (50, 30_000))
-    plain = qubo_rl.solve(HUBS, "sa", sweeps=50, seed=0)
-    assert short.replica_energies == plain.replica_energies
-    assert (short.work["policy_calls"], long.work["policy_calls"]) == (0, STAGES)
-    assert (short.solver, long.solver) == ("sa", "guided")
+@pytest.mark.parametrize("problem", [HUBS, generate("qubo", 60), generate("knapsack", 20).qubo])
+def test_the_solver_guides_whatever_the_problem(problem):
+    assert qubo_rl.solve(problem, "guided", sweeps=60, moves="flips").work["policy_calls"] == STAGES
 
 
-@pytest.mark.parametrize("problem", [generate("qubo", 60), generate("knapsack", 20).qubo])
-def test_the_packaged_guide_leaves_alone_what_it_does_not_suit(problem):
-    usual, forced = (
-        qubo_rl.solve(problem, "guided", sweeps=20_000, moves="flips", stages=stages)
-        for stages in (None, 6)
-    )
-    assert (usual.work["policy_calls"], forced.work["policy_calls"]) == (0, 6)
+def test_a_trial_goes_by_the_lowest_energy_to_expect_and_wants_a_clear_lead():
+    draws = np.random.default_rng(0).normal(size=64)
+    plain, narrow, level, ahead = map(Score.of, (draws, draws / 4 - 1, draws - 0.1, draws - 1))
+    assert [winner({"sa": plain, "guided": each}) for each in (narrow, level, ahead)] == [
+        "sa",
+        "sa",
+        "guided",
+    ]
+
+
+def test_the_winner_of_the_trial_makes_the_later_runs(monkeypatch):
+    monkeypatch.setattr("qubo_rl.solvers.guided.players.winner", lambda _: "sa")
+    monkeypatch.setattr("qubo_rl.solvers.guided.players._LOOK_CALLS", 1e-9)
+    monkeypatch.setattr("qubo_rl.solvers.guided.players._LOOK_VARIABLES", 1e12)
+    result = qubo_rl.solve(HUBS, "guided", time_limit=1, trial=True, threads=1)
+    assert result.work["policy_calls"] == STAGES + anneal.STAGES
 
 
 @pytest.mark.parametrize("has_fields", [False, True])
-def test_heavy_tailed_couplings_are_not_taken_for_slack_bits(has_fields):
+def test_the_guide_gains_on_heavy_tailed_couplings(has_fields):
     rng = np.random.default_rng(0)
     edges = generate("maxcut", 500, density=0.015).edges
     weights = rng.choice([-1, 1], len(edges)) * rng.lognormal(0, 2, len(edges))
     couplings = sparse.csr_array((weights, tuple(edges.T)), (500, 500))
     glass = qubo_rl.Ising(rng.normal(size=500) * has_fields, couplings)
-    assert suits(glass.qubo, cooling=1e4)
-    assert not suits(generate("set-cover", 300).qubo, cooling=1e4)
     assert mean_energy(glass, sweeps=8000) < mean_energy(glass, "sa", sweeps=32_000)
-
-
-@pytest.mark.parametrize("has_fields", [False, True])
-def test_with_many_uneven_neighbours_only_a_cut_is_guided(has_fields):
-    rng = np.random.default_rng(0)
-    edges = graphs.preferential(400, 25, rng)
-    couplings = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (400, 400))
-    glass = qubo_rl.Ising(rng.normal(size=400) * has_fields, couplings)
-    assert suits(glass.qubo, cooling=10) != has_fields
 
 
 def weighted(weights_for):
@@ -164,19 +159,10 @@ def weighted(weights_for):
     return MaxSat(clauses, weights_for(len(clauses.lengths)), size=300)
 
 
-def test_rlsa_steers_a_formula_in_which_some_weights_dwarf_the_rest():
-    formula = weighted(lambda count: 1 + 99 * (np.arange(count) % 2))
-    own, steered, plain = (
-        qubo_rl.solve(formula, each, sweeps=6000, seed=0).replica_energies
-        for each in ("guided", "rlsa", "sa")
-    )
-    assert own == steered != plain
-
-
 def test_evenly_spread_weights_get_a_schedule_that_beats_a_geometric_one():
     formula = weighted(lambda count: np.random.default_rng(0).integers(1, 1000, count))
     wide = qubo_rl.solve(formula, "sa", sweeps=3000, seed=0, schedule="geometric", beta_start=2e-3)
-    assert mean_energy(formula, sweeps=3000) < np.mean(wide.replica_energies)
+    assert mean_energy(formula, "sa", sweeps=3000) < np.mean(wide.replica_energies)
 
 
 def test_a_guided_run_repeats_with_any_threads_and_needs_no_torch():

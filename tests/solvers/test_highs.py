@@ -16,14 +16,13 @@ from qubo_rl import MaxSat, Model, generate
 from qubo_rl.bench import model_peers
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.exact.forms import form_of
-from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.helper import Shared
+from qubo_rl.exact.lns import Lns
 from qubo_rl.exact.process import Process
 from qubo_rl.interop.inputs import as_problem
 from qubo_rl.models.modelling import as_model
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers.auto import turns
-from tests.helpers import ROOT, all_values, skip_the_opening
+from tests.helpers import ROOT, all_values, exact_solver_first
 
 LONG = 600  # seconds, which no test here reaches: a proof or a callback ends each search
 HARD = generate("knapsack", 400, order=20)
@@ -32,12 +31,12 @@ WORKSHOP = qubo_rl.read(ROOT / "examples/workshop.lp")
 
 @pytest.fixture
 def children(monkeypatch):
-    """HiGHS's processes. Our own opening is made too short to find anything."""
+    """HiGHS's processes. It has the first turn."""
     started, popen = [], subprocess.Popen
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
     )
-    skip_the_opening(monkeypatch)
+    exact_solver_first(monkeypatch)
     yield started
     assert all(each.poll() is not None for each in started)
 
@@ -143,8 +142,6 @@ def test_a_program_that_embeds_python_finds_the_interpreter_beside_it(children, 
 
 
 def test_the_time_limit_ends_highs(children, monkeypatch):
-    monkeypatch.setattr(turns, "_WHOLE", 9)
-    monkeypatch.setattr(turns, "_PROMISING", 9)
     assert qubo_rl.solve(HARD, time_limit=0.6, threads=1).stopped_by == "time"
     assert len(children) == 1
 
@@ -161,19 +158,12 @@ def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
         Model(0 * model.linear, model.rows, model.low, model.high), steps=50, seed=0
     )
     search.best.warm_start(poor.x[None])
-    with Process() as process:
-        helper = Helper(process, search, as_model(model), form_of(model), 0)
-        helper.solve_parts()
-        while helper.task:
-            helper.poll(1)
-    assert (search.best.proof.claim, search.best.finder) == ("optimal", "highs")
-    assert search.best.energy == qubo_rl.solve(model, time_limit=LONG).energy < model.energy(poor.x)
-
-
-def test_a_turn_that_barely_mends_a_broken_state_earns_no_more_turns():
-    afters = (9, 1), (4, 7), (0, 9)
-    assert [turns.is_gain((10, 5), each) for each in afters] == [False, True, True]
-    assert [turns.is_gain((0, 5), (0, energy)) for energy in (4.9, 5)] == [True, False]
+    best, optimum = search.best, qubo_rl.solve(model, time_limit=LONG).energy
+    until_optimal = search.stop.cut_short(lambda: best.energy <= optimum)
+    with Process() as process, search.stop.running(), until_optimal:
+        Lns(Shared(search, as_model(model), "highs", 0), process).advance(LONG)
+    assert (best.proof, best.finder) == (None, "highs")
+    assert best.energy == optimum < model.energy(poor.x)
 
 
 def mixed_cqm():

@@ -10,15 +10,15 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from benchmarks.mixed import facilities, lot_sizing
+from benchmarks.instances import facilities, lot_sizing
 from qubo_rl import InputError, Model, generate, solve, write
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine
-from qubo_rl.exact.forms import form_of
-from qubo_rl.exact.helper import Helper
+from qubo_rl.exact.helper import Shared
 from qubo_rl.exact.neighbourhoods import Neighbourhoods
 from qubo_rl.exact.oracle import Oracle
 from qubo_rl.exact.process import Process
+from qubo_rl.exact.tree import Tree
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import conflicts, infeasible
 from tests.helpers import all_values, random_model
@@ -209,15 +209,13 @@ def test_a_paused_tree_goes_on_in_the_same_process(monkeypatch):
     )
     search = Search.of(model := generate("knapsack", 30, order=4), Budget(LONG))
     with Process() as process:
-        helper, turns = Helper(process, search, model.view, form_of(model), 0), 0
-        while not helper.is_done:
-            helper.solve_whole()
-            if (turns := turns + 1) < 4:
-                helper.pause()
-                assert os.WIFSTOPPED(os.waitpid(started[0].pid, os.WUNTRACED)[1])
-            while helper.task:
-                helper.poll(1)
-    assert (search.best.proof.claim, len(started), turns) == ("optimal", 1, 4)
+        tree = Tree(Shared(search, model.view, "highs", 0), process)
+        for _ in range(3):
+            tree.work_apart(True)
+            tree.work_apart(False)
+            assert os.WIFSTOPPED(os.waitpid(started[0].pid, os.WUNTRACED)[1])
+        tree.advance(LONG)
+    assert (search.best.proof.claim, len(started)) == ("optimal", 1)
 
 
 @pytest.mark.parametrize("kinds", ["continuous", "integer"])
@@ -307,7 +305,7 @@ def test_the_relaxed_forms_keep_just_the_states_that_are_no_more_broken(seed):
 
 def test_a_neighbourhood_that_is_too_large_shrinks_fast_until_one_is_finished():
     model, rng = Model(-np.ones(2000), np.ones((1, 2000)), high=9), np.random.default_rng(0)
-    parts = Neighbourhoods(model, model.start, rng.random(2000), rng, varied=True)
+    parts = Neighbourhoods(model, model.start, rng.random(2000), rng)
     sizes = []
     for used in np.inf, np.inf, np.inf, 0.5, np.inf:
         parts.learn(used, gained=True)  # so the kind stays

@@ -16,7 +16,7 @@ from qubo_rl.exact.process import Process
 from qubo_rl.formats import solutions
 from qubo_rl.search import Search
 from qubo_rl.search.proof import Proof
-from tests.helpers import skip_the_opening
+from tests.helpers import exact_solver_first
 
 LONG = 600  # seconds, which a proof cuts short
 
@@ -83,7 +83,7 @@ def knapsack(scale=1.0, offset=0.0):
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 1e12), (1e-7, 0), (1e-7, 1e12), (1e9, 0.5)])
 def test_highs_proves_the_true_optimum_at_any_scale_and_offset(monkeypatch, scale, offset):
-    skip_the_opening(monkeypatch)
+    exact_solver_first(monkeypatch)
     model, values, best = knapsack(scale, offset)
     result = qubo_rl.solve(model, time_limit=LONG, threads=1, seed=0)
     assert (values @ result.x, result.details["proved_by"]) == (best, "highs")

@@ -6,7 +6,7 @@ import dimod
 import numpy as np
 import pytest
 
-from benchmarks.shops import SHOPS, big_m, taillard
+from benchmarks.instances import SHOPS, big_m, taillard
 from qubo_rl import Model, read, solve
 from qubo_rl.interop.inputs import as_problem
 from qubo_rl.structures.shop import finder as shops

@@ -74,7 +74,8 @@ class NumbaFlips(FlipsEngine):
         state, self._has_frozen = self._state, True
         np.negative(mask.view(np.int8), out=state.frozen[:, : self.size])
         self._clear_tabu(slice(None))
-        if (travelling := state.distance > 0).any():
+        travelling = state.distance > 0
+        if travelling.any():
             self._settle(travelling, state.settled[travelling, : self.size] != 0)
         self._find_optima()
 

@@ -53,7 +53,8 @@ class Chooser:
 
     def _levels(self, steps: int, level: Any) -> Tensor:
         levels = upload(level, self.device).expand(len(self.delta), steps).T[..., None]
-        if isinstance(spread := self.move.spread, Tensor) or np.any(spread):
+        spread = self.move.spread
+        if isinstance(spread, Tensor) or np.any(spread):
             return levels * (1 - upload(spread, self.device)[:, None] * self.others)
         return levels
 

@@ -169,7 +169,8 @@ class TorchFlips(FlipsEngine):
         assert self._away is not None
         straight, low = rules.least(rules.visible(self._cost.delta, self._away[:, :-1]), draw)
         is_ruled = low == rules.padding(low)
-        self._away.scatter_(1, bit := bit.where(is_ruled, straight), False)
+        bit = bit.where(is_ruled, straight)
+        self._away.scatter_(1, bit, False)
         return bit, is_ruled
 
     def _best_neighbour(self) -> tuple[Tensor, Tensor]:

@@ -45,7 +45,8 @@ def within_threshold(
     if allowed is None:
         seen, (low, high) = delta, delta.aminmax(dim=1, keepdim=True)
     else:
-        low = (seen := visible(delta, allowed)).amin(dim=1, keepdim=True)
+        seen = visible(delta, allowed)
+        low = seen.amin(dim=1, keepdim=True)
         high = torch.where(allowed, delta, -padding(delta)).amax(dim=1, keepdim=True)
     floor = low
     if rule == Rule.POSITIVE_MIN:

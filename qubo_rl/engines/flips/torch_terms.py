@@ -86,7 +86,8 @@ class Terms:
         ):
             self._fields = self._fields or Fields(function, device, real)
             bits = upload(rows.T, device)
-            fields = self._fields(signs := signs_of(bits, real))
+            signs = signs_of(bits, real)
+            fields = self._fields(signs)
             twice = ((fields.double() + self._linear[:-1, None]) * bits).sum(dim=0)
             return (fields * signs[:-1]).T, twice / 2
         origin = function.energy(np.zeros(self._size))
@@ -118,7 +119,8 @@ class Terms:
         false = spins.gather(1, others.flatten(1)).view_as(others) == false_spins
         # The weight times the change in the flipped bit's literal.
         change = torch.where((false & own).any(dim=2), weights, -weights)[..., None]
-        count = (false := false > own).sum(dim=2, keepdim=True)
+        false = false > own
+        count = false.sum(dim=2, keepdim=True)
         shares = 8 * (count % 2) - 4 if are_spins else (count == false) * torch.where(false, 1, -1)
         terms = (change * shares * (real > own)).to(self.delta.dtype)
         self.padded.scatter_add_(1, others.flatten(1), terms.flatten(1))

@@ -164,7 +164,8 @@ class RowsEngine:
 
         def task(first: int, last: int) -> None:
             for replica in range(first, last):
-                advance(replica, state := self._states[replica])
+                state = self._states[replica]
+                advance(replica, state)
                 if refresh:
                     updates.rebuild(self.tables, state)
 

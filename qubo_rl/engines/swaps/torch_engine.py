@@ -153,7 +153,8 @@ class TorchSwaps(SwapsEngine):
         own, old, new, other = proposal
         moving = accepted[:, None]
         self._costs.apply(proposal, moving)
-        if (first := int(self.layout.first_places[slot])) >= 0:
+        first = int(self.layout.first_places[slot])
+        if first >= 0:
             self._owners.scatter_(1, first + new, torch.where(moving, own, other))
             self._owners.scatter_(1, first + old, torch.where(moving, other, own))
             self._now.scatter_(1, torch.where(moving & (other >= 0), other, own), old)

@@ -127,7 +127,8 @@ class SweepsEngine(ABC):
     def forget(self) -> None:
         """Let the next state that is watched become the lowest, however high it is."""
         lowest = self._lowest()
-        if (better := lowest < self._best).any():
+        better = lowest < self._best
+        if better.any():
             self._best[better], self._best_bits[better] = lowest[better], self.lowest_bits()[better]
         self._forget()
 

@@ -48,7 +48,8 @@ def report(search: Search, engine: SweepsEngine, flips: int) -> None:
 def resample(engine: SweepsEngine, strength: float, rng: np.random.Generator) -> None:
     """Population annealing: one standard deviation lower earns e^strength times the copies."""
     energies, count = engine.energies().astype(np.float64), engine.replicas
-    if not (spread := energies.std()):
+    spread = energies.std()
+    if not spread:
         return
     shares = np.cumsum(np.exp(strength * (energies.min() - energies) / spread))
     drawn = np.searchsorted(shares / shares[-1], (rng.random() + np.arange(count)) / count)

@@ -49,7 +49,7 @@ class JumpOptions(AnnealOptions):
         least = round(self.jumps * self.cycles * cycle / max(1 - self.anneal_share, 0.01))
         return least if self.cycle_sweeps else max(least, _SWEEPS_PER_VARIABLE * size)
 
-    def plan(self, sweeps: int) -> "Plan":
+    def plan(self, sweeps: int) -> "Lengths":
         """A run too short for all its jumps makes fewer."""
         share = (1 - self.anneal_share) * sweeps / self.cycles
         if self.jumps is None:
@@ -59,10 +59,10 @@ class JumpOptions(AnnealOptions):
             cycle = self.cycle_sweeps or max(_LEAST_CYCLE, int(share / self.jumps))
             room = sweeps / self.cycles if self.cycle_sweeps else share
             jumps = min(self.jumps, int(room / cycle))
-        return Plan(sweeps - jumps * self.cycles * cycle, jumps, cycle)
+        return Lengths(sweeps - jumps * self.cycles * cycle, jumps, cycle)
 
 
-class Plan(NamedTuple):
+class Lengths(NamedTuple):
     anneal_sweeps: int
     jumps: int
     cycle_sweeps: int

@@ -98,7 +98,8 @@ class _Reader(Scanner):
             "sos": self._set,
             "special": self._special,
         }
-        if (section := self._section()) is None:
+        section = self._section()
+        if section is None:
             raise self._expected("+, - or a section such as Subject To")
         while section != "end":
             if section not in statements:
@@ -140,7 +141,8 @@ class _Reader(Scanner):
 
     def _section(self, within: str = "") -> str | None:
         """The section that begins here. A variable may have a keyword for its name."""
-        if not (found := _KEYWORD.match(self._text, self._at)):
+        found = _KEYWORD.match(self._text, self._at)
+        if not found:
             return None
         if within in ("rows", "lazy", "bounds") and _OPERATOR.match(self._text, found.end()):
             return None
@@ -207,7 +209,8 @@ class _Reader(Scanner):
     def _ends_objective(self, term: re.Match[str]) -> bool:
         """Whether this term's name is the next section's keyword."""
         text = self._text
-        if not (keyword := _KEYWORD.match(text, term.start(3))):
+        keyword = _KEYWORD.match(text, term.start(3))
+        if not keyword:
             return False
         if len(keyword[0].split()) > 1:
             return True
@@ -227,13 +230,15 @@ class _Reader(Scanner):
             signs, number, variable = term.groups()
             if not signs and len(entries.values) > start:
                 raise self._expected("+, - or ]")
-            if not (second := _SECOND_FACTOR.match(text, term.end())):
+            second = _SECOND_FACTOR.match(text, term.end())
+            if not second:
                 self._at = term.end()
                 raise self._expected("* and a name, or ^ 2")
             value = float(number or 1) * (-1 if signs and signs.count("-") % 2 else 1)
             entries.add(columns[variable], columns[second[1] or variable], value)
             self._at = second.end()
-        if not (closing := self._take(_CLOSING)) or not (divisor := float(closing[1] or 1)):
+        closing = self._take(_CLOSING)
+        if not closing or not (divisor := float(closing[1] or 1)):
             raise self._expected("a product, or ] / 2")
         for at in range(start, len(entries.values)):
             entries.values[at] *= factor / divisor
@@ -271,13 +276,15 @@ class _Reader(Scanner):
             return
         draft, label = self._draft, self._take(_LABEL)
         name = label[1] if label else f"R{len(draft.row_names) + 1}"
-        if condition := self._take(_CONDITION):
+        condition = self._take(_CONDITION)
+        if condition:
             if condition[3] != "->":
                 draft.refuse("equivalences or reversed indicators", name)
             draft.indicators[len(draft.row_names)] = draft.columns[condition[1]], int(condition[2])
         start, left = self._at, self._left_side()
         constant = self._sum(draft.entries, len(draft.row_names), name)
-        if not (right := self._right_side()):
+        right = self._right_side()
+        if not right:
             if not left or self._text.startswith(("<", ">", "="), self._at):
                 raise self._expected(f"+, - or a relation and a number in the row {name!r}")
             row = len(draft.row_names)
@@ -310,9 +317,11 @@ class _Reader(Scanner):
     def _integers(self) -> list[int]:
         """One name, and any after it that can be no keyword."""
         columns, integers = self._draft.columns, self._draft.integers
-        integers.update(found := [self._column()])
+        found = [self._column()]
+        integers.update(found)
         for word in _WORD.finditer(self._text, self._at):
-            if (column := columns.get(word[0])) is None or column in integers:
+            column = columns.get(word[0])
+            if column is None or column in integers:
                 break
             found.append(column)
             integers.add(column)

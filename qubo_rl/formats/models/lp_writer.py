@@ -15,7 +15,8 @@ _TERMS_A_LINE = 6
 
 
 def text_of(model: Model) -> str:
-    names = (spelt := Spelling(model, for_lp)).variables
+    spelt = Spelling(model, for_lp)
+    names = spelt.variables
     # Every variable is listed, with a 0 if need be, as readers number them by first appearance.
     terms = [
         f"{number(value, '+')} {name}" for value, name in zip(model.linear, names, strict=True)
@@ -24,7 +25,8 @@ def text_of(model: Model) -> str:
     if model.offset:  # Gurobi would take a bare number for a variable
         lines.insert(0, f"\\ {constant} {CONSTANT_NOTE}")
         terms.append(f"{number(model.offset, '+')} {constant}")
-    if (pairs := sparse.coo_array(model.quadratic)).nnz:
+    pairs = sparse.coo_array(model.quadratic)
+    if pairs.nnz:
         terms += ["+ [", *_products(names, pairs.row, pairs.col, 2 * pairs.data), "] / 2"]
     lines += ["Minimize" if model.sense == "min" else "Maximize"]
     lines += [_wrapped([f"{spelt.objective}:", *terms]), "Subject To", *_rows(model, spelt)]
@@ -41,7 +43,8 @@ def text_of(model: Model) -> str:
         ("Semi-continuous", np.setdiff1d(model.semi.variable, np.flatnonzero(is_bit))),
     ]:
         lines += [section, _wrapped([names[at] for at in members])] if len(members) else []
-    lines += ["SOS"] * bool(spelt.sets)
+    if spelt.sets:
+        lines.append("SOS")
     for name, order, members in zip(spelt.sets, model.sets.order, model.sets.each(), strict=True):
         weighted = (f"{names[at]}:{weight}" for weight, at in enumerate(members, start=1))
         lines.append(_wrapped([f"{name}: S{order}::", *weighted]))

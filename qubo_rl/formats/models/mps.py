@@ -87,7 +87,8 @@ class _Reader:
         headings = {*records, "NAME", "ENDATA"}
         for line, whole in enumerate(self._source.text.split("\n"), start=1):
             self.line, text = line, self._uncommented(whole) if "$" in whole else whole
-            if not (words := text.split()) or text[0] == "*":
+            words = text.split()
+            if not words or text[0] == "*":
                 self._note(text)
                 continue
             try:
@@ -174,7 +175,8 @@ class _Reader:
         self._draft.indicators[row] = self._known(fields[2]), int(_number(fields[3]))
 
     def _sense(self, fields: list[str]) -> None:
-        if (word := "".join(fields).lower())[:3] not in ("min", "max"):
+        word = "".join(fields).lower()
+        if word[:3] not in ("min", "max"):
             raise _Malformed(f"expected MIN or MAX, but found {word[:40]!r}")
         self._draft.sense = "min" if word.startswith("min") else "max"
 
@@ -184,7 +186,8 @@ class _Reader:
     def _row(self, fields: list[str]) -> None:
         if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "L", "G", "E"):
             raise _Malformed(f"expected N, L, G or E and a name, not {' '.join(fields)[:40]!r}")
-        if (name := fields[1]) in self._rows:
+        name = fields[1]
+        if name in self._rows:
             raise InputError(f"two rows are named {name!r}")
         if kind == "N":
             self._objective = self._objective or name
@@ -208,7 +211,8 @@ class _Reader:
         if len(fields) not in (3, 5):
             raise _Malformed("expected a variable, then one or two rows with their coefficients")
         if fields[1].upper() == "'MARKER'":
-            if (mark := fields[2].upper()) not in ("'INTORG'", "'INTEND'"):
+            mark = fields[2].upper()
+            if mark not in ("'INTORG'", "'INTEND'"):
                 raise InputError(f"{fields[0]!r} is a marker of the unknown kind {mark}")
             self._whole = mark == "'INTORG'"
             return
@@ -237,7 +241,8 @@ class _Reader:
 
     def _bound(self, fields: list[str]) -> None:
         draft, (kind, *rest) = self._draft, fields
-        is_bare = (kind := kind.upper()) in _BARE_BOUNDS
+        kind = kind.upper()
+        is_bare = kind in _BARE_BOUNDS
         is_pair = len(rest) == 2 and rest[1] not in draft.columns and numbers.is_number(rest[1])
         if is_bare and (len(rest) == 3 or (is_pair and rest[0] != self._sets.get("BOUNDS"))):
             _number(rest.pop())
@@ -264,7 +269,8 @@ class _Reader:
             raise _Malformed("expected two variables and a coefficient")
         one, other = map(self._known, fields[:2])
         halved = self._section == "QMATRIX" or (one == other and self._section != "QCMATRIX")
-        if (row := self._quadratic) != _FREE_ROW:
+        row = self._quadratic
+        if row != _FREE_ROW:
             entries = self._draft.quadratic if row == _OBJECTIVE else self._draft.products[row]
             entries.add(one, other, _number(fields[2]) / (1 + halved))
 

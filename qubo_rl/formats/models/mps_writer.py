@@ -13,29 +13,38 @@ _NO_BOUND = 1e30
 
 
 def text_of(model: Model) -> str:
-    names = (spelt := Spelling(model, for_mps)).variables
+    spelt = Spelling(model, for_mps)
+    names = spelt.variables
     lines = [*spelt.changes("MPS", "*"), "NAME model"]
-    lines += ["OBJSENSE", " MAX"] * (model.sense == "max")
+    if model.sense == "max":
+        lines += ["OBJSENSE", " MAX"]
     lines += ["ROWS", f" N {spelt.objective}"]
     lines += [f" {_KINDS[side.relation]} {side.name}" for side in spelt.sides]
     lines += ["COLUMNS", *_columns(model, spelt), "RHS"]
-    lines += [f" RHS {spelt.objective} {number(-model.offset)}"] * bool(model.offset)
+    if model.offset:
+        lines.append(f" RHS {spelt.objective} {number(-model.offset)}")
     lines += [f" RHS {side.name} {number(side.value)}" for side in spelt.sides if side.value]
-    lines += ["BOUNDS", *_bounds(model, names), *["SOS"] * bool(spelt.sets)]
+    lines += ["BOUNDS", *_bounds(model, names)]
+    if spelt.sets:
+        lines.append("SOS")
     for name, order, members in zip(spelt.sets, model.sets.order, model.sets.each(), strict=True):
         lines.append(f" S{order} {name}")
         lines += [f"    {names[at]} {weight}" for weight, at in enumerate(members, start=1)]
-    if (pairs := sparse.coo_array(model.quadratic)).nnz:
+    pairs = sparse.coo_array(model.quadratic)
+    if pairs.nnz:
         lines.append("QUADOBJ")
         for i, j, value in zip(pairs.row, pairs.col, pairs.data, strict=True):
             lines.append(f" {names[i]} {names[j]} {number(value * (1 + (i == j)))}")
     for side in spelt.sides if model.products.size else ():
-        lines += [f"QCMATRIX {side.name}"] * bool((own := model.products.of_row(side.row)).size)
+        own = model.products.of_row(side.row)
+        if own.size:
+            lines.append(f"QCMATRIX {side.name}")
         for _, i, j, value in zip(*own, strict=True):
             halves = sorted({(i, j), (j, i)})
             lines += [f" {names[a]} {names[b]} {number(value / len(halves))}" for a, b in halves]
     bits = {row: f"{names[bit]} {value}" for row, bit, value in zip(*model.indicators, strict=True)}
-    lines += ["INDICATORS"] * bool(bits)
+    if bits:
+        lines.append("INDICATORS")
     lines += [f" IF {side.name} {bits[side.row]}" for side in spelt.sides if side.row in bits]
     return "\n".join([*lines, "ENDATA\n"])
 

@@ -48,7 +48,8 @@ class _Reader(Scanner):
         # The bit of a soft row is set where the row is broken.
         switches = [draft.columns[f"soft {at + 1}"] for at in range(len(_BRACKET.findall(text)))]
         self._switches, top = iter(switches), self._take(_TOP)
-        if goal := _GOAL.match(text, self._at):
+        goal = _GOAL.match(text, self._at)
+        if goal:
             self._at, draft.sense = goal.end(), "min" if goal[1].lower() == "min" else "max"
             draft.offset = self._sum(draft.linear, 0)
             self._need(_END, "a term or ;")
@@ -68,11 +69,14 @@ class _Reader(Scanner):
 
     def _row(self) -> None:
         draft, row = self._draft, len(self._draft.row_names)
-        if price := self._take(_PRICE):
-            draft.indicators[row] = (switch := next(self._switches)), 0
+        price = self._take(_PRICE)
+        if price:
+            switch = next(self._switches)
+            draft.indicators[row] = switch, 0
             draft.linear.add(0, switch, float(price[1]) * (1 if draft.sense == "min" else -1))
             self._prices.append(float(price[1]))
-        if plain := _PLAIN_ROW.match(self._text, self._at):  # as most are, and much faster
+        plain = _PLAIN_ROW.match(self._text, self._at)
+        if plain:  # as most are, and much faster
             (*words, relation, number), self._at = plain[1].split(), plain.end()
             for at in range(0, len(words), 2):
                 draft.entries.add(row, draft.columns[words[at + 1]], float(words[at]))
@@ -87,7 +91,8 @@ class _Reader(Scanner):
 
     def _declare(self, count: int) -> None:
         """x1, x2, ... keep that order, used or not. Other names follow as they appear."""
-        start = top.end() if (top := _TOP.match(self._text)) else 0
+        top = _TOP.match(self._text)
+        start = top.end() if top else 0
         goal = _GOAL.match(self._text, start)
         found = dict.fromkeys(_WORDS.findall(self._text, goal.end() if goal else start))
         names = dict.fromkeys(each.lstrip("~") for each in found if each)
@@ -110,7 +115,8 @@ class _Reader(Scanner):
             if len(literals) == 2 and entries is draft.linear:
                 constant += self._pair(value, *literals)
             elif len(literals) > 1:
-                if (key := frozenset(literals)) not in self._products:
+                key = frozenset(literals)
+                if key not in self._products:
                     self._products[key] = draft.columns[f"product {len(self._products) + 1}"]
                 entries.add(row, self._products[key], value)
             elif literals:

@@ -39,7 +39,8 @@ def read(source: Source) -> Problem:
     lines = source.lines(COMMENTS)
     lines.expect("the problem's name")
     line, code = _value(lines, "the problem's type")
-    if not TYPE.fullmatch(code := code.upper()):
+    code = code.upper()
+    if not TYPE.fullmatch(code):
         raise source.error(line, f"expected a type such as QBN, but found {code[:40]!r}")
     line, sense = _value(lines, "minimize or maximize")
     if not SENSE.fullmatch(sense):

@@ -16,12 +16,14 @@ class Scanner:
         self._text, self._at = re.sub(comments, "", source.text), 0
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if found := pattern.match(self._text, self._at):
+        found = pattern.match(self._text, self._at)
+        if found:
             self._at = found.end()
         return found
 
     def _need(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
-        if not (found := self._take(pattern)):
+        found = self._take(pattern)
+        if not found:
             raise self._expected(what)
         return found
 
@@ -30,6 +32,7 @@ class Scanner:
         return self._source.error(self._text.count("\n", 0, self._at) + 1, cause)
 
     def _expected(self, what: str) -> LocatedError:
-        if not (rest := self._text[self._at :].split(None, 1)):
+        rest = self._text[self._at :].split(None, 1)
+        if not rest:
             return self._source.ended(f"before {self._ending}, so it is truncated")
         return self._error(f"expected {what}, but found {rest[0][:40]!r}")

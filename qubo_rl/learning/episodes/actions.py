@@ -20,7 +20,8 @@ class Shares(NamedTuple):
 
     def taken(self, actions: Array) -> Array:
         """An agent's numbers are clipped."""
-        if np.isnan(actions := actions.astype(np.float64).clip(0, 1)).any():
+        actions = actions.astype(np.float64).clip(0, 1)
+        if np.isnan(actions).any():
             raise InputError(f"each action must be {self.size} number(s), not NaN")
         return actions
 

@@ -16,7 +16,7 @@ from qubo_rl.learning.episodes.staged import StagedEpisodes
 from qubo_rl.presolve.structure import structure_of
 from qubo_rl.problems import Array, Problem
 from qubo_rl.search import INSTANT, Search
-from qubo_rl.search.runs import Run
+from qubo_rl.search.runs import Length
 from qubo_rl.system.options import option, redefault
 
 STAGES = 20  # enough to bend a schedule, and few enough that a policy's calls cost nothing
@@ -104,19 +104,22 @@ class AnnealEpisodes(StagedEpisodes):
         self._rate = self._skipped = 0.0  # the rate is in sweeps a second, of late
         self._unwatched = self._selected = 0
         self._acceptance = np.zeros(engine.replicas)
-        self.plan(Run(options.sweeps or 1))
+        self.plan(Length(options.sweeps or 1))
 
     @classmethod
     def build(cls, search: Search, hardware: Hardware, count: int, options: MovesOptions) -> Self:
         problem = search.problem
         if problem.num_variables == 0:
             raise InputError("a problem with no variables has nothing to anneal")
-        if (structure := options.structure(problem)) is None:
+        structure = options.structure(problem)
+        if structure is None:
             engine = make_sweeps(problem.function, count, hardware, Use.PLAIN)
             return cls(search, hardware, engine, options)
         return cls(search, hardware, make_swaps(problem, structure, count, hardware), options)
 
-    def plan(self, run: Run, warm: Any = None, heat: float = 1.0, selection: float = 0.0) -> None:
+    def plan(
+        self, run: Length, warm: Any = None, heat: float = 1.0, selection: float = 0.0
+    ) -> None:
         """`heat` multiplies a first temperature that the user did not set.
 
         With a `selection`, each stage begins by copying good replicas over poor ones.
@@ -216,7 +219,8 @@ class AnnealEpisodes(StagedEpisodes):
     def _next(self, stage: int, made: int) -> Array:
         """The progress at each sweep of the next call; none once the stage is over."""
         most, sweeps = self.engine.sweeps_per_call, self.run.steps
-        if (seconds := self.run.seconds) is None:
+        seconds = self.run.seconds
+        if seconds is None:
             start, stop = self._steps_of(stage)
             return shares(start + made, min(start + made + most, stop), sweeps)
         now, whole = (self.search.stop.seconds - self._started) / seconds, seconds * self._rate

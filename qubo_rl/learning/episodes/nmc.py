@@ -66,7 +66,8 @@ class NmcEpisodes(Episodes):
     def build(
         cls, search: Search, hardware: Hardware, count: int, options: ObservedOptions
     ) -> Self:
-        if (size := search.problem.num_variables) == 0:
+        size = search.problem.num_variables
+        if size == 0:
             raise InputError("a problem with no variables has no backbone to choose")
         if not options.plan(options.usual_sweeps(size)).jumps:
             raise InputError("sweeps and anneal_share leave no room for a jump")
@@ -137,7 +138,8 @@ class NmcEpisodes(Episodes):
         self._starts = []
 
     def _reset(self, which: Array) -> None:
-        if (bits := self.search.best.starts(self.num_envs)) is None:
+        bits = self.search.best.starts(self.num_envs)
+        if bits is None:
             bits, chosen = self.engine.bits(), np.flatnonzero(which)
             for group in range(0, len(chosen), self._branches):
                 bits[chosen[group : group + self._branches]] = self._next_start()

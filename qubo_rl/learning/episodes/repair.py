@@ -18,7 +18,7 @@ from qubo_rl.models import Model
 from qubo_rl.presolve.propagation import tight_model
 from qubo_rl.problems import Array
 from qubo_rl.search import INSTANT, Search
-from qubo_rl.search.runs import Run
+from qubo_rl.search.runs import Length
 from qubo_rl.system.options import Options, option
 
 STAGES = 24
@@ -101,23 +101,28 @@ class RepairEpisodes(StagedEpisodes):
         self._heat, self._measures = np.ones(count), np.zeros((count, 7))
         self._first_cost = np.zeros(count)
         self.rate, self.pooled = float(_USUAL_RATE), options.pooled
-        self.plan(Run(options.steps), heat=options.heat)
+        self.plan(Length(options.steps), heat=options.heat)
 
     @classmethod
     def build(
-        cls, search: Search, hardware: Hardware, count: int, options: RepairEnvOptions
+        cls,
+        search: Search,
+        hardware: Hardware,
+        count: int,
+        options: RepairEnvOptions,
+        engine: RowsEngine | None = None,
     ) -> Self:
         if search.problem.num_variables == 0:
             raise InputError("a problem with no variables has nothing to anneal")
         with search.stop.paused():
             rows.prepare(hardware)
-        engine = RowsEngine(search.problem, tight_model(search.problem), count, hardware)
+        engine = engine or RowsEngine(search.problem, tight_model(search.problem), count, hardware)
         view = engine.view
         if not isinstance(search.problem, Model) and engine.model.hard.any():
             search.best.put_feasible_first(lambda x: view.problem.violation(view.project(x)))
         return cls(search, hardware, engine, options)
 
-    def plan(self, run: Run, warm: Any = None, heat: float = HEAT) -> None:
+    def plan(self, run: Length, warm: Any = None, heat: float = HEAT) -> None:
         self.run, self.warm, self._first_heat = run, warm, heat
 
     @property
@@ -173,14 +178,16 @@ class RepairEpisodes(StagedEpisodes):
         violation, cost = engine.standings(lowest=True).T
         fall = np.arctan((self._first_cost - cost) / (engine.typical * engine.model.num_variables))
         reward = np.where(violation > 0, _INFEASIBLE - violation / (1 + violation), fall)
-        return np.where(ended := self.elapsed + 1 >= STAGES, reward, 0.0), ended
+        ended = self.elapsed + 1 >= STAGES
+        return np.where(ended, reward, 0.0), ended
 
     def drive(self, call: Callable[[int], None], steps: int, until: float | None) -> None:
         """Call the engine for so many steps, or if that is given, until a time on the clock."""
         stop = self.search.stop
         while not stop.should_stop():
             began = stop.seconds
-            if (due := steps if until is None else math.ceil((until - began) * self.rate)) <= 0:
+            due = steps if until is None else math.ceil((until - began) * self.rate)
+            if due <= 0:
                 return
             made = self.engine.drive(self.search, due, call)
             steps, self.rate = steps - made, made / max(stop.seconds - began, INSTANT)

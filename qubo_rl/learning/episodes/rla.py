@@ -85,7 +85,8 @@ class RlaEpisodes(Episodes):
         engine: Any = self.engine
         statistics = engine.statistics_on_device() if self.on_device else engine.statistics()
         columns = statistics[:, self._columns] / self.placed(self._units)
-        if length := self.options.episode_length:
+        length = self.options.episode_length
+        if length:
             elapsed = self.placed(np.minimum(self.elapsed / length, 1)[:, None])
             columns = arrays.library_of(columns).hstack([columns, elapsed])
         return columns.float() if self.on_device else columns.astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qubo_rl.learning.episodes.base import Bounds, Episodes
 from qubo_rl.problems import Array
-from qubo_rl.search.runs import Run
+from qubo_rl.search.runs import Length
 
 _MOST_FEATURE = 3.0  # beyond which tanh is flat anyway
 
@@ -25,15 +25,15 @@ class StagedEpisodes(Episodes):
     # In training, each batch of runs draws its steps, so that one policy suits any budget.
     draw_steps: Callable[[np.random.Generator], int] | None = None
     # The next runs, which start from `warm` states if there are any.
-    run, warm = Run(1), None
+    run, warm = Length(1), None
     _started = 0.0
 
-    def plan(self, run: Run, warm: Any = None) -> None:
+    def plan(self, run: Length, warm: Any = None) -> None:
         self.run, self.warm = run, warm
 
     def reset(self, which: Array) -> None:
         if self.draw_steps is not None and which.all():
-            self.plan(Run(self.draw_steps(self.rng)))
+            self.plan(Length(self.draw_steps(self.rng)))
         self._started = self.search.stop.seconds
         super().reset(which)
 

@@ -118,7 +118,12 @@ class PlanTraining:
         plain, forms = self._progress["plain"], [self._forms(each) for each in self._tuned_on]
         plain += [self._standing(each, None) for each in self._tuned_on[len(plain) :]]
         usual = self._plain_plan(self._tuned_on[0])
-        space = Space(forms, usual.exact == "highs" and not usual.if_stuck)
+        space = Space(
+            forms,
+            any(
+                each.solver == "highs" and "if_stuck" not in each.options for each in usual.entrants
+            ),
+        )
         if not len(space):
             raise InputError("these problems are not of one kind, so no one plan suits them")
         with refusing(self._learned.path, "a checkpoint that can be resumed"):
@@ -272,6 +277,8 @@ def _time_limit(config: TrainConfig, solve_time: float) -> float:
     has_gpus = config.trainer.accelerator != "cpu" and config.trainer.devices > 1
     if has_gpus or config.trainer.num_nodes > 1 or launch() is not None:
         raise InputError("auto is trained in one process, as it times its solves")
-    if (limit := config.time_limit or 0) < (least := _FEWEST_SOLVES * solve_time):
+    limit = config.time_limit or 0
+    least = _FEWEST_SOLVES * solve_time
+    if limit < least:
         raise InputError(f"for solves of {solve_time:g} s, time_limit must be at least {least:g}")
     return limit

@@ -37,7 +37,8 @@ class Trials:
             self.try_next(params)
 
     def _recall(self, row: dict[str, Any]) -> None:
-        self._space.choice(fixed := FixedTrial(row["params"]), row["learner"])
+        fixed = FixedTrial(row["params"])
+        self._space.choice(fixed, row["learner"])
         means = np.cumsum(row["gaps"]) / np.arange(1, len(row["gaps"]) + 1)
         trial = optuna.trial.create_trial(
             state=TrialState.COMPLETE if len(means) == INSTANCES else TrialState.PRUNED,

@@ -86,7 +86,8 @@ def load(path: Path, learner: type[Learner]) -> Checkpoint:
             f"{path}: the checkpoint has format version {content.get('version')}, "
             f"and this qubo-rl reads up to version {VERSION}; upgrade qubo-rl"
         )
-    if (found := content.get("algorithm")) != learner.name:
+    found = content.get("algorithm")
+    if found != learner.name:
         raise InputError(f"{path}: the checkpoint is for {found}, not for {learner.name}")
     try:
         _migrate(content)

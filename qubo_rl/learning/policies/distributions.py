@@ -24,7 +24,8 @@ class Gaussian:
 
     def deviation(self, network: Any, on_device: bool) -> Any:
         """The unit of a learner's exploration."""
-        if (log_std := getattr(network, "log_std", None)) is None:
+        log_std = getattr(network, "log_std", None)
+        if log_std is None:
             return math.exp(self._log_std)
         return log_std.detach().exp() if on_device else log_std.detach().exp().cpu().numpy()
 

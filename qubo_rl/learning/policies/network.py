@@ -75,7 +75,8 @@ class TorchActor(Actor):
         if not (isinstance(found, tuple) and len(found) == count):
             parts = ", ".join(("outputs", "values", "memory")[:count])
             raise InputError(f"{name} must return ({parts}), not a {type(found).__name__}")
-        if (given := [tuple(getattr(part, "shape", ())) for part in found[:2]]) != shapes:
+        given = [tuple(getattr(part, "shape", ())) for part in found[:2]]
+        if given != shapes:
             raise InputError(
                 f"{name} must return outputs and values of shapes {shapes}, not {given}"
             )

@@ -53,7 +53,8 @@ class UserPolicy(Policy):
             return actions
         if np.isnan(actions).any():
             raise InputError("the policy returned NaN")
-        if not (valid := env.actions.holds(actions)).all():
+        valid = env.actions.holds(actions)
+        if not valid.all():
             wrong = actions[~valid][0]
             raise InputError(f"the policy returned {wrong}; an action is {env.actions.words}")
         return actions
@@ -88,7 +89,8 @@ def _named(spec: str | Mapping[str, Any]) -> Callable[..., Any]:
     config = {"_target_": spec} if isinstance(spec, str) else dict(spec)
     if not config.get("_target_"):
         raise InputError(f"{spec!r} needs a _target_: the dotted name of a class")
-    if (here := str(Path.cwd())) not in sys.path:
+    here = str(Path.cwd())
+    if here not in sys.path:
         sys.path.append(here)
     try:
         made: partial[Any] = instantiate(config, _partial_=True, _convert_="all")

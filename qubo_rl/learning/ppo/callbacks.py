@@ -32,7 +32,8 @@ class Metrics(Callback):
         ranks = gather(trainer, (own, outputs.get("energies", []), search.work.counts()))
         rows, ended, work = zip(*ranks, strict=True)
         row = {key: float(np.mean([each[key] for each in rows])) for key in own}
-        if energies := [energy for rank in ended for energy in rank]:
+        energies = [energy for rank in ended for energy in rank]
+        if energies:
             row["episode/lowest_energy"] = float(np.mean(energies))
         if practice.is_single:
             row["search/best_energy"] = search.best.energy

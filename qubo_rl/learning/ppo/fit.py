@@ -50,7 +50,8 @@ class _Stopping(Callback):
         ranks = gather(trainer, (best.x, best.energy, stop.reason))
         for x, energy, _reason in ranks:
             best.offer(x, energy)
-        if reasons := {reason for *_, reason in ranks if reason}:
+        reasons = {reason for *_, reason in ranks if reason}
+        if reasons:
             trainer.should_stop = True
             stop.request(min(reasons, key=REASONS.index), overrule=True)
 

@@ -37,7 +37,8 @@ def config_of(command: str, schema: type[Config], keywords: Mapping[str, Any]) -
             values[group] |= {name: value} if name else value
         else:
             values[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if strangers := values.keys() - {field.name for field in dataclasses.fields(schema)}:
+    strangers = values.keys() - {field.name for field in dataclasses.fields(schema)}
+    if strangers:
         known = [*(field.name for field in dataclasses.fields(schema)), *values.get("solver", ())]
         raise unknown("key", min(strangers), known)
     for key, kind in kinds.items():

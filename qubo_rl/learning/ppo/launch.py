@@ -53,7 +53,8 @@ class _Srun(LightningEnvironment):
 
 def environment() -> ClusterEnvironment:
     """Left to itself, Lightning would take a batch script for one of the job's tasks."""
-    if (found := launch()) is None:
+    found = launch()
+    if found is None:
         return LightningEnvironment()
     return _Srun(found) if found.name == "SLURM" else TorchElasticEnvironment()
 
@@ -62,7 +63,8 @@ def require_ranks(trainer: TrainerConfig) -> None:
     """Ranks that disagree on their number would wait for each other for ever."""
     wanted = trainer.devices * trainer.num_nodes
     asked = f"trainer.devices is {trainer.devices} and trainer.num_nodes is {trainer.num_nodes}"
-    if (found := launch()) is not None:
+    found = launch()
+    if found is not None:
         fits_here = found.local_ranks in (None, trainer.devices)
         if found.ranks != wanted or not fits_here or found.local_rank >= trainer.devices:
             here = "" if found.local_ranks is None else f", {found.local_ranks} on this machine"

@@ -50,7 +50,8 @@ class Ppo(LightningModule):
 
     def training_step(self, _: object) -> dict[str, Any]:
         rng, practice = stream(self.seed, self.global_rank, self.iteration), self.practice
-        if (rollout := practice.rollout(rng, self.any_rank)) is None:
+        rollout = practice.rollout(rng, self.any_rank)
+        if rollout is None:
             return {}
         self.iteration += 1
         raw, distribution = rollout.sequences.decisions.raw, practice.agent.distribution

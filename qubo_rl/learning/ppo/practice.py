@@ -44,7 +44,8 @@ class Practice:
 
     def prepare(self, rng: np.random.Generator) -> None:
         """Draw the next problem, and build its environment unless that is the current one."""
-        if (problem := self._instances(rng)) is not self._problem:
+        problem = self._instances(rng)
+        if problem is not self._problem:
             self._problem = problem
             self.env = self.agent.learner.episodes(self.search.on(problem), self.hardware)
             self.agent.prepare(self.env, trains=True)

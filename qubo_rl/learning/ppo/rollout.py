@@ -58,7 +58,8 @@ def collect(
         rows_kept = np.flatnonzero(chosen)
         if time % sequence == 0 and chosen.any():
             memories.append((chosen.sum(), [part[rows_kept] for part in agent.actor.memory()]))
-        if (rewards := act(agent)) is None:
+        rewards = act(agent)
+        if rewards is None:
             continue  # to the next check, which all ranks must make
         if chosen.any():
             decisions.append(

@@ -47,7 +47,8 @@ class Training:
     ) -> None:
         require_ranks(config.trainer)
         self._requeue = Requeue(config)
-        if (own_checkpoint := self._requeue.checkpoint()) is not None:
+        own_checkpoint = self._requeue.checkpoint()
+        if own_checkpoint is not None:
             config.init, config.resume = None, str(own_checkpoint)
         hardware, held = _hardware(config.trainer), config.validation.instances
         source, problem, self._held_out, self._words = instances.load(
@@ -116,7 +117,7 @@ class Training:
         ddp = DDPStrategy(broadcast_buffers=False)  # the normalisers pool their own
         fit(
             module,
-            [*[validation] * bool(self._held_out), Metrics(self.metrics), saving],
+            [*([validation] if self._held_out else []), Metrics(self.metrics), saving],
             logger=logger,
             plugins=[environment()],
             accelerator=trainer.accelerator,

@@ -79,7 +79,8 @@ class Validation(Callback):
         env = self._learner.episodes(Search.of(problem), practice.hardware)
         env.seed(seed)
         agent.prepare(env, trains=True)
-        begin(agent, running := np.ones(env.num_envs, dtype=bool))
+        running = np.ones(env.num_envs, dtype=bool)
+        begin(agent, running)
         outcomes = np.zeros((2, env.num_envs))
         for _ in range(env.length):
             if practice.search.stop.interrupted:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -35,8 +34,18 @@ _WARM = 1 / 3  # of the time, for refining a warm start, which may be a poor one
 _FINISH = 0.35  # of the time limit, at most, for what follows the last run
 _FILLS_PER_CALL = 25  # a thread that is done sweeps on in parts this short, and delays no other
 
-# For episodes and their policy, a function that makes the run that is planned.
-Player = Callable[[AnnealEpisodes, Policy], Callable[[], None]]
+
+class Player:
+    """Makes the runs that are planned for the episodes."""
+
+    def __init__(self, env: AnnealEpisodes, policy: Policy) -> None:
+        self.env, self.policy = env, policy
+
+    def play(self) -> None:
+        play(self.policy)
+
+    def try_out(self, rate: float, longest: float, warm: Array | None) -> None:
+        """After the pilots of a timed search, which make `rate` sweeps a second."""
 
 
 @dataclass
@@ -92,8 +101,13 @@ def first_pilot(engine: SweepsEngine) -> int:
     return min(_FIRST_RUN, _FIRST_CALLS * engine.sweeps_per_call)
 
 
-def anneal(job: Job, options: SaOptions, policy: Policy, player: Player | None = None) -> None:
-    """Anneal until the search stops. The policy plays each run, unless there is a `player`."""
+def anneal(
+    job: Job,
+    options: SaOptions,
+    policy: Policy,
+    make_player: Callable[[AnnealEpisodes, Policy], Player] = Player,
+) -> None:
+    """Anneal until the search stops."""
     search = job.search
     structure = options.structure(job.problem)
     engine = engine_for(job, options, structure)
@@ -108,13 +122,13 @@ def anneal(job: Job, options: SaOptions, policy: Policy, player: Player | None =
         with search.stop.paused():
             finish = _finish_for(job, engine, options.recombine, env.rng)
             policy.prepare(env)
-        make_run = partial(play, policy) if player is None else player(env, policy)
+        player = make_player(env, policy)
         if search.stop.is_timed and not options.sweeps:
-            _against_the_clock(env, make_run, finish, warm)
+            _against_the_clock(player, finish, warm)
             return
         for run in Runs(search).fixed(options.sweeps):
             env.plan(run, warm)
-            make_run()
+            player.play()
             finish.run()
 
 
@@ -129,9 +143,8 @@ def _finish_for(
     return Finish()
 
 
-def _against_the_clock(
-    env: AnnealEpisodes, make_run: Callable[[], None], finish: Finish, warm: Array | None
-) -> None:
+def _against_the_clock(player: Player, finish: Finish, warm: Array | None) -> None:
+    env = player.env
     engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
     if env.hardware.backend != "torch" and threads > 1:
@@ -140,7 +153,8 @@ def _against_the_clock(
     runs, longest = Runs(env.search), _longest_run(engine, threads)
     for run in runs.pilots(first_pilot(engine), longest):
         env.plan(run, warm)
-        make_run()
+        player.play()
+    player.try_out(runs.rate, longest, warm)
     reserve = 0 if stop.should_stop() else finish.plan(_FINISH * stop.timed_limit)
     sizing = Sizing(
         _EARLY_RUN,
@@ -152,7 +166,7 @@ def _against_the_clock(
     for run in runs.growing(sizing):
         with runs.timing():
             env.plan(run, warm, finish.wish.heat, finish.wish.selection)
-            make_run()
+            player.play()
         finish.run()
         warm = None
 

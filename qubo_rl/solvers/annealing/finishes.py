@@ -51,5 +51,6 @@ class Descent(Finish):
             if flips.status().at_optimum.all() or search.stop.interrupted:
                 break
             flips.run(_DESCENT, min(flips.steps_per_call, flips.size))
-        leader = (status := flips.status()).leader()
+        status = flips.status()
+        leader = status.leader()
         search.best.offer_sum(flips.best_bits(leader), status.best[leader].item() + flips.offset)

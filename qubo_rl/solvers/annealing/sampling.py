@@ -120,7 +120,8 @@ class Reads:
                 left, most = min(left, 1e6), 1
             else:
                 fitting = (until - began) / (blocks * self._sweep_seconds)
-                if (shorter := max(fitting, (1 - done) * _LEAST_SWEEPS)) < left:
+                shorter = max(fitting, (1 - done) * _LEAST_SWEEPS)
+                if shorter < left:
                     left, self.stopped_by = shorter, self.stopped_by.replace("steps", "time")
                 most = min(most, math.ceil(max(left / 4, _LEAST_SWEEPS)))
         left = max(round(left), 1)

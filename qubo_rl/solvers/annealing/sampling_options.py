@@ -48,7 +48,8 @@ class Settings(Options):
             betas = np.array(np.nan)
         if betas.ndim != 1 or not (betas >= 0).all():
             raise InputError("beta_schedule must be a list of numbers, none of them negative")
-        if self.num_sweeps not in (None, sweeps := len(betas) * self.num_sweeps_per_beta):
+        sweeps = len(betas) * self.num_sweeps_per_beta
+        if self.num_sweeps not in (None, sweeps):
             raise InputError(f"num_sweeps is {self.num_sweeps}, but beta_schedule makes {sweeps}")
         if self.beta_range not in (None, [*betas[:1], *betas[-1:]]):
             raise InputError("beta_range must be None, or the ends of beta_schedule")

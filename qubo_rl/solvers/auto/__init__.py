@@ -24,7 +24,8 @@ class AutoOptions(Options):
 
 
 def run(job: Job) -> None:
-    if not (steering := job.steering).given:
+    steering = job.steering
+    if not steering.given:
         follow(job, None)
     elif (name := _trained_for(steering)) != SPEC.name:
         job.search.best.credit(name)
@@ -59,17 +60,20 @@ def follow(job: Job, learned: Learned | None) -> None:
 def _trained_for(steering: Steering) -> str:
     if steering.trained is not None:
         return steering.trained.solver
-    if (path := steering.checkpoint) is None:
+    path = steering.checkpoint
+    if path is None:
         choices = ", ".join(LEARNERS)
         raise InputError(f"name the solver that {steering.given[0]} is for: one of {choices}")
-    if (text := stored.text_in(path)) is not None:
+    text = stored.text_in(path)
+    if text is not None:
         if FORMAT in text:
             return SPEC.name
         # The RLNMC authors' layout names no format.
         return next((name for name in LEARNERS if f"qubo-rl {name} policy" in text), "rlnmc")
     from qubo_rl.learning.policies import checkpoint
 
-    if (name := checkpoint.algorithm_of(path)) not in LEARNERS:
+    name = checkpoint.algorithm_of(path)
+    if name not in LEARNERS:
         raise InputError(f"{path}: the checkpoint is for {name}, which is no solver here")
     return name
 

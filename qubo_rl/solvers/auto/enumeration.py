@@ -39,7 +39,8 @@ def settle(search: Search, view: View[Problem]) -> bool:
     if isinstance(problem, Model) and can_enumerate(problem):  # which has no helper variables
         view = View.of(problem)
     model = view.problem
-    if (found := lowest(model, 1)) is not None:
+    found = lowest(model, 1)
+    if found is not None:
         x = view.lift(found[0])
     # A formula can be enumerated further than its model, though by its penalised energy.
     elif (found := lowest(problem, 1)) is None or not problem.decode(x := found[0]).feasible:

@@ -3,20 +3,22 @@
 import json
 import math
 import warnings
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from qubo_rl.errors import SolveWarning
+from qubo_rl.exact.task import TITLES
 from qubo_rl.learning.policies.actor import Weights
 from qubo_rl.learning.policies.stored import Stored
 from qubo_rl.learning.policies.weights_file import refusing, require_format
 from qubo_rl.models import Model
 from qubo_rl.problems import Problem
-from qubo_rl.solvers.auto.forms import MAIN, Forms
-from qubo_rl.solvers.auto.planning import Entrant, Plan
+from qubo_rl.solvers.auto.forms import Forms
+from qubo_rl.solvers.auto.planning import ENUMERATION, Plan
 from qubo_rl.solvers.auto.profiles import Profile, are_alike, profile_of
 from qubo_rl.solvers.registry import LEARNERS, METHODS
+from qubo_rl.structures.found import MAIN, Entrant
 from qubo_rl.system import files
 
 FORMAT, VERSION = "qubo-rl auto plan", 2
@@ -29,10 +31,13 @@ def shape_of(forms: Forms, name: str) -> str | None:
     """Which solvers can search a form."""
     if name not in forms:
         return None
-    if forms[name].uses_swaps:
+    form = forms[name]
+    if form.uses_swaps:
         return "swaps"
-    problem = forms[name].view.problem
-    return "rows" if isinstance(problem, Model) else "shop" if problem.kind == "shop" else "flips"
+    problem = form.view.problem
+    if isinstance(problem, Model):
+        return "rows"
+    return "its own" if form.is_sure and form.entrants[0].solver != "auto" else "flips"
 
 
 @dataclass(frozen=True)
@@ -54,9 +59,21 @@ class Choice:
         """What the plain plan has worked out for this form stays, such as its temperatures."""
         spec = METHODS[self.solver]
         known = {each.name for each in fields(spec.options)}
-        usual = next((each.options for each in plain.entrants if each.form == self.form), {})
+        usual = next(
+            (
+                each.options
+                for each in plain.entrants
+                if each.form == self.form and each.solver not in TITLES
+            ),
+            {},
+        )
         kept = {key: each for key, each in usual.items() if key in known}
-        return Entrant(spec, self.form, kept | self.options, weights if self.own_policy else None)
+        return Entrant(
+            self.solver,
+            self.form,
+            kept | self.options,
+            weights=weights if self.own_policy else None,
+        )
 
 
 @dataclass
@@ -80,20 +97,18 @@ class Learned:
             words = f"{self.path}: {cause}, so plain auto solves it"
             warnings.warn(words, SolveWarning, stacklevel=1)
             return plain
-        if (choice := self.choice) is None or not plain.entrants:
+        choice, exact = self.choice, [each for each in plain.entrants if each.solver in TITLES]
+        own = [each for each in plain.entrants if each not in exact and each != ENUMERATION]
+        if choice is None or not own:
             return plain
         weights = None if self.policy is None else Stored(self.path, self.policy[1])
+        share = sum(each.share for each in own if not each.is_warm) or 1
+        first = [each for each in plain.entrants if each == ENUMERATION]
         # Without SCIP, our own search would have only a part of the model's states.
-        has_turns = plain.exact is not None and not plain.if_stuck
-        keeps_exact = has_turns and (choice.with_highs or plain.exact == "scip")
-        return replace(
-            plain,
-            entrants=(choice.entrant(plain, weights),),
-            heat=plain.heat if keeps_exact else 0,
-            exact=plain.exact if keeps_exact else None,
-            if_stuck=0,
-            checks=plain.checks if choice.form != MAIN else (),
-        )
+        rest = [each for each in exact if choice.with_highs or each.solver == "scip"]
+        if choice.form != MAIN and not exact:
+            rest = [each for each in own if each.is_warm]  # they look for what its form leaves out
+        return Plan((*first, choice.entrant(plain, weights)._replace(share=share), *rest))
 
     def _unlike(self, problem: Problem, forms: Forms) -> str | None:
         (least, most), size, choice = self.sizes, problem.num_variables, self.choice

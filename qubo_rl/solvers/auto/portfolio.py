@@ -1,28 +1,58 @@
-"""Following a plan: its entrants run one after another, each on its own form of the problem."""
+"""Following a plan: each entrant becomes a worker, on its own form of the problem."""
 
-from collections.abc import Sequence
+import contextlib
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qubo_rl.exact.helper import Helper, Shared
+from qubo_rl.exact.lns import Lns
+from qubo_rl.exact.process import Process
+from qubo_rl.exact.task import TITLES, Solver
+from qubo_rl.exact.tree import Tree
 from qubo_rl.job import Job, SolverSpec
 from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.problems import Number, Problem, View
-from qubo_rl.search import INSTANT, Budget, Search
-from qubo_rl.search.race import Race, Round
+from qubo_rl.search import Budget, Search
+from qubo_rl.search.scheduler import Account, Scheduler, Worker
 from qubo_rl.solvers.auto import enumeration
-from qubo_rl.solvers.auto.forms import MAIN, Forms
-from qubo_rl.solvers.auto.planning import Entrant, Plan
+from qubo_rl.solvers.auto.forms import Forms
+from qubo_rl.solvers.auto.planning import ENUMERATION, Plan
+from qubo_rl.solvers.registry import METHODS
+from qubo_rl.structures.found import MAIN, Entrant
 
 
 class Outcome(NamedTuple):
-    """Of one attempt. The objective is that of the whole problem, and None if a row is broken."""
+    """Of one entrant. The objective is its own best, and None if that breaks a row."""
 
-    name: str
-    form: str
+    entrant: Entrant
     seconds: float
+    gains: int
     objective: Number | None
+
+
+class _Runs(Worker):
+    """One of our own solvers. Each turn is a whole run of it."""
+
+    needs_whole_runs = True
+
+    def __init__(
+        self, entrant: Entrant, search: Search, view: View[Problem], run: Callable[..., Search]
+    ) -> None:
+        super().__init__(entrant.share, entrant.trial)
+        self._search, self._view, self._run = search, view, partial(run, memory={})
+
+    def advance(self, seconds: float, threads: int) -> None:
+        self.run(Budget(seconds), threads)
+
+    def run(self, budget: Budget, threads: int | None) -> None:
+        part = self._run(budget, threads)
+        self.reached = min(self.reached, self._search.best.standing(self._view.lift(part.best.x)))
+        self.is_done = part.stop.reason == "finished"
 
 
 class Portfolio:
@@ -37,60 +67,83 @@ class Portfolio:
         search, main = self._search, self._main.problem
         if main.num_variables < search.problem.num_variables:
             search.details["variables_searched"] = main.num_variables
-        if plan.found:
-            search.details["found"] = list(plan.found)
-        if not (plan.enumerates and enumeration.settle(search, self._main)):
-            self._run(plan)
+        forms = [self._forms[each.form] for each in plan.entrants if each.form != MAIN]
+        told = [each for each in forms if each.is_sure][:1]
+        told = told or [each for each in forms if not each.uses_swaps] or forms
+        if any(each.says for each in told):
+            search.details["found"] = list(dict.fromkeys(w for each in told for w in each.says))
+        if ENUMERATION not in plan.entrants or not enumeration.settle(search, self._main):
+            self._run([each for each in plan.entrants if each != ENUMERATION])
 
-    def _run(self, plan: Plan) -> None:
-        self._search.best.credit((plan.entrants[0].solver or self._planner).name)
-        self._alone(plan)
+    def _run(self, entrants: Sequence[Entrant]) -> None:
+        search, stop = self._search, self._stop
+        if search.best.finder is None:
+            search.best.credit(entrants[0].solver)
+        with contextlib.ExitStack() as stack:
+            workers = self._workers(entrants, stack)
+            if stop.is_timed:
+                scheduler = Scheduler(search, workers, self._job.hardware.thread_count)
+                scheduler.run()
+                accounts = scheduler.accounts
+            else:
+                accounts = list(map(self._whole_budget, workers))
+        for entrant, account in zip(entrants, accounts, strict=True):
+            violation, energy = account.worker.reached
+            objective = None if violation else _objective(search.problem, energy)
+            search.hooks.explain(Outcome(entrant, account.seconds, account.gains, objective))
 
-    def _alone(self, plan: Plan) -> None:
-        if not self._stop.is_timed:
-            self._attempt(plan.entrants[0], self._stop.budget)
-            return
-        entrants = [self._winner(plan)] if plan.heat else plan.entrants
-        self._share(entrants, plan.check * len(plan.checks))
-        if plan.checks:
-            self._search.best.warm_start(self._search.best.x[None])
-            self._share(plan.checks)
+    def _whole_budget(self, worker: Worker) -> Account:
+        """Where steps bound the search, one after another has them all."""
+        stop, best = self._stop, self._search.best
+        began, before = stop.seconds, best.rank
+        if isinstance(worker, _Runs):
+            worker.run(stop.budget, self._job.hardware.threads)
+        elif not stop.should_hurry():
+            worker.advance(math.inf, 1)
+        return Account(worker, stop.seconds - began, int(best.rank < before))
 
-    def _winner(self, plan: Plan) -> Entrant:
-        def standing(entrant: Entrant, seconds: float) -> tuple[Number, Number]:
-            x = self._attempt(entrant, Budget(seconds)).best.x
-            return self._search.best.standing(self._forms[entrant.form].view.lift(x))
+    def _workers(self, entrants: Sequence[Entrant], stack: contextlib.ExitStack) -> list[Worker]:
+        shared, workers = None, list[Worker]()
+        for each in entrants:
+            view = self._forms[each.form].view
+            if each.solver not in TITLES:
+                workers.append(_Runs(each, self._search, view, partial(self._attempt, each, view)))
+                continue
+            if shared is None:
+                solver: Solver = "highs" if each.solver == "highs" else "scip"
+                shared = Shared(self._search, view, solver, self._job.seed)
+            workers.append(_helper(shared, each, stack))
+        return workers
 
-        if len(plan.entrants) == 1:
-            self._attempt(plan.entrants[0], Budget(plan.heat))
-        race = Race([Round(plan.heat * len(plan.entrants))])
-        return race.winner(plan.entrants, standing, self._stop)
-
-    def _share(self, entrants: Sequence[Entrant], reserve: float = 0) -> None:
-        """Until so many seconds are left. Time that one does not use goes to the later ones."""
-        for index, each in enumerate(entrants):
-            if not self._stop.should_stop():
-                share = each.share or 1 / (len(entrants) - index)
-                seconds = share * (self._stop.seconds_left - reserve)
-                self._attempt(each, Budget(max(seconds, INSTANT)))
-
-    def _delegate(
+    def _attempt(
         self,
-        solver: SolverSpec,
+        entrant: Entrant,
         view: View[Problem],
         budget: Budget,
-        entrant: Entrant,
+        threads: int | None,
+        memory: dict[str, Any],
     ) -> Search:
-        options, steering = {**entrant.options, **self._job.options}, Steering.of(entrant.weights)
-        seed = int(self._rng.integers(2**63))
-        job = replace(self._job, seed=seed, options=options, steering=steering)
-        return job.delegate(solver, view, budget)
+        job = replace(
+            self._job,
+            hardware=replace(self._job.hardware, threads=threads),
+            seed=int(self._rng.integers(2**63)),
+            options={**entrant.options, **self._job.options},
+            steering=Steering.of(entrant.weights),
+            memory=memory,
+        )
+        is_warm = entrant.is_warm and self._search.best.replicas is not None
+        return job.delegate(METHODS.get(entrant.solver, self._planner), view, budget, is_warm)
 
-    def _attempt(self, entrant: Entrant, budget: Budget) -> Search:
-        view = self._forms[entrant.form].view
-        part = self._delegate(entrant.solver or self._planner, view, budget, entrant)
-        if self._search.hooks.explaining:
-            objective = self._search.problem.decode(view.lift(part.best.x)).objective
-            name = part.best.finder or ""
-            self._search.hooks.explain(Outcome(name, entrant.form, part.stop.seconds, objective))
-        return part
+
+def _helper(shared: Shared, entrant: Entrant, stack: contextlib.ExitStack) -> Helper:
+    """Its process starts up during another's turn, if it is sure to be wanted soon."""
+    if entrant.options.get("lns"):
+        return Lns(shared, stack.enter_context(Process("highs")), entrant.share)
+    if_stuck = entrant.options.get("if_stuck", False)
+    process = stack.enter_context(Process(None if if_stuck else shared.solver))
+    return Tree(shared, process, entrant.share, if_stuck)
+
+
+def _objective(problem: Problem, energy: Number) -> Number:
+    shifted = energy - problem.energy_at(0)
+    return shifted if problem.sense == "min" else 0 - shifted

@@ -130,7 +130,8 @@ def _search(job: Job, options: AbsOptions, others: Exchange | None) -> None:
         job = replace(job, hardware=replace(job.hardware, threads=1))
     crews = [_Crew(job, options, pool, windows[each::count], each) for each in range(count)]
     own, status = crews[0], crews[0].engine.status()
-    if (warm := search.best.starts()) is not None:
+    warm = search.best.starts()
+    if warm is not None:
         for x in warm:
             pool.insert(x, job.function.energy(x) - own.engine.offset, pool.era)
         own.engine.reset(bits=np.resize(warm, (own.engine.replicas, own.engine.size)))

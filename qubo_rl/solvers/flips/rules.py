@@ -17,7 +17,7 @@ from qubo_rl.system.options import option
 RULES = ("greedy", "tabu", "cyclic-min", "maxmin", "posmin", "rejection-free")
 
 
-class Plan(NamedTuple):
+class Course(NamedTuple):
     """A move, and its level at each share of a run."""
 
     move: Move
@@ -51,11 +51,11 @@ def is_penalised(function: Function) -> bool:
     return isinstance(function, Qubo) and function.is_penalised
 
 
-def tabu(function: Function, tenure: int | None = None) -> Plan:
+def tabu(function: Function, tenure: int | None = None) -> Course:
     if tenure is None:
         size = function.num_variables
         tenure = min(max(size // 4, 1), 8 if is_penalised(function) else 8 + size // 40)
-    return Plan(Move(Rule.TABU, tenure=(tenure, 2 * tenure)))
+    return Course(Move(Rule.TABU, tenure=(tenure, 2 * tenure)))
 
 
 def window_range(function: Function) -> tuple[float, float]:
@@ -66,19 +66,19 @@ def window_range(function: Function) -> tuple[float, float]:
     return min(10, max(size / 12, 1)), max(size / 20, min(30, size / 2), 1)
 
 
-def cyclic_min(function: Function, window: int | None = None) -> Plan:
+def cyclic_min(function: Function, window: int | None = None) -> Course:
     hot, cold = (window, window) if window else window_range(function)
-    return Plan(Move(Rule.CYCLIC_MIN), lambda share: hot * (cold / hot) ** share)
+    return Course(Move(Rule.CYCLIC_MIN), lambda share: hot * (cold / hot) ** share)
 
 
-def plan(name: str, function: Function, tenure: int | None, window: int | None) -> Plan:
+def plan(name: str, function: Function, tenure: int | None, window: int | None) -> Course:
     """One of RULES."""
     if name == "tabu":
         return tabu(function, tenure)
     if name == "cyclic-min":
         return cyclic_min(function, window)
     if name == "maxmin":
-        return Plan(Move(Rule.MAX_MIN), lambda share: 0.3 * (1 - share))
+        return Course(Move(Rule.MAX_MIN), lambda share: 0.3 * (1 - share))
     if name == "rejection-free":
-        return Plan(Move(Rule.REJECTION_FREE, beta_cost=4 / function.typical_field, memory=True))
-    return Plan(Move(Rule.GREEDY if name == "greedy" else Rule.POSITIVE_MIN))
+        return Course(Move(Rule.REJECTION_FREE, beta_cost=4 / function.typical_field, memory=True))
+    return Course(Move(Rule.GREEDY if name == "greedy" else Rule.POSITIVE_MIN))

@@ -6,31 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps import SwapsEngine
 from qubo_rl.engines.sweeps.schedule import AnnealOptions
 from qubo_rl.errors import InputError
 from qubo_rl.job import Job, SolverSpec
-from qubo_rl.learning.episodes.anneal import AnnealEpisodes
 from qubo_rl.learning.episodes.base import Episodes
 from qubo_rl.learning.episodes.guide import STAGES, GuideEpisodes
-from qubo_rl.learning.episodes.play import Constant, Policy, play
+from qubo_rl.learning.episodes.play import Constant
 from qubo_rl.learning.policies.actor import Actor, Weights
 from qubo_rl.learning.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
-from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.learning.policies.weights_file import WeightsFile
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
 from qubo_rl.solvers.guided.actor import SHAPES, GuideActor
 from qubo_rl.solvers.guided.exploration import Smooth
-from qubo_rl.solvers.guided.suiting import suits, suits_rlsa
-from qubo_rl.solvers.rlsa import Rlsa
+from qubo_rl.solvers.guided.players import Guiding, Trying
 from qubo_rl.system.options import option, redefault
 
 _MOST_CALLS = 6  # of the engine, in a training episode: some tens of milliseconds
-# A stage must sweep for so many calls of the engine, and one more for every so many variables, to
-# last about seven times as long as observing and acting.
-_LOOK_CALLS, _LOOK_VARIABLES = 0.4, 2500
-_FEWEST_STAGES = 6
 
 
 @dataclass
@@ -87,43 +79,7 @@ class GuidedOptions(SaOptions):
     stages: int | None = option(
         None, "the policy's calls in a run; null is 12, or fewer if they would slow it", low=1
     )
-
-
-class _Runs:
-    """Guides each run that is long enough to pay for it. The others follow the schedule."""
-
-    def __init__(
-        self, guide: Policy, stages: int | None, is_own: bool, env: AnnealEpisodes, plain: Policy
-    ) -> None:
-        self._guide, self._stages, self._env, self._plain = guide, stages, env, plain
-        self._guided: GuideEpisodes | None = None
-        self._plain_name = "sa"
-        function, scales = env.engine.function, env.scales
-        self._may_gain = is_own or suits(function, scales.hot / scales.cold, scales.contrast)
-        if not (is_own or stages) and suits_rlsa(function, scales.shape):
-            packaged, env.is_steered, self._may_gain = Steering(), True, False
-            self._plain_name = Rlsa.name
-            with env.search.stop.paused():
-                self._plain = packaged.policy(Rlsa(), packaged.weights(Rlsa))
-                self._plain.prepare(env)
-
-    def __call__(self) -> None:
-        env, engine = self._env, self._env.engine
-        calls = env.run.steps / engine.sweeps_per_call
-        paid_for = self._may_gain * int(calls / (_LOOK_CALLS + engine.size / _LOOK_VARIABLES))
-        stages = self._stages or min(paid_for, STAGES) * (paid_for >= _FEWEST_STAGES)
-        if not (stages and engine.size) or isinstance(engine, SwapsEngine):
-            if self._guided is None:
-                env.search.best.credit(self._plain_name)
-            play(self._plain)
-            return
-        env.search.best.credit(Guided.name)
-        if self._guided is None:
-            self._guided = GuideEpisodes([env])
-            with env.search.stop.paused():
-                self._guide.prepare(self._guided)
-        self._guided.length = stages
-        play(self._guide)
+    trial: bool = option(False, "under a time limit, guide only if a trial shows that it gains")
 
 
 def run(job: Job) -> None:
@@ -132,12 +88,11 @@ def run(job: Job) -> None:
         raise InputError("a guide's rules are for single flips, so it takes no moves=swaps")
     if steering.given:  # who gives a policy expects it to run
         options = replace(options, moves="flips")
-        if options.sweeps or not job.search.stop.is_timed or steering.function is not None:
-            options = replace(options, stages=options.stages or STAGES)
+    if options.sweeps or not job.search.stop.is_timed or steering.function is not None:
+        options = replace(options, stages=options.stages or STAGES)
     guide = steering.policy(Guided(), steering.weights(Guided))
-    anneal(
-        job, options, Constant([0.5]), partial(_Runs, guide, options.stages, bool(steering.given))
-    )
+    player = Trying if options.trial else Guiding
+    anneal(job, options, Constant([0.5]), partial(player, guide=guide, stages=options.stages))
 
 
 SPEC = SolverSpec("guided", __doc__, GuidedOptions, run, Guided)

@@ -13,7 +13,7 @@ from qubo_rl.solvers.repair.race import Contender, fixed
 from qubo_rl.system.options import Options, option
 
 _REPLICAS = 4  # where steps bound the search, which must repeat with any number of threads
-_BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth; `benchmarks/repair.py --settings` ranks them
+_BEST_FIXED = 0.2, 16, 32  # heat, depth and breadth, which did best on generated models
 # The race's settings, with the likeliest winners first, as a short budget takes only the first.
 _SHAPES, _HEATS = ((16, 32), (2, 2), (6, 8), (24, 256)), (0.2, 0.8, 0.05, 3.0, 0.012)
 SETTINGS = [(heat, *shape) for shape in _SHAPES for heat in _HEATS]
@@ -44,6 +44,7 @@ class RepairOptions(Options):
         None, "candidates for each repair", low=BREADTHS[0], high=BREADTHS[1]
     )
     hedged: bool = option(False, "a chain that breaks no row goes on along the couplings")
+    refine: bool = option(False, "spend the whole budget on cool chains from the warm start")
 
     def control_of(self, steering: Steering) -> str:
         is_set = any((self.heat, self.depth, self.breadth, self.hedged))
@@ -70,7 +71,7 @@ def run(job: Job) -> None:
     if search.stop.is_timed:
         search.best.stop_at_floor()
     with search.stop.running():
-        env = RepairEpisodes.build(search, job.hardware, replicas, RepairEnvOptions())
+        env = _episodes(job, replicas)
         env.seed(job.seed)
         if options.moves == "weighting" and not env.engine.can_weigh:
             raise InputError(
@@ -82,7 +83,21 @@ def run(job: Job) -> None:
             field = [Contender("weighting"), *field]
         elif control in ("race", "both") and len(env.engine.tables.partner):
             field[_HEDGED_AT:_HEDGED_AT] = [fixed(*each, hedges=True) for each in HEDGED]
-        race.search(env, field, search.best.starts(replicas))
+        kept = job.memory.get("field", field)
+        job.memory["field"] = race.search(
+            env, kept, search.best.starts(replicas), kept is field, options.refine
+        )
+
+
+def _episodes(job: Job, replicas: int) -> RepairEpisodes:
+    """On the engine of its last turn, if it has had one with as many replicas."""
+    last = job.memory.get("episodes")
+    engine = last.engine if last is not None and last.engine.replicas == replicas else None
+    env = RepairEpisodes.build(job.search, job.hardware, replicas, RepairEnvOptions(), engine)
+    if last is not None:
+        env.rate = last.rate
+    job.memory["episodes"] = env
+    return env
 
 
 def _chains(job: Job, options: RepairOptions, control: str) -> list[Contender]:

@@ -64,7 +64,8 @@ class Rla(Learner):
 def run(job: Job) -> None:
     RlaOptions.require_known(job.options)  # before the seconds that importing torch takes
     steering, defaults = job.steering, {}
-    if (saved := steering.weights(Rla)) is not None:
+    saved = steering.weights(Rla)
+    if saved is not None:
         defaults = dataclasses.asdict(saved.options) | IN_SOLVES
     elif steering.function is not None:  # it was made for the environment as Gymnasium builds it
         defaults = dataclasses.asdict(RlaEnvOptions()) | IN_SOLVES

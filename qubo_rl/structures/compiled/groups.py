@@ -13,10 +13,10 @@ from scipy import sparse
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import Sweep, Use, Watch, make_sweeps
 from qubo_rl.presolve import cliques
-from qubo_rl.presolve.guess import Terms
 from qubo_rl.problems import Array, Qubo
 from qubo_rl.search import Stop
 from qubo_rl.structures.compiled.rows import Recovered
+from qubo_rl.structures.compiled.terms import Terms
 
 _LEVELS = 3  # of penalties, each far below the one before
 # Large couplings are at least this share of the largest, which may be a sum of several. Under them
@@ -45,7 +45,8 @@ def find(found: Recovered, stop: Stop, hardware: Hardware) -> Recovered:
     values = np.concatenate([each for _, each in parts])
     loads = rows @ _annealed(found.objective, values, stop, hardware).T.astype(np.int64)
     low, high = _sides(loads, np.diff(rows.indptr), values, rows.shape[1])
-    if not (holds := high > 0).any():
+    holds = high > 0
+    if not holds.any():
         return found
     rows, low, high, prices = rows[holds], low[holds], high[holds], values[holds] / 2
     found = found._replace(objective=found.objective.less(rows, prices, low + high))

@@ -14,8 +14,9 @@ from scipy import sparse
 
 from qubo_rl.engines.jit import kernel
 from qubo_rl.errors import InputError
-from qubo_rl.presolve.guess import CLOSE, Guess, Terms, counted
 from qubo_rl.problems import Array, View, monomials
+from qubo_rl.structures.compiled.terms import CLOSE, Terms
+from qubo_rl.structures.found import Guess, counted
 
 # In prices, the most that the objective may add to the better and to the worse of two terms of a
 # penalty: the product's own, and that between its factors.

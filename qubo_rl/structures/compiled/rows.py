@@ -8,9 +8,10 @@ from scipy import sparse
 
 from qubo_rl.errors import InputError
 from qubo_rl.models import Model
-from qubo_rl.presolve.guess import Guess, Terms, counted
 from qubo_rl.problems import Array, View, arrays
 from qubo_rl.problems.factors import ramps
+from qubo_rl.structures.compiled.terms import Terms
+from qubo_rl.structures.found import Guess, counted
 
 _MARGIN = 4  # times a row's mean gain for a unit of load, which a lucky exchange may reach
 

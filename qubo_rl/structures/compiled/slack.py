@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl.engines.jit import inline, kernel
-from qubo_rl.presolve.guess import CLOSE, Terms
 from qubo_rl.problems import Array, arrays
 from qubo_rl.structures.compiled.rows import Recovered
+from qubo_rl.structures.compiled.terms import CLOSE, Terms
 
 _TRIED = 16  # variables with the same neighbours, as the twin of least weight
 _WHOLE = 1e-6  # by which a coefficient may miss a whole number

@@ -6,14 +6,14 @@ time and never correctness.
 
 import numpy as np
 
-from qubo_rl.engines.hardware import Hardware
-from qubo_rl.engines.swaps.base import Tour
+from qubo_rl.models import Model
 from qubo_rl.presolve import slots
-from qubo_rl.presolve.guess import Guess, Terms, counted
 from qubo_rl.presolve.structure import Slotted, structure_of
 from qubo_rl.problems import Problem, Qubo, View, arrays
 from qubo_rl.search import Stop
 from qubo_rl.structures.compiled import groups, products, rows, slack
+from qubo_rl.structures.compiled.terms import Terms
+from qubo_rl.structures.found import Entrant, Guess, Setting, counted
 
 # Couplings that are worth a look, for each second. Where penalties seem to dominate, it will pay.
 _LOOKED_AT, _LOOKED_AT_IF_PENALISED = 400_000, 3_000_000
@@ -22,11 +22,15 @@ _MOSTLY = 0.75
 # Penalties make some couplings so many times the median, or this share of them within this ratio.
 _OUTSTANDING, _COMMON, _ALIKE = 8, 0.25, 1.1
 _GLARING = 100  # times the median, which shows penalties even where the fields do not
+_BY_SWAPS = (Entrant("rlsa", options={"moves": "swaps"}),)
 _SAMPLE = 5000  # couplings
 
 
-def find(problem: Problem, reduced: View[Problem], stop: Stop, hardware: Hardware) -> list[Guess]:
-    """The likeliest first. `reduced` is a view of the problem, in which slots are looked for."""
+def find(setting: Setting, _: list[Guess]) -> list[Guess]:
+    """The likeliest first. Slots are looked for in the main form, which is smaller."""
+    problem, reduced, stop, hardware = setting
+    if isinstance(reduced.problem, Model):
+        return []
     if not isinstance(reduced.problem, Qubo):
         return _slots(reduced, stop)
     qubo = problem.function.qubo
@@ -88,17 +92,16 @@ def _slots(reduced: View[Problem], stop: Stop) -> list[Guess]:
             return []
         with stop.paused():
             slots.prepare()
-    if (structure := structure_of(problem)) is None:
+    structure = structure_of(problem)
+    if structure is None:
         return []
     in_grids = structure.layout.first_places >= 0
     is_sure = bool(structure.firm and in_grids.mean() >= _MOSTLY)
-    is_tour = isinstance(structure.costs, Tour) and structure.costs.is_symmetric and in_grids.all()
-    cities = (len(in_grids) + 1) * bool(is_tour)
     if not isinstance(problem, Qubo):  # a TSP or a QAP, which says so itself
-        return [Guess(reduced, is_sure, uses_swaps=True, cities=cities)]
+        return [Guess(reduced, is_sure, entrants=_BY_SWAPS, uses_swaps=True)]
     parts = (
         counted(in_grids.sum(), "item placed by a permutation", "items placed by permutations"),
         counted(structure.layout.groups, "one-hot group"),
     )
     view = reduced._replace(problem=Slotted(problem, structure))
-    return [Guess(view, is_sure, tuple(filter(None, parts)), uses_swaps=True, cities=cities)]
+    return [Guess(view, is_sure, tuple(filter(None, parts)), entrants=_BY_SWAPS, uses_swaps=True)]

@@ -6,7 +6,10 @@ from scipy import sparse
 from qubo_rl.models import Model
 from qubo_rl.models.statement import Kind
 from qubo_rl.problems import Array, Qubo, View, arrays
+from qubo_rl.structures.found import Entrant, Guess, Setting
 
+_BETAS = 3.0, 8.0  # of annealing, over the mean gain of a bit and a small one
+_SMALL_GAIN = 0.1  # the quantile that counts as small
 _MOST_GROWTH = 20  # pairs for each entry of the rows
 
 
@@ -42,3 +45,18 @@ def view(model: Model) -> View[Qubo] | None:
         return np.asarray(kept ^ idle)
 
     return View(qubo, lift, lambda x: (x ^ idle).astype(np.int8))
+
+
+def find(setting: Setting, _: list[Guess]) -> list[Guess]:
+    main = setting.main
+    packed = view(main.problem) if isinstance(main.problem, Model) else None
+    if packed is None:
+        return []
+    linear = packed.problem.linear
+    gains = -linear[linear < 0] if linear.any() else np.ones(1)
+    first, last = np.divide(_BETAS, [gains.mean(), np.quantile(gains, _SMALL_GAIN)]).tolist()
+    schedule = {"moves": "flips", "beta_start": first, "beta_end": max(first, last)}
+    entrant = Entrant("sa", options=schedule)
+    if setting.stop.is_timed:
+        entrant = Entrant("guided", options=schedule | {"trial": True})
+    return [Guess(main.then(packed), entrants=(entrant,), name="packing")]

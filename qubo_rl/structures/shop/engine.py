@@ -38,7 +38,8 @@ class ShopEngine:
             for slots in first + len(order) * np.arange(len(nodes))[:, None] + order:
                 state.run_after[slots] = [*slots[1:], NONE]
             first += nodes.size
-        if is_sound := kernel.begin(self._tables, state):
+        is_sound = kernel.begin(self._tables, state)
+        if is_sound:
             kernel.run(self._tables, state, 0)
         return is_sound
 

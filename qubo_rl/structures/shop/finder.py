@@ -46,7 +46,8 @@ def view(model: Model) -> View[Shop] | None:
     np.minimum.at(deadline, node[times], (rows.upper - offset)[times])
     release[np.isinf(release)] = 0
     item = _items(optional, rows.literals, count)
-    if (machines := _machines(optional, item)) is None or _has_cycle(fixed, count):
+    machines = _machines(optional, item)
+    if machines is None or _has_cycle(fixed, count):
         return None
     keys = np.sort([optional.tail, optional.head], axis=0)
     pair = np.unique(keys[0] * count + keys[1], return_inverse=True)[1]
@@ -62,7 +63,8 @@ def view(model: Model) -> View[Shop] | None:
 
     def lift(at: Array) -> Array:
         # The search looks only at neighbours on a machine, and a set-up time may reach further.
-        settled = fixed.joined(optional.among(holds := chosen(at))).earliest(at)
+        holds = chosen(at)
+        settled = fixed.joined(optional.among(holds)).earliest(at)
         x = np.zeros(model.num_variables)
         x[times] = (at if settled is None else settled)[node[times]] + offset[times]
         x[rows.literals // 2] = rows.literals % 2 == holds
@@ -143,7 +145,8 @@ def _merged(equal: Arcs, times: Array, size: int) -> tuple[Array, Array]:
     ]
     if len(equal.lag):
         both = equal.joined(Arcs(equal.head, equal.tail, -equal.lag))
-        offset = offset if (found := both.earliest(offset)) is None else found
+        found = both.earliest(offset)
+        offset = offset if found is None else found
     return node, offset
 
 

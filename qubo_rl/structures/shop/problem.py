@@ -30,9 +30,11 @@ class Arcs(NamedTuple):
         """The least times from these on that keep to the arcs, or None if they form a cycle."""
         for _ in range(len(times) + 1):
             reached = times[self.tail] + self.lag
-            if not (late := reached > times[self.head] + SLIGHT).any():
+            late = reached > times[self.head] + SLIGHT
+            if not late.any():
                 return times
-            np.maximum.at(times := times.copy(), self.head[late], reached[late])
+            times = times.copy()
+            np.maximum.at(times, self.head[late], reached[late])
         return None
 
 

@@ -8,10 +8,11 @@ from qubo_rl.engines import threads
 from qubo_rl.engines.swaps.base import Tour
 from qubo_rl.engines.swaps.layout import Layout
 from qubo_rl.job import FlipsOptions, Job, SolverSpec
-from qubo_rl.presolve.structure import structure_of
-from qubo_rl.problems import Array, Number
+from qubo_rl.presolve.structure import Slotted, structure_of
+from qubo_rl.problems import Array, Number, Problem, Qubo, Tsp, View
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import best_states
+from qubo_rl.structures.found import Entrant, Guess, Setting
 from qubo_rl.structures.tour.engine import Tours, map_of
 
 _FIRST, _MOST = 12, 600  # tours in a population
@@ -19,6 +20,8 @@ _GROWTH, _FILL = 4, 0.6  # of the next one; or the share of the time left that t
 _CITIES_PER_CALL = 100_000  # over the members that a thread breeds: about 10 ms
 _ELEMENTS_PER_CITY = 100  # of the work that `threads.share` weighs a job by
 _LEADERS = 8
+_LEAST_CITIES, _FEW_CITIES = 5, 80  # that it can cross; up to which annealing finds the best tour
+_BRED_CITIES = 1700  # for the root of the seconds, beyond which annealing is ahead
 _REPORTING = 0.05  # of the time, at most
 
 
@@ -45,7 +48,8 @@ class _Leaders:
         return [energy for _, energy in self._kept]
 
     def see(self, field: list[Tours]) -> None:
-        if (leader := min(field, key=lambda each: each.shortest)).shortest < self._length:
+        leader = min(field, key=lambda each: each.shortest)
+        if leader.shortest < self._length:
             self._length, self._order = leader.shortest, leader.best_order()
         if self._search.stop.seconds >= self._due:
             self.report()
@@ -72,7 +76,8 @@ def run(job: Job) -> None:
     assert structure is not None
     assert isinstance(structure.costs, Tour)
     layout, rng = structure.layout, np.random.default_rng(job.seed)
-    islands, search.details["moves"] = job.hardware.thread_count, "crossover"
+    islands = job.hardware.thread_count if stop.is_timed else 1  # so that steps repeat
+    search.details["moves"] = "crossover"
     best = _Leaders(search, layout, FlipsOptions.create(job.options).replicas or _LEADERS)
     _compile(rng)
     with stop.running():
@@ -86,7 +91,8 @@ def run(job: Job) -> None:
 
         while not (best.best_energies() and stop.should_stop()):
             field, began = [Tours(own, count, each) for each in rng.spawn(islands)], stop.seconds
-            if (warm := search.best.starts(1)) is not None:
+            warm = search.best.starts(1)
+            if warm is not None:
                 field[0].add(np.append(0, 1 + np.argsort(layout.choices(warm)[0])))
             field[0].advance(1)  # an answer, however short the time
             best.see(field)
@@ -107,4 +113,34 @@ def _compile(rng: np.random.Generator) -> None:
     tours.best_order()
 
 
-SPEC = SolverSpec("eax", __doc__, FlipsOptions, run)
+def _cities(problem: Problem) -> int:
+    """0 unless it is a symmetric tour, and nothing more."""
+    structure = structure_of(problem) if isinstance(problem, Tsp | Qubo | Slotted) else None
+    if structure is None or not (
+        isinstance(structure.costs, Tour) and structure.costs.is_symmetric
+    ):
+        return 0
+    places = structure.layout.first_places
+    return len(places) + 1 if (places >= 0).all() else 0
+
+
+def find(setting: Setting, earlier: list[Guess]) -> list[Guess]:
+    """It takes over a sure permutation that is a long tour."""
+    stop = setting.stop
+    if not (earlier and earlier[0].is_sure and earlier[0].uses_swaps):
+        return []
+    if setting.hardware.backend == "torch" or not stop.is_timed:
+        return []
+    if not _FEW_CITIES < _cities(earlier[0].view.problem) <= _BRED_CITIES * stop.timed_limit**0.5:
+        return []
+    return [earlier.pop(0)._replace(entrants=(Entrant(SPEC.name),))]
+
+
+SPEC = SolverSpec(
+    "eax",
+    __doc__,
+    FlipsOptions,
+    run,
+    finds=lambda problem: View.of(problem) if _cities(problem) >= _LEAST_CITIES else None,
+    needs=f"a symmetric tour of at least {_LEAST_CITIES} cities",
+)

@@ -13,7 +13,8 @@ _IDLE = 12  # generations without a gain, after which a population has converged
 def map_of(distances: Array) -> kernel.Map:
     legs = np.ascontiguousarray(distances, dtype=np.float64)
     away = np.where(np.eye(len(legs), dtype=bool), np.inf, legs)
-    near = np.argpartition(away, count := min(_NEAREST, len(legs) - 1), axis=1)[:, :count]
+    count = min(_NEAREST, len(legs) - 1)
+    near = np.argpartition(away, count, axis=1)[:, :count]
     nearest = np.take_along_axis(near, np.take_along_axis(away, near, 1).argsort(axis=1), 1)
     return kernel.Map(legs, nearest, _ROUNDING * abs(legs).max())
 
@@ -46,7 +47,8 @@ class Tours:
 
     def advance(self, members: int) -> int:
         """So many members at most are added, or get a child. Returns how many were changed."""
-        if missing := min(self.count - self._added, members):
+        missing = min(self.count - self._added, members)
+        if missing:
             order = np.empty(len(self._map.legs), dtype=np.int64)
             for _ in range(missing):
                 kernel.wander(self._map, self._population, order)

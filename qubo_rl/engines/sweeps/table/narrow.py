@@ -16,7 +16,7 @@ from qubo_rl.engines.simd import broadcast, called, shuffled
 from qubo_rl.problems import Array
 
 _IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
-NAME = "NEON" if _IS_ARM else "AVX2" * has_feature("avx2")
+NAME = "NEON" if _IS_ARM else "AVX2" if has_feature("avx2") else ""
 MEMBERS = {8: 4, 16: 4}  # of a group, by the bits of an entry
 MOST_DEGREE = 8  # up to which its 8-bit tables beat the lanes
 _WORDS, _BYTES = ir.VectorType(ir.IntType(64), 4), ir.VectorType(ir.IntType(8), 32)

@@ -12,7 +12,7 @@ from qubo_rl.engines.jit import has_feature
 from qubo_rl.engines.simd import broadcast, called, shuffled
 from qubo_rl.problems import Array
 
-NAME = "AVX-512" * all(map(has_feature, ["avx512bw", "avx512vbmi", "gfni"]))
+NAME = "AVX-512" if all(map(has_feature, ["avx512bw", "avx512vbmi", "gfni"])) else ""
 MEMBERS = {8: 6, 16: 5}  # of a group, by the bits of an entry
 MOST_DEGREE = np.inf  # up to which its 8-bit tables beat the lanes
 _BYTES, _SHORTS = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(16), 32)

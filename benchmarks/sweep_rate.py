@@ -1,6 +1,6 @@
 """`sa` beside dwave-samplers on one thread, interleaved so that they share the machine's noise.
 
-    .venv/bin/python benchmarks/sweeps.py GRAPH...
+    .venv/bin/python benchmarks/sweep_rate.py GRAPH...
 
 Both run one schedule. Each graph is also run with Gaussian weights. Our time is the whole search;
 dwave-samplers' is its own figure for sampling alone.

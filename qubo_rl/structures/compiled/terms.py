@@ -1,23 +1,14 @@
-"""What the finders of views take and give."""
+"""A QUBO's terms, from which the finders take away the penalties that they recognise."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qubo_rl.problems import Array, Problem, Qubo, View, arrays
+from qubo_rl.problems import Array, Qubo, arrays
 
 CLOSE = 1e-9  # the share by which two real weights may differ and count as one
 _ROUNDING = 1e-12  # of what was subtracted, below which a remainder is 0
-
-
-class Guess(NamedTuple):
-    view: View[Problem]
-    is_sure: bool = False  # the evidence is plain and the penalties are strong, so it needs no race
-    says: tuple[str, ...] = ()  # what was found, in words
-    uses_swaps: bool = False
-    may_miss: bool = False  # it leaves out states that break a penalty, and one may be the lowest
-    cities: int = 0  # where it is a symmetric tour, and nothing more
 
 
 class Terms(NamedTuple):
@@ -58,8 +49,3 @@ class Terms(NamedTuple):
         """The most that flipping each variable can change."""
         total, absolute = arrays.row_sums(self.pairs), arrays.row_sums(abs(self.pairs))
         return np.asarray(abs(self.linear + total / 2) + absolute / 2)
-
-
-def counted(count: Any, one: str, many: str = "") -> str:
-    """Such as "3 rows". Empty for none."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}" if count else ""
