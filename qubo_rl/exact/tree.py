@@ -17,6 +17,7 @@ from qubo_rl.problems import Array
 from qubo_rl.search import Proof
 
 _UNAIDED = 0.6  # of the time limit; with our state, HiGHS's own heuristics find less
+_STUCK = 0.05  # of the time limit, that our own search has alone on a large model
 _MOST_NODES = 2**30  # that a solver can be told to search
 _NEAR, _WIDE = 0.02, 0.1  # relative gaps: a proof may be close; it is out of reach
 # Of the time limit: after which its gap tells how it fares; within which it may find a first state.
@@ -42,7 +43,7 @@ class Tree(Helper):
         if self.is_done or (self._if_stuck and not best.is_broken and best.finder != self.name):
             return 0
         if self._if_stuck:
-            return self.share
+            return self.share if self._stop.spent() > _STUCK else 0
         if not self._is_loaded:
             return self.share
         used = self._seconds / self._stop.timed_limit

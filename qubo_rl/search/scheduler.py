@@ -112,11 +112,14 @@ class Scheduler:
                 while not stop.should_stop() and self._left() > INSTANT and self._take_turn():
                     pass
                 self._set_apart([])
+                is_late = self._left() <= INSTANT and not stop.should_stop()
                 for each in self.accounts:
                     if each.worker.closing_seconds and not stop.should_stop():
                         self._taker = each
                         each.worker.close()
                         self._credit(each)
+                if is_late:
+                    stop.request("time")
         finally:
             hooks.progress.remove(self._watch)
 

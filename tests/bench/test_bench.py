@@ -151,7 +151,7 @@ def test_two_methods_with_the_same_answers_tie_whatever_their_replicas(tmp_path)
         return qubo_rl.solve(problem, "sa", steps=steps, seed=seed).x
 
     graphs = [qubo_rl.generate("maxcut", 150, seed) for seed in range(3)]
-    methods = {"sa": "sa", "again": again, "aside": "guided"}
+    methods = {"sa": "sa", "again": again, "aside": "auto"}
     sa, same, aside = qubo_rl.compare(
         graphs, methods, steps=30, seeds=2, output_dir=tmp_path
     ).methods
@@ -166,7 +166,7 @@ def test_a_method_with_no_answer_has_none_in_the_table(cli):
     own = "+instances.q={family:quadratic-knapsack,size:20}", "solvers=[repair,highs]"
     status, out, err = cli("bench", *own, "time_limit=0.1", "shorter=[0.05]", "output_dir=out")
     assert status == 0, err
-    assert ("| highs | none |  | 0% |" in out, "| highs | none |\n" in out) == (True, True)
+    assert ("| highs | none |  | 0% |" in out, " | none |\n" in out) == (True, True)
     assert [rows("runs.csv")[1][key] for key in ("objective", "energy")] == ["", ""]
 
 

@@ -52,7 +52,7 @@ def test_auto_finds_the_known_tour_of_a_shuffled_grid(threads):
 
 def test_annealing_keeps_short_asymmetric_and_hurried_tours():
     def planned(problem, budget):
-        return plan(features(problem), budget).entrants[0].solver.name
+        return plan(features(problem), budget).entrants[0].solver
 
     long, uneven = generate("tsp", 200), Tsp(np.random.default_rng(0).random((200, 200)))
     assert planned(long, Budget(1)) == "eax"

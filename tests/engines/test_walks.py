@@ -52,7 +52,7 @@ def test_a_variable_is_chosen_by_the_clauses_that_it_breaks():
 
 def test_only_clauses_of_one_weight_are_walked():
     clauses = generate("sat", 100).clauses
-    weights = np.full(len(clauses.lengths), 2.5)
+    weights = np.full(len(clauses.lengths), 1)
     assert SPEC.supports(MaxSat(clauses, weights))
     assert not SPEC.supports(MaxSat(clauses, np.append(weights[1:], 5)))
     assert not SPEC.supports(PSpin({(at, at + 1, at + 2): 1 for at in range(50)}))

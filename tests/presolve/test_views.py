@@ -15,6 +15,7 @@ from qubo_rl.presolve.reduction import reduce
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.structures.compiled import views
+from qubo_rl.structures.found import Setting
 from tests.helpers import all_bits
 
 FORMS = pytest.mark.parametrize(
@@ -23,8 +24,8 @@ FORMS = pytest.mark.parametrize(
 
 
 def guesses(problem, backend="numba"):
-    search = Search.of(problem)
-    return views.find(problem, reduce(problem), search.stop, Hardware(backend=backend, threads=1))
+    stop, hardware = Search.of(problem).stop, Hardware(backend=backend, threads=1)
+    return views.find(Setting(problem, reduce(problem), stop, hardware), [])
 
 
 def found(problem):

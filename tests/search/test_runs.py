@@ -82,7 +82,7 @@ def race(machine, rules, field, **more):
         made.append((entrant, machine.make(Length(1, amount)).seconds))
         return int(entrant)
 
-    return rules.winner(field, attempt, machine.stop, **more), made
+    return rules.ranking(field, attempt, machine.stop, **more)[0], made
 
 
 def test_each_round_shares_its_amount_among_those_that_are_left():

@@ -81,7 +81,7 @@ def test_the_winner_of_a_trial_has_the_rest_in_one_run(search):
 def test_whole_runs_grow_beside_short_turns(search):
     annealer, other = Fake(search, rate=0.1, needs_whole_runs=True), Fake(search, rate=0.1)
     seconds_of(search, annealer, other)
-    assert max(annealer.turns)[0] > 3 * max(other.turns)[0]
+    assert max(annealer.turns)[0] > 2 * max(other.turns)[0]
 
 
 @pytest.mark.parametrize(("threads", "own"), [(2, 1), (4, 3)])

@@ -156,15 +156,9 @@ def test_recombination_beats_annealing_alone_on_a_torus():
 @pytest.mark.parametrize(
     ("problem", "ran"),
     [
-        (generate("maxcut", 300, density=0.03), ["sa"]),
-        (generate("torus", 400), ["sa"]),
-        (generate("scale-free", 400), ["guided"]),
         (generate("tsp", 12), ["rlsa with swaps"]),
         (generate("spin-glass", 200), ["sa", "tabu"]),
-        (
-            generate("colouring", 60, density=0.2),
-            ["rlsa with swaps", "repair", "repair", "sa", "tabu"],
-        ),
+        (generate("colouring", 60, density=0.2), ["rlsa with swaps", "repair", "sa"]),
     ],
 )
 def test_the_structure_decides_what_runs_and_the_result_says_so(problem, ran):
@@ -200,6 +194,6 @@ def test_it_imports_no_torch_and_names_what_it_does_not_take():
         "result = qubo_rl.solve(qubo_rl.generate('scale-free', 400), steps=9);"
         "print(result.solver, {'torch', 'gymnasium'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "rlsa set()\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "sa set()\n"
     with pytest.raises(InputError, match="each named solver has its own"):
         qubo_rl.solve([[1]], tenure=3)

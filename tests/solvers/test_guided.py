@@ -140,8 +140,8 @@ def test_the_winner_of_the_trial_makes_the_later_runs(monkeypatch):
     monkeypatch.setattr("qubo_rl.solvers.guided.players.winner", lambda _: "sa")
     monkeypatch.setattr("qubo_rl.solvers.guided.players._LOOK_CALLS", 1e-9)
     monkeypatch.setattr("qubo_rl.solvers.guided.players._LOOK_VARIABLES", 1e12)
-    result = qubo_rl.solve(HUBS, "guided", time_limit=1, trial=True, threads=1)
-    assert result.work["policy_calls"] == STAGES + anneal.STAGES
+    result = qubo_rl.solve(HUBS, "guided", time_limit=1, trial=True, threads=1, replicas=64)
+    assert result.work["policy_calls"] == STAGES + 64 * anneal.STAGES
 
 
 @pytest.mark.parametrize("has_fields", [False, True])

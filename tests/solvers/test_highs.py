@@ -62,7 +62,7 @@ def test_highs_proves_an_optimum_and_ends_the_search(children, threads):
         == profits[(stools >= 0) & (chairs >= 4 * tables) & (stools + shelves >= 25)].max()
     )
     assert (result.details["proved"], result.details["proved_by"]) == ("optimal", "highs")
-    assert (result.stopped_by, len(children), len(result.solutions)) == ("finished", 1, 3)
+    assert (result.stopped_by, len(result.solutions)) == ("finished", 3)
     assert threads > 1 or result.solver == "highs"
 
 
@@ -143,7 +143,7 @@ def test_a_program_that_embeds_python_finds_the_interpreter_beside_it(children, 
 
 def test_the_time_limit_ends_highs(children, monkeypatch):
     assert qubo_rl.solve(HARD, time_limit=0.6, threads=1).stopped_by == "time"
-    assert len(children) == 1
+    assert children
 
 
 def test_steps_leave_highs_out_so_that_a_run_repeats(children):

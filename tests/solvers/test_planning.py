@@ -44,7 +44,7 @@ def test_the_features_choose_the_entrants(changes, entrants, trial):
 
 
 def test_the_guide_runs_only_after_a_trial():
-    for problem in generate("scale-free", 500), generate("independent-set", 200):
+    for problem in generate("scale-free", 500), generate("er-set", 200):
         first = plan(features(problem), Budget(1)).entrants[0]
         assert (first.solver, first.options["trial"]) == ("guided", True)
     assert names(plan(SPARSE, Budget(steps=9))) == ["sa"]

@@ -66,7 +66,8 @@ def _if_suited(problem: Problem) -> View[Problem] | None:
 def find(setting: Setting, earlier: list[Guess]) -> list[Guess]:
     problem, main, stop, hardware = setting
     if isinstance(main.problem, Model):
-        if not isinstance(problem, MaxSat) or earlier:
+        can_compete = stop.is_timed or hardware.backend == "torch"  # `repair` is the surer alone
+        if not (isinstance(problem, MaxSat) and can_compete) or earlier:
             return []
         # Sweeps win where the hard clauses are hard to satisfy. States are ranked feasible first.
         whole = View.of(problem)._replace(unit=None)
@@ -78,5 +79,5 @@ def find(setting: Setting, earlier: list[Guess]) -> list[Guess]:
 
 
 SPEC = SolverSpec(
-    "walk", __doc__, FlipsOptions, run, finds=_if_suited, needs="a formula of equal weights"
+    "walk", __doc__, FlipsOptions, run, finds=_if_suited, needs="a formula with no weights"
 )
