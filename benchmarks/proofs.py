@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qubo_rl import InputError, Model, solve
+from qubo_rl.exact.client import Shared
 from qubo_rl.exact.forms import solver_for
-from qubo_rl.exact.helper import Shared
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.tree import Tree
 from qubo_rl.presolve.propagation import tightened

@@ -8,6 +8,7 @@ from qubo_rl.cluster.team import Team
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
+from qubo_rl.learning.episodes.lns.earlier import Earlier
 from qubo_rl.learning.policies.learner import Learner
 from qubo_rl.learning.policies.steering import Steering
 from qubo_rl.models import Constrained
@@ -37,6 +38,8 @@ class Job:
     steering: Steering
     team: Team | None = None  # the ranks that share this solve
     memory: dict[str, Any] = field(default_factory=dict)  # what a solver keeps for its next turn
+    earlier: Earlier | None = None  # answers to other problems of its series
+    is_blind: bool = False  # to an answer of this very problem among those, as in training
 
     @property
     def problem(self) -> Problem:

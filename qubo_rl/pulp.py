@@ -67,7 +67,7 @@ class QuboRL(pulp.LpSolver):  # type: ignore[misc]
         model, variables = model_of(lp, relaxed=not self.mip), variables_of(lp)
         given, log = self.optionsDict, self.optionsDict.get("logPath")
         keywords = {"time_limit": self.timeLimit, "gap": given.get("gapRel")}
-        if given.get("warmStart"):
+        if given.get("warmStart") or (self._keywords | more).get("change_cost"):
             keywords["initial"] = states.from_values(model, [each.varValue for each in variables])
         if "gapAbs" in given:
             keywords["callback"] = self._is_near_bound

@@ -73,7 +73,7 @@ class QuboRL:
         reading = Reading(model)
         keywords = {"time_limit": timelimit, **self.options, **(options or {})}
         keywords |= {key: each for key, each in others.items() if key not in _IGNORED}
-        if warmstart:
+        if (warmstart or keywords.get("change_cost")) and "initial" not in keywords:
             values = [each.value for each in reading.variables]
             keywords["initial"] = states.from_values(reading.model, values)
         self.result = result = solvers.solve(reading.model, **keywords)

@@ -50,8 +50,6 @@ def _features(features: Features) -> list[tuple[str, str]]:
 
 def _name(entrant: Entrant) -> str:
     name = "a new plan" if entrant.solver == "auto" else entrant.solver
-    if entrant.options.get("lns"):
-        name += "'s neighbourhoods"
     if entrant.weights is not None:
         name += " with its trained policy"
     return f"{name} on {entrant.form}"
@@ -60,7 +58,7 @@ def _name(entrant: Entrant) -> str:
 def _planned(entrant: Entrant, total: float) -> str:
     if entrant == ENUMERATION:
         return "try every state"
-    notes = [f"{key}={brief(each)}" for key, each in entrant.options.items() if key != "lns"]
+    notes = [f"{key}={brief(each)}" for key, each in entrant.options.items()]
     if entrant.trial:
         notes.append(f"a trial of {entrant.trial:.0%}")
     if entrant.is_warm:

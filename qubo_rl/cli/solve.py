@@ -30,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", metavar="VALUE", type=number, help="stop at this objective")
     add("--gap", metavar="SHARE", type=float, help="stop this near to a bound; 0.01 is 1%%")
     add("--initial", metavar="FILE", help="start from a saved solution")
+    add("--fix", metavar="FILE", help="hold the variables that it names at its values")
+    add("--change-cost", metavar="COST", type=float, help="for each integer that leaves --initial")
     add("--solutions", metavar="K", type=int, help="also list the K best distinct ones")
     add("--seed", metavar="N", type=int, help="(random, and reported)")
     add("--threads", metavar="N", type=int, help="(all cores)")
@@ -57,12 +59,12 @@ def run(args: argparse.Namespace) -> int:
     trace = None if args.plot is None else Trace(Path(args.plot))
     if trace is not None and args.output and Path(args.output).resolve() == trace.path.resolve():
         raise InputError(f"{args.plot}: the plot would overwrite the output")
-    reading.require_outputs([args.output, args.plot], [args.file, args.checkpoint])
+    reading.require_outputs([args.output, args.plot], [args.file, args.checkpoint, args.fix])
     problem = reading.read(args)
     writer = None if args.output is None else solutions.writer(problem, args.output)
-    search = Search.of(problem, budget, args.gap)
-    if args.initial is not None:
-        search.best.warm_start(starts.read(args.initial, problem))
+    start = None if args.initial is None else starts.read(args.initial, problem)
+    fixed = None if args.fix is None else starts.read_fixed(args.fix, problem)
+    search = Search.planned(problem, budget, args.gap, start, fixed, args.change_cost)
 
     explanation = Explanation(sys.stderr if args.json or printed else sys.stdout)
     search.hooks.explaining = explanation if args.explain else None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qubo_rl.cli import hydra_app
 from qubo_rl.cli.display import progress_bar, summary
-from qubo_rl.learning.api import learner_for, register_learners, train_auto
+from qubo_rl.learning.api import register_learners, train_auto, training_for
 from qubo_rl.learning.plans.options import AutoTraining
 from qubo_rl.learning.ppo.config import TrainConfig
 
@@ -28,9 +28,8 @@ def _train(config: TrainConfig, folder: Path) -> None:
         return
     from qubo_rl.learning.ppo.callbacks import CHECKPOINT
     from qubo_rl.learning.ppo.launch import is_first_rank
-    from qubo_rl.learning.ppo.run import Training
 
-    first, training = is_first_rank(), Training(learner_for(config), config)
+    first, training = is_first_rank(), training_for(config)
     search = training.search
     with progress_bar(search) if first else contextlib.nullcontext():
         result = training.run(folder)

@@ -11,6 +11,7 @@ from qubo_rl.envs.forms import SingleForm, VectorForm
 from qubo_rl.errors import InputError
 from qubo_rl.learning.episodes.anneal import AnnealEpisodes
 from qubo_rl.learning.episodes.guide import GuideEpisodes
+from qubo_rl.learning.episodes.lns import LnsEpisodes
 from qubo_rl.learning.episodes.nmc import NmcEpisodes
 from qubo_rl.learning.episodes.repair import RepairEpisodes
 from qubo_rl.learning.episodes.rla import RlaEpisodes
@@ -38,6 +39,18 @@ class GuideVectorEnv(VectorForm[GuideEpisodes]):
     """Many such runs, each with its own rules."""
 
     _dynamics = GuideEpisodes
+
+
+class LnsEnv(SingleForm[LnsEpisodes]):
+    """One large-neighbourhood search."""
+
+    _dynamics = LnsEpisodes
+
+
+class LnsVectorEnv(VectorForm[LnsEpisodes]):
+    """Many such searches, whose parts one solver takes in turn."""
+
+    _dynamics = LnsEpisodes
 
 
 class NmcEnv(SingleForm[NmcEpisodes]):
@@ -83,10 +96,9 @@ class RlaVectorEnv(VectorForm[RlaEpisodes]):
         self._settings = replace(self._episodes.options, hold=flips)
 
 
-_STEMS = {"RLA": "Rla", "NMC": "Nmc", "Anneal": "Anneal", "Repair": "Repair", "Guide": "Guide"}
-for _name, _stem in _STEMS.items():
+for _name in "RLA", "NMC", "LNS", "Anneal", "Repair", "Guide":
     gymnasium.register(
         f"qubo_rl/{_name}-v0",
-        entry_point=f"qubo_rl.envs:{_stem}Env",
-        vector_entry_point=f"qubo_rl.envs:{_stem}VectorEnv",
+        entry_point=f"qubo_rl.envs:{_name.title()}Env",
+        vector_entry_point=f"qubo_rl.envs:{_name.title()}VectorEnv",
     )

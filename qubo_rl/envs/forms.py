@@ -45,7 +45,7 @@ class _Form(Generic[Dynamics]):
 
     @property
     def graph(self) -> Any:
-        """The factor graph as a torch-geometric HeteroData. It is built on first use."""
+        """The graph as a torch-geometric HeteroData. It is built on first use."""
         return self._episodes.graph
 
     def _build(self, problem: Any, count: int, options: Info) -> None:
@@ -86,8 +86,7 @@ class _Form(Generic[Dynamics]):
 
     def best_solution(self) -> Array:
         """The bits of the lowest energy in any episode."""
-        engine = self._episodes.engine
-        return np.asarray(engine.best_bits(np.argmin(engine.best_energies()).item()))
+        return self._episodes.best_solution()
 
 
 class SingleForm(gymnasium.Env[Any, Array], _Form[Dynamics]):

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qubo_rl.exact.conditioning import conditioned
 from qubo_rl.exact.scaling import Scaled, extremes, scaled
-from qubo_rl.exact.task import Solver
+from qubo_rl.exact.task import Relaxation, Solver
 from qubo_rl.models import Model, linearising, rewriting
 from qubo_rl.models.offenders import refuse
 from qubo_rl.problems import Array, View
@@ -23,6 +23,17 @@ class Form(NamedTuple):
     view: View[Model]
     scaled: Scaled
     promised: float  # how near to the optimum a proved cost is, where a relative 10⁻⁶ is less
+
+    def in_own_units(self, found: Relaxation) -> Relaxation:
+        """Of the model's own variables, which come first. Their reduced costs are the form's."""
+        x, reduced = found.x.copy(), self.scaled.unit * found.reduced
+        x[: len(self.sizes)] *= self.sizes
+        return found._replace(x=x, reduced=reduced)
+
+    @property
+    def sizes(self) -> Array:
+        """The unit of each of those variables."""
+        return self.view.lift(np.ones(self.view.problem.num_variables))
 
 
 def solver_for(model: Model) -> Solver | None:

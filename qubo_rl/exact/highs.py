@@ -7,9 +7,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from qubo_rl.exact.task import Array, Offer, Program, Send, Status, Task
+from qubo_rl.exact.task import Array, Offer, Program, Relaxation, Send, Status, Task
 
 _ROW_WISE, _MINIMISE, _TRIANGULAR = 2, 1, 1
+_STATUSES = 5  # that a basis knows
 _FINE = 1e-9  # by which an answer may miss a row before it is polished
 _HUGE = 1e9  # a bound, with which its branch and bound has proved what is false
 _USUAL = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
@@ -22,6 +23,7 @@ _BRISK = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_pscost_minreliable": 0,
 }
+_GUESSING = 4  # times a task's seconds, while it has no feasible state
 
 
 def loaded(program: Program, lower: Array, upper: Array, is_whole: Array, **options: Any) -> Any:
@@ -48,13 +50,26 @@ def solved_lp(program: Program, lower: Array, upper: Array) -> Array | None:
     return np.array(highs.getSolution().col_value)
 
 
+def _basis(highs: Any) -> Array:
+    basis = highs.getBasis()
+    return np.fromiter(map(int, basis.col_status + basis.row_status), np.int8)
+
+
+def _set_basis(highs: Any, statuses: Array) -> None:
+    """It is of another model, so HiGHS must check and mend it."""
+    basis, kinds = highspy.HighsBasis(), list(map(highspy.HighsBasisStatus, range(_STATUSES)))
+    listed, size = [kinds[each] for each in statuses.tolist()], highs.getNumCol()
+    basis.col_status, basis.row_status, basis.alien = listed[:size], listed[size:], True
+    highs.setBasis(basis)
+
+
 class Solving:
     def __init__(
         self, program: Program, task: Task, offers: "queue.SimpleQueue[Offer]", send: Send
     ) -> None:
         self._program, self._task, self._offers, self._send = program, task, offers, send
         self._is_whole = ~program.is_continuous & (not task.is_relaxed)
-        self._waiting = task.start
+        self._waiting = None if task.is_guess else task.start
         self._latest: Array | None = None  # that it has found
         self._bound = -math.inf
 
@@ -79,9 +94,13 @@ class Solving:
 
     def _solved(self) -> Status:
         task, highs = self._task, self._loaded(self._program)
-        if task.is_brisk and task.start is not None and self._is_whole.any():
-            highs.setSolution(len(task.start), np.arange(len(task.start), dtype="i4"), task.start)
+        start = self._waiting
+        if task.is_brisk and start is not None and self._is_whole.any():
+            highs.setSolution(len(start), np.arange(len(start), dtype="i4"), start)
             self._waiting = None
+
+        if task.basis is not None:
+            _set_basis(highs, task.basis)
         highs.cbMipImprovingSolution.subscribe(
             lambda event: self._found(event.data_out.mip_solution)
         )
@@ -91,7 +110,8 @@ class Solving:
         status, solution = highs.getModelStatus().name, highs.getSolution()
         if status == "kOptimal":
             if task.is_relaxed:
-                self._send("relaxed", (np.array(solution.col_value), np.array(solution.col_dual)))
+                parts = solution.col_value, solution.col_dual, solution.row_dual
+                self._send("relaxed", Relaxation(*map(np.array, (*parts, _basis(highs)))))
             else:
                 self._found(solution.col_value)
                 self._raise_bound(highs.getInfo().objective_function_value)
@@ -108,9 +128,10 @@ class Solving:
         task = self._task
         options = {
             "random_seed": task.seed,
-            "time_limit": task.seconds,
+            "time_limit": task.seconds and task.seconds * (_GUESSING if task.is_guess else 1),
             "mip_max_nodes": task.nodes,
             **(_BRISK if task.is_brisk else {}),
+            **({"mip_heuristic_run_feasibility_jump": True} if task.is_guess else {}),
         }
         given = {name: value for name, value in options.items() if value is not None}
         return loaded(program, self._bounds[0], self._bounds[1], self._is_whole, **given)
@@ -157,5 +178,8 @@ class Solving:
 
     def _watch(self, event: Any) -> None:
         self._raise_bound(event.data_out.mip_dual_bound)
+        seconds = self._task.seconds
+        if seconds and self._latest is not None and event.data_out.running_time > seconds:
+            event.interrupt()
         while not self._offers.empty():
             self._waiting = self._offers.get().x

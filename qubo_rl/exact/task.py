@@ -1,6 +1,6 @@
 """What an exact solver is asked, in plain arrays, and what it answers.
 
-It sends ("found", x), ("bound", cost), ("relaxed", (x, reduced costs)) or
+It sends ("found", x), ("bound", cost), ("relaxed", Relaxation) or
 ("certificate", rows), and at the end of each task ("done", status).
 """
 
@@ -93,6 +93,15 @@ class Program(NamedTuple):
         return linear
 
 
+class Relaxation(NamedTuple):
+    """The optimum without integrality."""
+
+    x: Array
+    reduced: Array  # costs
+    duals: Array
+    basis: Array  # HiGHS's status of each variable, and then of each row
+
+
 class Task(NamedTuple):
     """To solve the latest program within these bounds."""
 
@@ -104,6 +113,8 @@ class Task(NamedTuple):
     nodes: int | None = None
     is_relaxed: bool = False  # without integrality; for HiGHS only
     is_brisk: bool = False  # it is one of many small ones
+    basis: Array | None = None  # from which a relaxation starts
+    is_guess: bool = False  # its start may break rows, and only says where the products are taken
 
 
 class Offer(NamedTuple):

@@ -8,13 +8,14 @@ import numpy as np
 
 from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.exact import forms
-from qubo_rl.exact.helper import Helper, Shared
+from qubo_rl.exact.client import Client, Shared
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.scaling import CLOSE
 from qubo_rl.exact.task import TITLES, Offer, Status, Task
 from qubo_rl.models import Model
 from qubo_rl.problems import Array
 from qubo_rl.search import Proof
+from qubo_rl.search.scheduler import Worker
 
 _UNAIDED = 0.6  # of the time limit; with our state, HiGHS's own heuristics find less
 _STUCK = 0.05  # of the time limit, that our own search has alone on a large model
@@ -25,14 +26,19 @@ _FAIR_TRY, _FIRST_STATE = 0.045, 0.55
 _URGENT, _PROMISING, _HOPELESS = 6.0, 2.0, 0.2  # times its share
 
 
-class Tree(Helper):
+class Tree(Client, Worker):
     """Where steps bound the search, it has as many nodes."""
+
+    has_process = True
 
     def __init__(
         self, shared: Shared, process: Process, share: float = 1, if_stuck: bool = False
     ) -> None:
         """With `if_stuck`, it works only where our own search has found no feasible state."""
-        super().__init__(shared, process, share)
+        Client.__init__(self, shared, process)
+        Worker.__init__(self, share)
+        self.name = shared.solver
+        self._latest: Array | None = None  # its latest feasible state
         self._if_stuck, self._is_checking_rays = if_stuck, False
         self._bound, self._seconds = -math.inf, 0.0
         self._given: Array | None = None  # the search's best, when it last got that
@@ -40,7 +46,8 @@ class Tree(Helper):
     @property
     def prior(self) -> float:
         best = self._search.best
-        if self.is_done or (self._if_stuck and not best.is_broken and best.finder != self.name):
+        leads = best.finder in (self.name, "lns")
+        if self.is_done or self.is_gone or (self._if_stuck and not (best.is_broken or leads)):
             return 0
         if self._if_stuck:
             return self.share if self._stop.spent() > _STUCK else 0
@@ -54,7 +61,7 @@ class Tree(Helper):
         gap = self._gap()
         if gap <= _WIDE:
             return self.share * (_URGENT if awaits_state else _PROMISING if gap <= _NEAR else 1)
-        is_behind = used > _FAIR_TRY and best.finder != self.name and not awaits_state
+        is_behind = used > _FAIR_TRY and not leads and not awaits_state
         return _HOPELESS * self.share if is_behind else self.share
 
     @property
@@ -63,14 +70,24 @@ class Tree(Helper):
 
     def advance(self, seconds: float, threads: int = 1) -> None:
         began = self._stop.seconds
-        super().advance(seconds)
+        self.work_apart(True)
+        self.wait(lambda: self._stop.should_hurry() or self._stop.seconds >= began + seconds)
+        self.work_apart(False)
         self._seconds += self._stop.seconds - began
+
+    def work_apart(self, works: bool) -> None:
+        self.process.pause(not works)
+        if works and not (self.is_done or self.is_gone):
+            self._go_on()
+
+    def poll(self) -> None:
+        self.listen()
 
     def _gap(self) -> float:
         """Between the best cost and its bound, trusted or not."""
-        model = self._shared.view.problem
+        model = self.shared.view.problem
         cost = self._search.best.energy - model.sign * model.offset
-        return (cost - self._bound) / max(abs(cost), self._shared.form.scaled.unit)
+        return (cost - self._bound) / max(abs(cost), self.shared.form.scaled.unit)
 
     def _go_on(self) -> None:
         """It gets the best state, though HiGHS only late in a timed search."""
@@ -78,12 +95,12 @@ class Tree(Helper):
         is_due = self.name == "scip" or best.wanted_gap is not None or stop.spent() > _UNAIDED
         x = None
         if is_due and best.x is not self._given:
-            x, self._given = self._shared.best(), best.x
+            x, self._given = self.shared.best(), best.x
         if not self._is_loaded:
             nodes = stop.budget.steps and min(stop.budget.steps, _MOST_NODES)
-            self._ask(self._shared.task(x)._replace(nodes=nodes))
+            self._ask(self.shared.task(x)._replace(nodes=nodes))
         elif x is not None and not self._is_checking_rays:
-            self._process.send(Offer(1.0 * x))
+            self.process.send(Offer(1.0 * x))
 
     def _hear(self, kind: str, content: Any) -> None:
         if kind == "done":
@@ -92,19 +109,25 @@ class Tree(Helper):
         elif kind == "found" and not self._is_checking_rays:
             self._take(content)
         elif kind == "bound" and not self._is_checking_rays:
-            self._raise_bound(self._shared.form.scaled.unit * content)
+            self._raise_bound(self.shared.form.scaled.unit * content)
+
+    def _take(self, values: Array) -> None:
+        x = self.shared.offer(values, self.name)
+        if x is not None:
+            energy = self._search.problem.energy(self.shared.view.lift(x))
+            self._latest, self.reached = x, min(self.reached, (0, energy))
 
     def _raise_bound(self, bound: float) -> None:
-        self._bound, model = max(self._bound, bound), self._shared.view.problem
-        if self._shared.form.scaled.is_trusted and math.isfinite(bound):
-            safe = bound - self._shared.slack(bound)
+        self._bound, model = max(self._bound, bound), self.shared.view.problem
+        if self.shared.form.scaled.is_trusted and math.isfinite(bound):
+            safe = bound - self.shared.slack(bound)
             if model.is_integer:
                 self._search.best.raise_bound(math.ceil(safe) + model.sign * model.offset)
             else:
                 self._search.best.raise_bound(safe + model.sign * model.offset - model.noise)
 
     def _prove(self, status: Status) -> None:
-        shared = self._shared
+        shared = self.shared
         is_trusted = shared.form.scaled.is_trusted
         if self._is_checking_rays:
             self._report_unbounded(is_proved=status == "unbounded")
@@ -119,7 +142,7 @@ class Tree(Helper):
 
     def _prove_optimum(self) -> None:
         """Its bound must meet the cost of a state that has passed our own check."""
-        shared, search = self._shared, self._search
+        shared, search = self.shared, self._search
         model, slack = shared.view.problem, shared.slack(self._bound)
         if model.has_continuous_cost and slack > max(
             shared.form.promised, CLOSE * abs(self._bound)
@@ -135,11 +158,11 @@ class Tree(Helper):
 
     def _check_rays(self, x: Array) -> None:
         """SCIP also says "unbounded" where only its approximation is, so HiGHS checks that."""
-        form = forms.form_of(forms.rays(self._shared.view.problem, x))
+        form = forms.form_of(forms.rays(self.shared.view.problem, x))
         if not form.scaled.is_trusted:
             self._report_unbounded(is_proved=False)
             return
-        self._process.send(form.scaled.program)
+        self.process.send(form.scaled.program)
         self._ask(Task(form.view.problem.lower, form.view.problem.upper))
         self._is_checking_rays, self.is_done = True, False
 
@@ -153,7 +176,7 @@ class Tree(Helper):
                     "cannot count to, and without such bounds the model is unbounded; lower it"
                 )
         if is_proved and not search.best.is_broken:
-            search.best.conclude(search.best.x, self._shared.solver, math.inf)
+            search.best.conclude(search.best.x, self.shared.solver, math.inf)
         else:
             cause = f"{TITLES[self.name]} finds that the model may be unbounded, but has no proof"
             warnings.warn(cause, SolveWarning, 1)

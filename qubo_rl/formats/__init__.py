@@ -111,7 +111,8 @@ def read(
         if maximize and found.sense != "max":
             if not isinstance(found, Qubo | Ising):
                 raise InputError(f"maximize applies to a QUBO, but this is a {found.kind}")
-            return Maximized(found)
+            found = Maximized(found)
+    found.path = Path(path)
     return found
 
 

@@ -14,7 +14,8 @@ from qubo_rl.formats import numbers, spreadsheet
 from qubo_rl.formats.models import spelling
 from qubo_rl.formats.source import Source, normalised
 from qubo_rl.models import Constrained, Model, feasibility, states
-from qubo_rl.problems import Array, Number, Problem
+from qubo_rl.models.states import Start
+from qubo_rl.problems import Number, Problem
 from qubo_rl.result import as_json
 
 Line = tuple[int, str]
@@ -26,20 +27,46 @@ _TOUR_SECTION = re.compile(r"TOUR_SECTION\s*:?", re.I)
 _CONSTANT = re.compile(r"Constant(_\d+)*")  # which our LP files fix at 1
 
 
+class _Gone(NamedTuple):
+    """A name that the problem lacks, and that cannot be taken for a label."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return repr(self.text[:40])
+
+
+class _Listed(dict[Any, Number]):
+    """The values in a solver's file."""
+
+
 class _Entry(NamedTuple):
     line: int
     name: str
     value: str
 
 
-def read(path: str | os.PathLike[str], problem: Problem) -> Array:
-    """Rows of bits, or of a model's values."""
+def read(path: str | os.PathLike[str], problem: Problem) -> Start:
     source = Source(path)
     with source.naming():
-        return states.as_bits(problem, _values(source, problem))
+        values = _values(source, problem)
+        # Some solvers write only the values that are not 0.
+        if isinstance(values, _Listed) and all(values.values()):
+            values = dict.fromkeys(problem.labels or range(problem.num_variables), 0) | values
+        return states.start_of(problem, values)
 
 
-def _values(source: Source, problem: Problem) -> Any:
+def read_fixed(path: str | os.PathLike[str], problem: Problem) -> dict[Any, Number]:
+    """Only the variables that it names."""
+    source = Source(path)
+    with source.naming():
+        values = _values(source, problem, is_named=True)
+        if not isinstance(values, dict):
+            raise InputError("expected a variable's name and its value on each line")
+        return values
+
+
+def _values(source: Source, problem: Problem, is_named: bool = False) -> Any:
     if source.text.lstrip().startswith(("{", "[")):
         try:
             content = json.loads(source.text)
@@ -49,13 +76,12 @@ def _values(source: Source, problem: Problem) -> Any:
         return _of_result(content, problem) if is_result else content
     if source.suffix == ".csv":
         return _table(source, problem)
-    if isinstance(problem, Constrained):
+    if is_named or isinstance(problem, Constrained):
         places, lines = _places(problem), list(source.lines(""))
         for layout in _highs, _cbc, _literals, _pairs:
             entries = layout(source, lines, places)
             if entries is not None:
-                given = _by_name(source, entries, places, problem)
-                return [given.get(at, 0) for at in range(problem.num_variables)]
+                return _Listed(_by_name(source, entries, places, problem))
     return _unnamed(source, problem)
 
 
@@ -64,7 +90,9 @@ def _of_result(content: dict[str, Any], problem: Problem) -> Any:
     if not isinstance(labels, list) or problem.labels is None:
         return content["x"]
     own = {json.dumps(as_json(label)): label for label in problem.labels}
-    return states.by_label(problem, [own.get(json.dumps(each)) for each in labels], content["x"])
+    return states.by_label(
+        problem, [own.get(each, _Gone(each)) for each in map(json.dumps, labels)], content["x"]
+    )
 
 
 def _unnamed(source: Source, problem: Problem) -> list[Number]:
@@ -109,21 +137,24 @@ def _places(problem: Problem) -> dict[str, int]:
 
 def _by_name(
     source: Source, entries: list[_Entry], places: dict[str, int], problem: Problem
-) -> dict[int, Number]:
-    values: dict[int, Number] = {}
-    for line, name, text in entries:
-        at = places.get(name, places.get(name.strip()))
+) -> dict[Any, Number]:
+    """By label."""
+    labels, values = problem.labels or range(problem.num_variables), dict[Any, Number]()
+    found = [(places.get(each.name, places.get(each.name.strip())), each) for each in entries]
+    has_known = any(at is not None for at, _ in found)
+    for at, (line, name, text) in found:
         if at is None and _CONSTANT.fullmatch(name):
             continue
-        if at is None:
+        if at is None and not (has_known and numbers.is_number(text)):
             cause = f"expected a variable of the model and its value, not {name[:40]!r}"
             raise source.error(line, cause)
-        if at in values:
+        label = _Gone(name) if at is None else labels[at]
+        if label in values:
             raise source.error(line, f"{name[:40]!r} is given twice")
         value = numbers.number(source, line, text)
-        is_whole = not (isinstance(problem, Model) and problem.is_continuous[at])
+        is_whole = not (at is None or (isinstance(problem, Model) and problem.is_continuous[at]))
         is_near = abs(value - round(value)) < feasibility.INTEGER
-        values[at] = round(value) if is_whole and is_near else value
+        values[label] = round(value) if is_whole and is_near else value
     return values
 
 
@@ -193,7 +224,7 @@ def _pairs(source: Source, lines: list[Line], places: dict[str, int]) -> list[_E
     return entries if fits or source.suffix == ".sol" else None
 
 
-def _table(source: Source, problem: Problem) -> list[Number]:
+def _table(source: Source, problem: Problem) -> list[Number] | dict[Any, Number]:
     """Rows are taken in their order only if no column names them."""
     rows = list(dropwhile(lambda row: not _number_in(row[1][-1]), _values_last(source)))
     size, places = problem.num_variables, _places(problem)
@@ -216,11 +247,7 @@ def _table(source: Source, problem: Problem) -> list[Number]:
     misses, entries, names = max(fits, key=lambda each: each[0], default=(-1, [], places))
     if not entries or (problem.labels is None and (misses or len(rows) != size)):
         return numbers.flat(source, [(at, _number_in(row[-1]) or row[-1]) for at, row in rows])
-    values = _by_name(source, entries, names, problem)
-    missing = set(range(size)) - values.keys()
-    if missing:
-        raise InputError(f"it has no row for {(problem.labels or range(size))[min(missing)]!r}")
-    return [values[at] for at in range(size)]
+    return _by_name(source, entries, names, problem)
 
 
 def _values_last(source: Source) -> Iterator[tuple[int, list[str]]]:

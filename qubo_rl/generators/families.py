@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qubo_rl.errors import InputError
-from qubo_rl.generators import graphs, irregular, mix, model_families
+from qubo_rl.generators import graphs, irregular, mix, model_families, series
 from qubo_rl.generators.graphs import Rng
 from qubo_rl.problems import arrays
 from qubo_rl.problems.arrays import Array
@@ -206,6 +206,12 @@ class Shape(Options):
     )
     ratio: float | None = option(None, "clauses, hyperedges or elements for each variable", low=0)
     exponent: float | None = option(None, "of the power law; large is uniform", low=2)
+    drift: float | None = option(
+        None, "makes a series: each cost's relative noise on a day", low=0, high=1
+    )
+    turnover: float | None = option(
+        None, "likewise: the share of the variables absent on a day", low=0, high=0.9
+    )
 
 
 def generate(
@@ -213,7 +219,8 @@ def generate(
 ) -> Problem:
     """One instance. `size` counts variables, nodes, cities, facilities or queens.
 
-    Formulas and hypergraphs take `order` and `ratio`, and scale-free ones `exponent`.
+    Formulas and hypergraphs take `order` and `ratio`, and scale-free ones `exponent`. With `drift`
+    or `turnover`, the seeds are the days of one series.
     """
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
@@ -221,7 +228,13 @@ def generate(
         raise InputError("the size must be at least 1, and the seed at least 0")
     checked = Shape.create(shape | {"density": density}).subset(Shape)
     given = {name: value for name, value in checked.items() if value is not None}
+    changes = [given.pop(name, None) for name in ("drift", "turnover")]
     for name in given:
         if name not in inspect.signature(FAMILIES[family]).parameters:
             raise InputError(f"the family {family} has no {name}")
-    return FAMILIES[family](size, np.random.default_rng(seed), **given)
+    if changes == [None, None]:
+        return FAMILIES[family](size, np.random.default_rng(seed), **given)
+    usual = FAMILIES[family](size, np.random.default_rng(0), **given)
+    return series.on_a_day(
+        usual, np.random.default_rng([seed, 1]), *(each or 0 for each in changes)
+    )

@@ -1,9 +1,9 @@
 """`qubo_rl.train`: a training run of any learner, from Python."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from hydra.core.config_store import ConfigStore
 
@@ -16,6 +16,9 @@ from qubo_rl.result import Result
 from qubo_rl.search.clock import passing_on_sigterm
 from qubo_rl.solvers.registry import LEARNERS
 from qubo_rl.system.options import unknown
+
+if TYPE_CHECKING:
+    from qubo_rl.learning.ppo.run import Training
 
 _OPTIONS = {"auto": AutoTraining} | {name: each.OPTIONS for name, each in LEARNERS.items()}
 
@@ -63,12 +66,25 @@ def train(
         settings.network, settings.wrappers = network or settings.network, [*wrappers]
         return train_auto(settings, problems, Path(settings.output_dir))
     from qubo_rl.learning.ppo.callbacks import CHECKPOINT
-    from qubo_rl.learning.ppo.run import Training
 
-    training = Training(learner_for(settings), settings, problems, network, wrappers or None)
+    training = training_for(settings, problems, network, wrappers or None)
     folder = Path(settings.output_dir)
     result = training.run(folder, fork=True)
     return Run(training.policy(), folder / CHECKPOINT, training.metrics, result)
+
+
+def training_for(
+    config: TrainConfig, problems: Any = None, network: Any = None, wrappers: Any = None
+) -> "Training":
+    """Ready to run. `lns` has imitated known answers by then, if its options say so."""
+    from qubo_rl.learning.plans.imitating import imitate_first
+    from qubo_rl.learning.ppo.run import Training
+
+    problems = list(problems) if isinstance(problems, Iterator) else problems
+    training = Training(learner_for(config), config, problems, network, wrappers)
+    if getattr(config.solver, "imitation", 0) and config.resume is None:
+        imitate_first(training, config, problems)
+    return training
 
 
 def train_auto(config: TrainConfig, problems: Any, folder: Path) -> AutoRun:

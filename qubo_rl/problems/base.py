@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
@@ -50,6 +51,8 @@ class Problem(ABC):
     spins: Any = False  # whether its variables are s = 2x - 1; for a mix, a mask of those that are
     labels: list[Hashable] | None = None  # the variables' names, in their order
     read_as: str | None = None  # the format of its file, and any choice made in reading it
+    is_ranked_by_objective = True  # among feasible states, so that a bound holds for it
+    path: Path | None = None  # of that file
 
     @property
     @abstractmethod

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from qubo_rl.models import replanning
 from qubo_rl.models.rounding import EXACT
+from qubo_rl.models.states import Start
 from qubo_rl.problems import Number, Problem, View
 from qubo_rl.result import Result, scored
 from qubo_rl.search.incumbent import Incumbent
@@ -69,6 +71,26 @@ class Search:
         best.wanted_gap = _Gap(gap).gap
         return cls(stop, best, work)
 
+    @classmethod
+    def planned(
+        cls,
+        problem: Problem,
+        budget: Budget,
+        gap: float | None,
+        start: Start | None,
+        fixed: Any = None,
+        change_cost: float | None = None,
+    ) -> "Search":
+        """From the user's start, if any."""
+        search = cls.of(replanning.replanned(problem, start, fixed, change_cost), budget, gap)
+        if start is not None:
+            states = replanning.within(search.problem, start.states)
+            search.best.given = start._replace(
+                states=states, moved=start.moved | (states[0] != start.states[0])
+            )
+            search.best.warm_start(states)
+        return search
+
     @property
     def problem(self) -> Problem:
         return self.best.problem
@@ -93,7 +115,7 @@ class Search:
 
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""
-        problem, best = self.problem, self.best
+        problem, best, given = self.problem, self.best, self.best.given
         energies = best.replica_energies()
         if (
             best.replicas is not None and best.proof is None
@@ -112,7 +134,7 @@ class Search:
             seconds=self.stop.seconds,
             stopped_by=self.stop.reason,
             work={name: self.work[name] for name in ("flips", "updates", "policy_calls")},
-            details=self.details | self._claims(),
+            details=self.details | self._claims() | (given.report(best.x) if given else {}),
             bound=best.bound,
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from qubo_rl.models.states import Start
 from qubo_rl.problems import Array, Number, Problem, View
 from qubo_rl.result import gap_of, scored
 from qubo_rl.search.proof import Proof, Prover
@@ -23,6 +24,7 @@ class Incumbent:
         self._replicas: Replicas | None = None
         self._finder: str | None = None
         self._initial: Array | None = None
+        self.given: Start | None = None  # by the user
         self._leading: tuple[float, Number] = math.inf, math.inf
         self._violation: Callable[[Array], Number] = problem.violation
         self._reports_costs = False
@@ -84,7 +86,8 @@ class Incumbent:
     @property
     def bound(self) -> Number | None:
         """On the objective, in the problem's own sense."""
-        if self._proof is not None and self._proof.claim != "optimal":
+        has_no_optimum = self._proof is not None and self._proof.claim != "optimal"
+        if has_no_optimum or not self.problem.is_ranked_by_objective:
             return None
         floor = self.problem.floor
         if self._proof is not None or (floor is not None and self._energy <= floor):

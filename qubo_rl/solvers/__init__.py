@@ -50,6 +50,8 @@ def solve(
     network: Any = None,
     wrappers: Sequence[Any] | None = None,
     initial: Any = None,
+    fixed: Mapping[Any, float] | None = None,
+    change_cost: float | None = None,
     solutions: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     **options: Any,
@@ -58,9 +60,11 @@ def solve(
 
     With neither `time_limit` nor `steps`, the search takes 10 seconds. It ends sooner within a
     relative `gap` of a bound. The same `seed` and `steps` give the same bits with any `threads`.
-    `initial` is one or more states to start from, and
-    `solutions` the number of distinct ones to return. A `callback` that returns True stops the
-    search. A learned solver can be steered by a `checkpoint`, a `network` or both, or by a
+    `initial` is one or more states to start from. Each integer that leaves the first of them costs
+    `change_cost`, and `fixed` holds variables at values. `solutions` is the number of distinct
+    states to return. A `callback` that returns True stops the search.
+
+    A learned solver can be steered by a `checkpoint`, a `network` or both, or by a
     `policy`: any function from a batch of observations to a batch of actions. `auto` takes the
     `checkpoint` of its own training. Further keywords are the solver's options.
     """
@@ -69,12 +73,12 @@ def solve(
         raise InputError(f"callback must be a function, not {callback!r}")
     steering = Steering(checkpoint, policy, network, wrappers)
     try:
-        search = Search.of(as_problem(problem), budget, gap)
+        problem = as_problem(problem)
+        start = None if initial is None else states.start_of(problem, initial)
+        search = Search.planned(problem, budget, gap, start, fixed, change_cost)
         if callback is not None:
             reporter = Reporter(search, callback)
             search.hooks.progress.append(reporter)
-        if initial is not None:
-            search.best.warm_start(states.as_bits(search.problem, initial))
         result = run(search, solver, hardware, seed, steering, options, solutions)
     except MemoryError as error:
         raise limits.out_of_memory() from error

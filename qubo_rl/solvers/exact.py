@@ -5,7 +5,7 @@ from functools import partial
 
 from qubo_rl.errors import InputError
 from qubo_rl.exact import forms
-from qubo_rl.exact.helper import Shared
+from qubo_rl.exact.client import Shared
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.task import Solver
 from qubo_rl.exact.tree import Tree

@@ -6,6 +6,6 @@ import warnings
 warnings.filterwarnings("ignore", r".*torch\.jit\.script.* is deprecated")
 
 from torch_geometric.data import HeteroData  # noqa: E402
-from torch_geometric.utils import scatter, softmax  # noqa: E402
+from torch_geometric.utils import scatter, softmax, spmm  # noqa: E402
 
-__all__ = ["HeteroData", "scatter", "softmax"]
+__all__ = ["HeteroData", "scatter", "softmax", "spmm"]

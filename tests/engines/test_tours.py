@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qubo_rl import Tsp, generate, solve
-from qubo_rl.search import Budget
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto.describing import features
+from qubo_rl.solvers.auto.forms import forms_of
 from qubo_rl.solvers.auto.planning import plan
 from qubo_rl.structures.tour.engine import Tours, map_of
 
@@ -52,7 +54,8 @@ def test_auto_finds_the_known_tour_of_a_shuffled_grid(threads):
 
 def test_annealing_keeps_short_asymmetric_and_hurried_tours():
     def planned(problem, budget):
-        return plan(features(problem), budget).entrants[0].solver
+        forms = forms_of(problem, Search.of(problem, budget).stop, Hardware())
+        return plan(features(problem, forms), budget).entrants[0].solver
 
     long, uneven = generate("tsp", 200), Tsp(np.random.default_rng(0).random((200, 200)))
     assert planned(long, Budget(1)) == "eax"

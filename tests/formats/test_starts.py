@@ -31,7 +31,7 @@ MODEL = Model([1, 1, 1], [[1, 1, 1]], high=9, upper=[1, 1, 5], labels=["x1", "x2
     ],
 )
 def test_values_are_matched_by_name(saved, name, text, values):
-    assert starts.read(saved(name, text), MODEL).tolist() == [values]
+    assert starts.read(saved(name, text), MODEL).states.tolist() == [values]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_a_label_may_hold_a_line_break_in_a_table_and_in_its_answer(cli):
     Path("q.csv").write_text(',"a\nb",=c\n"a\nb",-1,0\n=c,0,1\n')
     assert (problem := read("q.csv")).labels == ["a\nb", "=c"]
     assert cli("solve", "q.csv", "-o", "x.csv")[0] == 0
-    assert starts.read("x.csv", problem).tolist() == [[1, 0]]
+    assert starts.read("x.csv", problem).states.tolist() == [[1, 0]]
 
 
 @pytest.mark.filterwarnings("ignore:.*had to change for LP")
@@ -84,7 +84,7 @@ for style in 0, 1, 4: highs.writeSolution(f"{style}.sol", style)
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     for name in "x.highs.sol", "0.sol", "1.sol", "4.sol":
-        assert shop.decode(starts.read(name, shop)[0]).objective == 7925
+        assert shop.decode(starts.read(name, shop).states[0]).objective == 7925
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,14 @@ from pathlib import Path
 import dimod
 import numpy as np
 import pytest
+from qubo_rl.exact.lns import Lns
 
 import qubo_rl
 from qubo_rl import MaxSat, Model, generate
 from qubo_rl.bench import model_peers
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.exact.helper import Shared
-from qubo_rl.exact.lns import Lns
+from qubo_rl.exact.client import Shared
 from qubo_rl.exact.process import Process
 from qubo_rl.interop.inputs import as_problem
 from qubo_rl.models.modelling import as_model

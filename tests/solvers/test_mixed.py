@@ -14,13 +14,13 @@ from benchmarks.instances import facilities, lot_sizing
 from qubo_rl import InputError, Model, generate, solve, write
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.rows import RowsEngine
-from qubo_rl.exact.helper import Shared
-from qubo_rl.exact.neighbourhoods import Neighbourhoods
+from qubo_rl.exact.client import Shared
 from qubo_rl.exact.oracle import Oracle
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.tree import Tree
 from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import conflicts, infeasible
+from qubo_rl.solvers.lns.neighbourhoods import Neighbourhoods
 from tests.helpers import all_values, random_model
 
 LONG = 600  # seconds, which no test here reaches

@@ -17,10 +17,10 @@ from qubo_rl import InputError, Model, read, solve
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.exact.conditioning import conditioned
 from qubo_rl.exact.convexity import are_products_tame
-from qubo_rl.exact.covers import Covers
 from qubo_rl.exact.mending import mended
 from qubo_rl.exact.scaling import scaled
 from qubo_rl.exact.task import Task
+from qubo_rl.solvers.lns.covers import Covers
 from tests.helpers import all_bits
 
 LONG = 600  # seconds, which a proof cuts short

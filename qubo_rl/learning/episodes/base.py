@@ -10,7 +10,7 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.learning.episodes.actions import Bits, Shares
-from qubo_rl.problems import Array, as_graph
+from qubo_rl.problems import Array
 from qubo_rl.search import Search
 from qubo_rl.system.options import Options
 
@@ -93,10 +93,16 @@ class Episodes(ABC):
 
     @cached_property
     def graph(self) -> Any:
-        """The factor graph as torch-geometric's HeteroData, which is slow to import."""
-        from qubo_rl.learning.episodes.graph import hetero_data
+        """As torch-geometric's HeteroData, which is slow to import."""
+        return self._graph()
 
-        return hetero_data(as_graph(self.problem.function))
+    def _graph(self) -> Any:
+        from qubo_rl.learning.episodes.graph import graph_of
+
+        return graph_of(self.problem)
+
+    def best_solution(self) -> Array:
+        return np.asarray(self.engine.best_bits(np.argmin(self.engine.best_energies()).item()))
 
     def metrics(self) -> dict[str, float]:
         """For a training run's log."""

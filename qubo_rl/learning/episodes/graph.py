@@ -1,12 +1,62 @@
-"""A problem's factor graph, for torch-geometric."""
+"""A problem's graph of variables, and of factors or rows, for torch-geometric."""
 
 from typing import Any
 
 import numpy as np
 import torch
+from scipy import sparse
 
-from qubo_rl.problems import FactorGraph
+from qubo_rl.exact import forms
+from qubo_rl.exact.oracle import Oracle
+from qubo_rl.exact.process import Process
+from qubo_rl.exact.task import Relaxation, Task
+from qubo_rl.models import Constrained, Model
+from qubo_rl.problems import FactorGraph, Problem, as_graph
+from qubo_rl.search import Search
 from qubo_rl.system.geometric import HeteroData
+
+
+def graph_of(problem: Problem) -> Any:
+    if isinstance(problem, Constrained):
+        return model_graph(problem.view.problem, _relaxation(problem.view.problem))
+    return hetero_data(as_graph(problem.function))
+
+
+def _relaxation(model: Model) -> Relaxation | None:
+    if forms.solver_for(model) != "highs":
+        return None
+    form = forms.form_of(model)
+    task = Task(1.0 * form.view.problem.lower, 1.0 * form.view.problem.upper, is_relaxed=True)
+    with Process() as process:
+        found = (
+            Oracle(process, Search.of(model), bool).ask(form.scaled.program, task).get("relaxed")
+        )
+    return None if found is None else form.in_own_units(found)
+
+
+def model_graph(model: Model, relaxation: Relaxation | None) -> Any:
+    """Costs are minimised. Without a relaxation, its values and reduced costs are 0."""
+    data, size, entries = HeteroData(), model.num_variables, sparse.coo_array(model.rows)
+    data["variable"].num_nodes, data["row"].num_nodes = size, len(model.low)
+    columns = {
+        "cost": model.sign * model.linear,
+        "lower": model.lower,
+        "upper": model.upper,
+        "continuous": model.is_continuous,
+        "relaxed": np.zeros(size) if relaxation is None else relaxation.x[:size],
+        "reduced_cost": np.zeros(size) if relaxation is None else relaxation.reduced[:size],
+    }
+    for kind, own in ("variable", columns), ("row", {"low": model.low, "high": model.high}):
+        for name, values in own.items():
+            data[kind][name] = torch.tensor(values, dtype=torch.float32)
+    _link(data, "row", np.stack([entries.col, entries.row]), entries.data)
+    return data
+
+
+def _link(data: Any, kind: str, ends: Any, values: Any) -> None:
+    edges, attributes = torch.tensor(ends, dtype=torch.int64), torch.tensor(values).float()[:, None]
+    for name, own in (("variable", "in", kind), edges), ((kind, "has", "variable"), edges.flip(0)):
+        data[name].edge_index, data[name].edge_attr = own, attributes
 
 
 def hetero_data(graph: FactorGraph) -> Any:
@@ -14,11 +64,6 @@ def hetero_data(graph: FactorGraph) -> Any:
     data = HeteroData()
     data["variable"].num_nodes, data["factor"].num_nodes = graph.size, len(graph.weights)
     data["factor"].weight = torch.tensor(graph.weights, dtype=torch.float32)
-    ends = torch.tensor(np.stack([graph.factors.values, graph.factors.owners]))
-    signs = torch.tensor(np.where(graph.negated | graph.spins, 1, -1), dtype=torch.float32)
-    for kind, edges in (
-        (("variable", "in", "factor"), ends),
-        (("factor", "has", "variable"), ends.flip(0)),
-    ):
-        data[kind].edge_index, data[kind].edge_attr = edges, signs[:, None]
+    signs = np.where(graph.negated | graph.spins, 1, -1)
+    _link(data, "factor", np.stack([graph.factors.values, graph.factors.owners]), signs)
     return data

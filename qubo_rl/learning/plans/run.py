@@ -1,7 +1,9 @@
-"""One run: search the plans, train the best one's policy, search on, and judge the winner."""
+"""One run: learn from the answers, search the plans, train a policy, and judge the winner."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,40 +14,49 @@ from tqdm import tqdm
 from qubo_rl.cluster.launcher import launch
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError, SolveWarning
-from qubo_rl.job import Job
+from qubo_rl.learning.episodes.lns.earlier import Earlier
+from qubo_rl.learning.plans.answers import Answers
 from qubo_rl.learning.plans.options import AutoRun, AutoTraining
+from qubo_rl.learning.plans.solves import Interrupted, Solves, standing_of
 from qubo_rl.learning.plans.space import Space
 from qubo_rl.learning.plans.trials import INSTANCES, Trials
-from qubo_rl.learning.plans.verdict import TIMES, Standing, gap, verdict
-from qubo_rl.learning.policies.steering import Steering
+from qubo_rl.learning.plans.verdict import TIMES, Standing, Verdict, gap, shows_gain, verdict
+from qubo_rl.learning.policies.actor import weights_of
 from qubo_rl.learning.policies.weights_file import refusing
 from qubo_rl.learning.ppo import instances
 from qubo_rl.learning.ppo.config import ProblemConfig, TrainConfig, ValidationConfig
 from qubo_rl.learning.ppo.keywords import yaml_of
 from qubo_rl.models.modelling import as_model, has_rows
-from qubo_rl.problems import Array, Problem, Qubo
+from qubo_rl.problems import Assignment, Problem, Qubo
 from qubo_rl.search import Budget, Search
-from qubo_rl.solvers import auto
 from qubo_rl.solvers.auto.describing import features
 from qubo_rl.solvers.auto.forms import Forms, forms_of
 from qubo_rl.solvers.auto.learned import Choice, Learned, shape_of
 from qubo_rl.solvers.auto.planning import Plan, plan
 from qubo_rl.solvers.auto.profiles import are_alike, profile_of
+from qubo_rl.solvers.lns.learner import Lns
 from qubo_rl.solvers.registry import LEARNERS
 from qubo_rl.system import files
 
 CHECKPOINT = "auto.json"
-# Where each stage ends, as shares of the time before the verdict.
-_FIRST_SEARCH, _POLICY, _SECOND_SEARCH = 0.4, 0.65, 0.82
+# Where each stage ends, as shares of the time before the verdict; and with earlier answers.
+_STAGES = {"first search": 0.4, "policy": 0.65, "second search": 0.82}
+_RECALLING = {
+    "answers": 0.56,
+    "imitation": 0.61,
+    "first search": 0.76,
+    "policy": 0.82,
+    "second search": 0.9,
+}
 _FINALISTS = 4
-_HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.2  # instances; and the most of the time, for more than few
+_REMEMBERED = 24  # instances that are drawn, where a function gives them
+_HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.3  # instances; and the most of the time, for more than few
+_REPEATS = 2  # of each held-out instance, at equal time
 _FEWEST_SOLVES = 80  # that a run must have time for
 _LEAST_POLICY = 5.0  # seconds, below which starting a policy's training would take them all
 _POLICY_RATE = 1e-3  # a trained start takes smaller steps than a new one
+_PARTS = 6  # in an episode of `lns`
 _CANNOT_RUN = [math.inf, math.inf]
-
-
-class _Interrupted(Exception): ...
 
 
 class PlanTraining:
@@ -54,17 +65,26 @@ class PlanTraining:
         self._config, self._seconds = config, config.solver.solve_time
         self._limit, trainer = _time_limit(config, self._seconds), config.trainer
         self._hardware = Hardware(trainer.accelerator, trainer.backend, trainer.threads)
-        each = (1 + sum(TIMES)) * self._seconds
+        affordable = _VERDICT * self._limit / _FEWEST_HELD / self._seconds
+        self._times = [each for each in TIMES if each <= 4 or 2 * (each + _REPEATS) <= affordable]
+        each = (2 * _REPEATS - 1 + sum(self._times)) * self._seconds
         wanted = int(np.clip(_VERDICT * self._limit / each, _FEWEST_HELD, _HELD))
-        self._source, self._tuned_on, self._held = instances.split(
-            config.problem, problems, config.validation.instances, (_FEWEST_HELD, wanted), INSTANCES
+        self._source, self._known, self._held = instances.split(
+            config.problem,
+            problems,
+            config.validation.instances,
+            (_FEWEST_HELD, wanted),
+            _REMEMBERED,
         )
+        self._tuned_on = [self._known[-1 - at % len(self._known)] for at in range(INSTANCES)]
         self._searching = self._limit - each * len(self._held)
         if self._searching < self._limit / 2:
             raise InputError("the verdict would take most of the time; lower validation.instances")
         self._stop = Search.of(Qubo([]), Budget(steps=1)).stop  # a clock that hears Ctrl-C
         self._learned = self._start(folder)
-        self._progress, self._rng = self._learned.progress, np.random.default_rng(config.seed)
+        self._progress, self._stage = self._learned.progress, ""
+        self._answers: Answers | None = None
+        self._solves = Solves(self._stop, config.seed, self._show)
 
     def _start(self, folder: Path) -> Learned:
         config, path, seen = self._config, folder / CHECKPOINT, self._tuned_on + self._held
@@ -86,6 +106,10 @@ class PlanTraining:
             with refusing(Path(config.resume), "a checkpoint that can be resumed"):
                 _check_progress(saved.progress)
             learned = replace(saved, path=path, profiles=learned.profiles)
+            if saved.progress.get("recalls") and saved.earlier is None:
+                raise InputError(
+                    f"{config.resume}: it ended with no use for its answers; start anew"
+                )
             self._stop.add_seconds(saved.progress["seconds"])
         if path.exists() and not (config.resume and path.samefile(config.resume)):
             raise InputError(f"{path} exists; resume from it, or choose another output_dir")
@@ -99,48 +123,81 @@ class PlanTraining:
         with (
             tqdm(total=self._limit, leave=False, disable=None, bar_format=bar) as self._bar,
             self._stop.running(),
+            _without_fallback_warnings(),
         ):
             try:
-                choice, policy = self._search(), self._policy
-                gaps, feasible = self._on_held_out(choice)
-                gained, learned.verdict = verdict(gaps, self._seconds, feasible)
-                learned.choice, learned.policy = choice if gained else None, policy
-                words = learned.verdict
-            except _Interrupted:
+                self._remember()
+                choice = self._search()
+                gained, words = self._judge(choice)
+                learned.choice, learned.policy = choice if gained else None, self._policy
+                learned.verdict = words
+                if not (gained and choice.recalls):
+                    learned.earlier = None  # the user's answers are kept only where they are used
+            except Interrupted:
                 was_interrupted = True
                 state = "is plain auto" if learned.choice is None else "keeps its earlier plan"
                 words = f"Stopped before the verdict, so the checkpoint {state}. Resume from it."
             self._save()
         return AutoRun(learned.path, words, gained, was_interrupted, self._progress["trials"])
 
-    def _search(self) -> Choice:
-        self._policy, self._stage = self._learned.policy, "plain auto"
-        plain, forms = self._progress["plain"], [self._forms(each) for each in self._tuned_on]
-        plain += [self._standing(each, None) for each in self._tuned_on[len(plain) :]]
-        usual = self._plain_plan(self._tuned_on[0])
-        space = Space(
-            forms,
-            any(
-                each.solver == "highs" and "if_stuck" not in each.options for each in usual.entrants
-            ),
+    def _remember(self) -> None:
+        """Find the answers, and imitate them, unless they say nothing of each other."""
+        from qubo_rl.solvers.lns.imitation import imitate
+
+        learned, progress, self._stage = self._learned, self._progress, "finding answers"
+        if progress["plain"] or any(isinstance(each, Assignment) for each in self._known):
+            return
+        self._space()  # which refuses problems that are not of one kind
+        answers = Answers(self._known, self._solves, self._hardware)
+        if not answers.find(_RECALLING["answers"] * self._searching - self._stop.seconds, True):
+            return
+        self._stage, self._answers, solved = "imitating the answers", answers, answers.solved
+        earlier, network, began = (
+            Earlier.of(solved),
+            Lns().network(self._config.seed),
+            self._stop.seconds,
         )
+        seconds = (_RECALLING["imitation"] - _RECALLING["answers"]) * self._searching
+        imitate(network, solved, earlier, self._config.seed, lambda: self._spent(began, seconds))
+        learned.earlier, learned.imitated = earlier, weights_of(network)
+        learned.least_known = answers.least_known()
+        # Plain `auto` may have no answer, beside which all plans would look alike.
+        best = [answers.best[self._known.index(each)] for each in self._tuned_on]
+        progress["plain"] += map(standing_of, self._tuned_on, best)
+        progress["recalls"] = True
+        self._save()
+
+    def _spent(self, began: float, seconds: float) -> float:
+        self._solves.check()
+        return (self._stop.seconds - began) / seconds
+
+    def _space(self) -> Space:
+        usual = self._plain_plan(self._tuned_on[0]).entrants
+        may_use_highs = any(each.solver == "highs" and not each.options for each in usual)
+        recalls_in = self._seconds if self._progress.get("recalls") else None
+        space = Space([self._forms(each) for each in self._tuned_on], may_use_highs, recalls_in)
         if not len(space):
             raise InputError("these problems are not of one kind, so no one plan suits them")
+        return space
+
+    def _search(self) -> Choice:
+        self._policy, self._stage = self._learned.policy, "plain auto"
+        plain, space = self._progress["plain"], self._space()
+        plain += [self._standing(each, None) for each in self._tuned_on[len(plain) :]]
         with refusing(self._learned.path, "a checkpoint that can be resumed"):
             trials = Trials(space, self._progress["trials"], self._config.seed)
-        self._try_plans(trials, _FIRST_SEARCH)
+        self._try_plans(trials, "first search")
         self._train_policy(trials)
-        self._try_plans(trials, _SECOND_SEARCH)
+        self._try_plans(trials, "second search")
         return self._winner([trials.choice_of(row) for row in trials.ranked()[:_FINALISTS]])
 
-    def _try_plans(self, trials: Trials, until: float) -> None:
+    def _try_plans(self, trials: Trials, until: str) -> None:
         def gap_on(choice: Choice, at: int) -> float:
             own = self._standing(self._tuned_on[at], choice)
             return 1.0 if own == _CANNOT_RUN else gap(own, self._progress["plain"][at])
 
         while self._left(until) > 0 or not trials.rows:
-            gain = max((-np.mean(row["gaps"]) for row in trials.ranked()[:1]), default=0)
-            self._stage = f"plan {len(trials.rows) + 1}; the best so far gains {gain:.3%}"
+            self._stage = f"trying plan {len(trials.rows) + 1}"
             trials.run_one(gap_on, self._policy and self._policy[0])
             self._save()
 
@@ -149,7 +206,7 @@ class PlanTraining:
         from qubo_rl.learning.ppo.run import Training
 
         steered = (row for row in trials.ranked() if trials.choice_of(row).takes_policy)
-        row, seconds = next(steered, None), self._left(_POLICY)
+        row, seconds = next(steered, None), self._left("policy")
         if row is None or seconds < _LEAST_POLICY:
             return
         choice = trials.choice_of(row)
@@ -159,10 +216,14 @@ class PlanTraining:
         known = {each.name for each in fields(kind.OPTIONS)}
         options = {key: each for key, each in given.options.items() if key in known}
         folder, start = self._learned.path.with_name(f"policy-{self._stop.seconds:.0f}"), "shipped"
-        if self._policy is not None:
+        weights = self._learned.imitated if kind is Lns else None
+        weights = self._policy[1] if self._policy else weights
+        if weights is not None:
             files.make_folder(folder)
             start = str(folder / "start.json")
-            files.write_text(Path(start), kind.json.text_of(self._policy[1]))
+            files.write_text(Path(start), kind.json.text_of(weights))
+        if kind is Lns:
+            options["length"] = _PARTS
         config = replace(
             self._config,
             time_limit=seconds,
@@ -175,15 +236,19 @@ class PlanTraining:
         )
         self._stage = f"training the policy of {choice.solver}"
         training = Training(kind, config, lambda rng: self._in_form(choice, rng))
+        if isinstance(training.learner, Lns):
+            training.learner.earlier = self._learned.earlier
         training.search.hooks.progress.append(self._show)
         training.run(folder, fork=True)
         self._policy = choice.solver, kind.json.read(folder / "policy.json")
         if self._learned.choice is None:
             self._learned.policy = self._policy
         trials.try_next(row["params"] | {"own policy": True})
-        self._check(training.search.stop.reason)
+        self._solves.check(training.search.stop.reason)
 
     def _in_form(self, choice: Choice, rng: np.random.Generator) -> Problem:
+        if choice.solver == Lns.name:
+            return self._source(rng)
         forms = self._forms(self._source(rng))
         if (
             shape_of(forms, choice.form) != choice.shape
@@ -195,41 +260,47 @@ class PlanTraining:
     def _winner(self, finalists: list[Choice]) -> Choice:
         """The trials' best was lucky, as like as not, so the leaders meet again."""
         self._stage, gaps = "a final among the best plans", np.zeros(len(finalists))
-        while self._left(1) > self._seconds * len(finalists) and len(finalists) > 1:
-            problem = self._source(self._rng)
+        while self._left("final") > self._seconds * len(finalists) and len(finalists) > 1:
+            problem = self._source(self._solves.rng)
             standings = [self._standing(problem, each) for each in finalists]
             gaps += [1 if each == _CANNOT_RUN else gap(each, min(standings)) for each in standings]
         return finalists[int(np.argmin(gaps))]
 
-    def _on_held_out(self, choice: Choice) -> tuple[Array, Array]:
-        """The arguments of `verdict`."""
-        self._stage, gaps, feasible = "the verdict, on held-out instances", [], []
-        for problem in self._held:
-            own = self._standing(problem, choice)
-            plain = [self._standing(problem, None, times) for times in TIMES]
-            gaps.append([1 if own == _CANNOT_RUN else gap(own, each) for each in plain])
-            feasible.append([own[0] == 0, plain[0][0] == 0])
-        return np.array(gaps, dtype=np.float64), np.array(feasible)
+    def _judge(self, choice: Choice) -> Verdict:
+        """Plain `auto` gets ever longer, until it has caught up."""
+        self._stage, held = "the verdict, on held-out instances", self._held
+        own = [[self._standing(each, choice) for _ in range(_REPEATS)] for each in held]
+        plain = [[self._standing(each, None) for _ in range(_REPEATS)] for each in held]
+        feasible = np.array([[max(runs)[0] == 0 for runs in each] for each in (own, plain)]).T
+        gaps = [list(map(_mean_gap, own, plain))]
+        gained = shows_gain(-np.array(gaps[0]), feasible)
+        for times in self._times[1:] if gained else ():
+            if np.mean(gaps[-1]) < 0:
+                plain = [[self._standing(each, None, times)] for each in held]
+                gaps.append(list(map(_mean_gap, own, plain)))
+        earlier = self._learned.earlier
+        words = choice.words(0 if earlier is None else len(earlier.answers))
+        if gained and choice.recalls and self._answers is not None:
+            self._stage = "remembering the held-out answers too"
+            self._answers.improve(held, self._limit - self._stop.seconds)
+            self._learned.earlier = self._answers.earlier()
+        return verdict(np.transpose(gaps), self._seconds, feasible, words)
 
     def _standing(self, problem: Problem, choice: Choice | None, times: float = 1) -> Standing:
-        self._show()
-        self._check(None)
-        size, seed = problem.num_variables, int(self._rng.integers(2**32))
-        learned = Learned(self._seconds, [problem.kind], [size, size], choice, self._policy)
-        search = Search.of(problem, Budget(times * self._seconds))
-        job = Job(search, self._hardware, seed, {}, Steering())
+        """Whatever a solve finds may improve the answers."""
+        learned, seconds, hardware = self._learned, times * self._seconds, self._hardware
+        if choice is not None and choice.solver == Lns.name and problem not in self._held:
+            hardware = replace(hardware, threads=1)  # so that its share of the time is right on any
+        known = {"policy": self._policy, "earlier": learned.earlier, "imitated": learned.imitated}
         try:
-            with warnings.catch_warnings(action="ignore", category=SolveWarning):
-                search.stop.abortably(lambda: auto.follow(job, learned))
+            x = self._solves.solve(problem, seconds, hardware, choice, None, **known).best.x
         except InputError:
             if choice is None:
                 raise
             return _CANNOT_RUN  # as weighting cannot, on a quadratic model
-        self._check(search.stop.reason)
-        found = search.result(auto.SPEC.name, seed)
-        if found.objective is None:
-            return [float(problem.violation(found.x)) or 1.0, float(found.energy)]
-        return [0.0, float(found.objective) * (1 if problem.sense == "min" else -1)]
+        if self._answers is not None:
+            self._answers.keep(problem, x)
+        return standing_of(problem, x)
 
     def _forms(self, problem: Problem) -> Forms:
         return forms_of(problem, Search.of(problem, Budget(self._seconds)).stop, self._hardware)
@@ -238,12 +309,9 @@ class PlanTraining:
         seen = features(problem, self._forms(problem), self._hardware)
         return plan(seen, Budget(self._seconds))
 
-    def _left(self, until: float) -> float:
-        return until * self._searching - self._stop.seconds
-
-    def _check(self, reason: str | None) -> None:
-        if "interrupt" in (reason, self._stop.reason):
-            raise _Interrupted
+    def _left(self, stage: str) -> float:
+        ends = _RECALLING if self._progress.get("recalls") else _STAGES
+        return ends.get(stage, 1) * self._searching - self._stop.seconds
 
     def _show(self) -> None:
         self._bar.set_description_str(self._stage, refresh=False)
@@ -252,6 +320,18 @@ class PlanTraining:
     def _save(self) -> None:
         self._progress["seconds"] = self._stop.seconds
         self._learned.write()
+
+
+def _mean_gap(own: list[Standing], plain: list[Standing]) -> float:
+    return float(np.mean([1 if a == _CANNOT_RUN else gap(a, b) for a in own for b in plain]))
+
+
+@contextlib.contextmanager
+def _without_fallback_warnings() -> Iterator[None]:
+    """A plan that does not suit an instance only scores as plain `auto` there."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*so plain auto solves it", SolveWarning)
+        yield
 
 
 def _check_progress(progress: dict[str, Any]) -> None:

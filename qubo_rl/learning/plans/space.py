@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from optuna.trial import BaseTrial
 
 from qubo_rl.learning.episodes.repair import BREADTHS, DEPTHS
 from qubo_rl.models import Model
-from qubo_rl.solvers import guided, repair, rlsa
+from qubo_rl.solvers import guided, lns, repair, rlsa
 from qubo_rl.solvers.annealing import sa
 from qubo_rl.solvers.auto.forms import Forms
 from qubo_rl.solvers.auto.learned import Choice, shape_of
 from qubo_rl.solvers.flips import tabu
+from qubo_rl.structures.found import MAIN
 
 _SOLVERS = {
     "flips": (guided.SPEC, sa.SPEC, rlsa.SPEC, tabu.SPEC),
@@ -22,14 +24,29 @@ _SOLVERS = {
 _FACTORS, _TENURES, _HEATS = (0.3, 3.0), (2, 300), (0.004, 6.0)
 _FIRST_SETTINGS = 12  # of those that `repair` races, which are tried before any other
 _SETTING = "heat", "depth", "breadth", "hedged"
+# Of `lns`: a part's first size, and its share of the time limit; the noise; the plain plan's share.
+_WIDTHS, _SHARES, _NOISES, _COMPANIES = (0.15, 3.0), (0.05, 0.5), (0.2, 2.5), (0.02, 4.0)
+_USUAL = {"width": 0.5, "share": 0.15, "noise": 0.5, "company": 0.02, "relax": True}
+_VARIED: tuple[dict[str, Any], ...] = (
+    {},
+    {"company": 2.0},
+    {"relax": False},
+    {"company": 0.4},
+    {"width": 1.5, "share": 0.3},
+)
+_WITH_ANSWERS = 3  # defaults of each other entrant that are tried, where there are earlier answers
+LNS, PLAIN = f"{lns.SPEC.name} on {MAIN}", "the plain plan"
 Params = dict[str, Any]
 
 
 class Space:
     """Each entrant is a solver on a form that all these instances have."""
 
-    def __init__(self, instances: Sequence[Forms], may_use_highs: bool) -> None:
-        first, self._may_use_highs = instances[0], may_use_highs
+    def __init__(
+        self, instances: Sequence[Forms], may_use_highs: bool, recalls_in: float | None = None
+    ) -> None:
+        """With earlier answers, `recalls_in` is the time limit of a solve."""
+        first, self._may_use_highs, self._recalls_in = instances[0], may_use_highs, recalls_in
         shapes = {name: str(shape_of(first, name)) for name in first}
         problems = [form.view.problem for form in first.values()]
         self._may_hedge = any(isinstance(each, Model) and each.quadratic.nnz for each in problems)
@@ -39,18 +56,31 @@ class Space:
             if all(shape_of(each, name) == shape for each in instances)
             for spec in _SOLVERS.get(shape, ())
         }
+        if recalls_in and self._entrants:
+            more = {
+                LNS: Choice(lns.SPEC.name, MAIN, shapes[MAIN]),
+                PLAIN: Choice("auto", MAIN, shapes[MAIN]),
+            }
+            self._entrants = more | self._entrants
 
     def __len__(self) -> int:
         return len(self._entrants)
 
     def defaults(self) -> Iterator[Params]:
         """Each entrant as it would run untuned."""
-        usual = {"highs": False, "own policy": False, "recombine": True}
         for name, entrant in self._entrants.items():
-            own = usual | {"entrant": name, f"{name}: first": 1.0, f"{name}: last": 1.0}
-            if entrant.shape != "rows":
-                yield own
-                continue
+            own = self._defaults_of(name, entrant)
+            yield from islice(own, _WITH_ANSWERS) if self._recalls_in and name != LNS else own
+
+    def _defaults_of(self, name: str, entrant: Choice) -> Iterator[Params]:
+        own: Params = {"highs": False, "own policy": False, "recombine": True, "recalls": True}
+        own |= {"entrant": name, f"{name}: first": 1.0, f"{name}: last": 1.0}
+        if name == LNS:
+            yield from (own | _USUAL | {"guide": "imitation"} | each for each in _VARIED)
+            yield own | _USUAL | {"guide": "vote"}
+        elif entrant.shape != "rows" or name == PLAIN:
+            yield own
+        else:
             yield from (own | {"control": each} for each in ("policy", "weighting"))
             yield own | {"control": "policy", "highs": True}
             settings = [(*each, True) for each in repair.HEDGED if self._may_hedge]
@@ -62,6 +92,12 @@ class Space:
         """`learner` has a policy that was trained on these problems."""
         name = trial.suggest_categorical("entrant", list(self._entrants))
         entrant = self._entrants[name]
+        if name == PLAIN:
+            return replace(entrant, recalls=True)
+        if name == LNS:
+            return _of_lns(trial, entrant, self._recalls_in or 0, learner == entrant.solver)
+        if self._recalls_in:
+            entrant = replace(entrant, recalls=trial.suggest_categorical("recalls", [False, True]))
         if entrant.shape == "rows":
             options = _of_repair(trial, self._may_hedge)
         elif entrant.solver == tabu.SPEC.name:
@@ -73,6 +109,25 @@ class Space:
         own_policy = may_steer and trial.suggest_categorical("own policy", [False, True])
         with_highs = self._may_use_highs and trial.suggest_categorical("highs", [False, True])
         return replace(chosen, with_highs=with_highs, own_policy=own_policy)
+
+
+def _of_lns(trial: BaseTrial, entrant: Choice, seconds: float, has_ppo: bool) -> Choice:
+    options: Params = {
+        "width": trial.suggest_float("width", *_WIDTHS, log=True),
+        "seconds": seconds * trial.suggest_float("share", *_SHARES, log=True),
+        "noise": trial.suggest_float("noise", *_NOISES, log=True),
+        "relax": trial.suggest_categorical("relax", [False, True]),
+    }
+    is_vote = trial.suggest_categorical("guide", ["vote", "imitation"]) == "vote"
+    after_ppo = has_ppo and not is_vote and trial.suggest_categorical("own policy", [False, True])
+    return replace(
+        entrant,
+        options=options | {"control": "vote" if is_vote else "policy"},
+        own_policy=not is_vote,
+        before_ppo=not (is_vote or after_ppo),
+        recalls=True,
+        company=trial.suggest_float("company", *_COMPANIES, log=True),
+    )
 
 
 def _of_annealing(trial: BaseTrial, name: str, shape: str) -> Params:

@@ -8,14 +8,17 @@ from scipy import stats
 from qubo_rl.problems import Array
 
 Standing = list[float]  # the total violation, and then the objective as a cost
-TIMES = 1, 2, 4  # the trained plan's time, for plain `auto`
+TIMES = 1, 2, 4, 8, 16  # the trained plan's time, for plain `auto`
 _LEVEL, _RESAMPLINGS = 0.95, 2000
+_CHANCE = 0.05  # that noise alone gives such a lead, below which it is a gain
+_SAME = 1e-9
 
 
 def gap(own: Standing, other: Standing) -> float:
     """The share by which it is worse. Being the only feasible one counts as 100%."""
     at = 0 if own[0] != other[0] else 1
-    return (own[at] - other[at]) / (max(abs(own[at]), abs(other[at])) or 1)
+    share = (own[at] - other[at]) / (max(abs(own[at]), abs(other[at])) or 1)
+    return share if abs(share) > _SAME else 0
 
 
 class Verdict(NamedTuple):
@@ -23,42 +26,54 @@ class Verdict(NamedTuple):
     words: str
 
 
-def verdict(gaps: Array, seconds: float, feasible: Array) -> Verdict:
+def verdict(gaps: Array, seconds: float, feasible: Array, learned: str) -> Verdict:
     """Each array has a row for each held-out instance.
 
-    `gaps` are to plain `auto` at each of `TIMES`. `feasible` is for the plan and for plain `auto`.
+    `gaps` are to plain `auto` at the first few of `TIMES`. `feasible` is for the plan and for plain
+    `auto`, at equal time. `learned` is the plan in words.
     """
-    gains = -gaps[:, 0]
-    mean, margin = gains.mean(), stats.sem(gains) * stats.t.ppf((1 + _LEVEL) / 2, len(gains) - 1)
-    words = (
-        f"On {len(gains)} held-out instances at {seconds:g} s each, the trained plan did better "
-        f"than plain auto on {(gains > 0).sum()} and worse on {(gains < 0).sum()}. Its mean gain "
-        f"is {_percent(mean)} (95% interval {_percent(mean - margin)} to "
-        f"{_percent(mean + margin)})."
-    )
-    if not feasible.all():
-        words += _of_feasibility(gains, feasible)
-    if mean <= margin:
-        return Verdict(False, f"{words} That shows no gain, so the checkpoint is plain auto.")
+    gains, both = -gaps[:, 0], feasible.all(axis=1)
+    words = [
+        f"It learned {learned}.",
+        f"On {len(gains)} held-out instances at {seconds:g} s each, that did better than plain "
+        f"auto on {(gains > 0).sum()} and worse on {(gains < 0).sum()}.",
+    ]
+    if not both.all():
+        words.append("It was feasible on {}, and plain auto on {}.".format(*feasible.sum(axis=0)))
+    if both.any():
+        where = "Its" if both.all() else f"On the {both.sum()} where both were, its"
+        words.append(f"{where} mean gain in cost is {_mean(gains[both])}.")
+    if not shows_gain(gains, feasible):
+        words.append("That shows no gain, so the checkpoint is plain auto.")
+        return Verdict(False, " ".join(words))
     draws = np.random.default_rng(0).integers(len(gaps), size=(_RESAMPLINGS, len(gaps)))
     needs = [_needed(each) for each in gaps[draws].mean(axis=1)]
-    low, high = np.quantile(needs, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], method="nearest")
-    return Verdict(
-        True,
-        f"{words} To do as well, plain auto needs {_times(_needed(gaps.mean(axis=0)))} times as "
-        f"long (95% interval {_times(low)} to {_times(high)}).",
-    )
+    ends = np.quantile(needs, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], method="nearest")
+    middle, low, high = (_times(each, gaps) for each in (_needed(gaps.mean(axis=0)), *ends))
+    words.append(f"To do as well, plain auto needs {middle} times as long ({low} to {high}).")
+    return Verdict(True, " ".join(words))
 
 
-def _of_feasibility(gains: Array, feasible: Array) -> str:
-    (own, plain), both = feasible.sum(axis=0), feasible.all(axis=1)
-    words = (
-        f" The plan was feasible on {own} and plain auto on {plain}; where only one was, that "
-        "counts as 100%, and where neither was, their violations are compared."
+def shows_gain(gains: Array, feasible: Array) -> bool:
+    """By Student's test or by Wilcoxon's, which one very large gain does not blunt."""
+    own, plain = feasible.sum(axis=0)
+    if own < plain or gains.mean() <= 0:
+        return False
+    if (gains >= 0).all() and (gains > 0).sum() >= len(gains) / 2:
+        return True
+    tests = (
+        stats.ttest_1samp(gains, 0, alternative="greater"),
+        stats.wilcoxon(gains, alternative="greater"),
     )
-    if both.any():
-        words += f" On the {both.sum()} where both were, it is {_percent(gains[both].mean())}."
-    return words
+    return any(each.pvalue < _CHANCE for each in tests)
+
+
+def _mean(gains: Array) -> str:
+    mean = gains.mean()
+    if len(gains) == 1:
+        return _percent(mean)
+    margin = stats.sem(gains) * stats.t.ppf((1 + _LEVEL) / 2, len(gains) - 1)
+    return f"{_percent(mean)} (95% interval {_percent(mean - margin)} to {_percent(mean + margin)})"
 
 
 def _needed(means: Array) -> float:
@@ -70,8 +85,8 @@ def _needed(means: Array) -> float:
     return float(np.exp(np.interp(0, means[between], np.log(TIMES)[between])))
 
 
-def _times(factor: float) -> str:
-    return f"over {TIMES[-1]}" if factor > TIMES[-1] else f"{factor:.1f}"
+def _times(factor: float, gaps: Array) -> str:
+    return f"over {TIMES[gaps.shape[1] - 1]}" if factor == np.inf else f"{factor:.1f}"
 
 
 def _percent(share: float) -> str:

@@ -68,9 +68,9 @@ def _overrides(config: ProblemConfig) -> str:
 
 
 def split(
-    config: ProblemConfig, given: Any, asked: int, held: tuple[int, int], tuned_on: int
+    config: ProblemConfig, given: Any, asked: int, held: tuple[int, int], drawn: int
 ) -> tuple[Instances, list[Problem], list[Problem]]:
-    """A source, so many of its instances, and others that it never gives.
+    """A source, its instances or so many `drawn` from it, and others that it never gives.
 
     Of those there are as many as `asked`, or else a third of the given ones, within `held`.
     """
@@ -90,8 +90,17 @@ def split(
         given = [given[at] for at in np.random.default_rng(0).permutation(len(given))]
     source, _, others, _ = load(config, count, given)
     if isinstance(given, list):
-        return source, [given[at % (len(given) - count)] for at in range(tuned_on)], others
-    return source, [source(np.random.default_rng(at)) for at in range(tuned_on)], others
+        return source, given[: len(given) - count], others
+    return source, [source(np.random.default_rng(at)) for at in range(drawn)], others
+
+
+def listed(config: ProblemConfig, given: Any, held: int, drawn: int) -> list[Problem]:
+    """Those that `load` trains on, or so many drawn from its source."""
+    if callable(given) or (given is None and config.path is None):
+        source = load(config, 0, given).source
+        return list(dict.fromkeys(source(np.random.default_rng(at)) for at in range(drawn)))
+    problems = [each for _, each in _listed(config.path or given, config)]
+    return problems[: len(problems) - held]
 
 
 def to_test_on(given: Any, count: int) -> Named:

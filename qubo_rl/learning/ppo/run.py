@@ -68,6 +68,7 @@ class Training:
         model = _first_model(learner, config, saved, network)
         agent = Agent(learner, model, own, as_wrappers(wrappers or config.wrappers))
         config.solver, self._config = learner.options, config
+        self.learner, self.agent = learner, agent
         self.search = Search.of(problem or Qubo([]), config)
         self.metrics: list[dict[str, float]] = []
         self._module = Ppo(Practice(agent, source, self.search, hardware), config.seed)

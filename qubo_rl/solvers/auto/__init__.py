@@ -49,8 +49,8 @@ def follow(job: Job, learned: Learned | None) -> None:
         forms = forms_of(job.problem, search.stop, job.hardware)
         seen = features(job.problem, forms, job.hardware)
         chosen = plan(seen, search.stop.budget)
-        if learned is not None:
-            chosen = learned.applied(chosen, job.problem, forms, search.stop.timed_limit)
+        if learned is not None and learned.suits(job.problem, forms, search.stop.timed_limit):
+            job, chosen = learned.recalled(job), learned.applied(chosen)
         search.hooks.explain(seen, chosen)
         kind = Portfolio if seen.entries is None else RowsPortfolio
         kind(job, forms, SPEC).follow(chosen)

@@ -9,7 +9,7 @@ from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.task import Solver
 from qubo_rl.models import Model, rewriting
 from qubo_rl.problems import MaxSat, Problem, Qubo
-from qubo_rl.search import Search
+from qubo_rl.search import Budget, Search
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import Forms, forms_of
 from qubo_rl.structures.found import MAIN, Entrant
@@ -49,9 +49,9 @@ class Features:
 def features(
     problem: Problem, forms: Forms | None = None, hardware: Hardware | None = None
 ) -> Features:
-    """Without `forms`, it presolves the problem with no limit on the time."""
+    """Without `forms`, it presolves the problem as for the usual time limit."""
     hardware = hardware or Hardware()
-    forms = forms or forms_of(problem, Search.of(problem).stop, hardware)
+    forms = forms or forms_of(problem, Search.of(problem, Budget()).stop, hardware)
     main = forms[MAIN].view.problem
     others = tuple(
         Form(name, each.is_sure, each.says, each.entrants, each.may_miss)

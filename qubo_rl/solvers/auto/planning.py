@@ -76,7 +76,7 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> list[
             return [*own, tree]
     if is_sure:
         return [*own, tree]
-    return [*own, tree, Entrant(exact, options={"lns": True}, share=tuning.lns * scale)]
+    return [*own, tree, Entrant("lns", share=tuning.lns * scale)]
 
 
 def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> list[Entrant]:

@@ -4,26 +4,31 @@ import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qubo_rl.exact.helper import Helper, Shared
-from qubo_rl.exact.lns import Lns
+from qubo_rl.exact.client import Shared
+from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.task import TITLES, Solver
 from qubo_rl.exact.tree import Tree
 from qubo_rl.job import Job, SolverSpec
+from qubo_rl.learning.episodes.lns.parts import ExactParts
 from qubo_rl.learning.policies.steering import Steering
+from qubo_rl.models import Model
 from qubo_rl.problems import Number, Problem, View
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.scheduler import Account, Scheduler, Worker
 from qubo_rl.solvers.auto import enumeration
 from qubo_rl.solvers.auto.forms import Forms
 from qubo_rl.solvers.auto.planning import ENUMERATION, Plan
+from qubo_rl.solvers.lns.worker import LnsWorker
 from qubo_rl.solvers.registry import METHODS
 from qubo_rl.structures.found import MAIN, Entrant
+
+_SOON = 0.05  # of the shares, above which a worker is sure to get an early turn
 
 
 class Outcome(NamedTuple):
@@ -103,17 +108,43 @@ class Portfolio:
         return Account(worker, stop.seconds - began, int(best.rank < before))
 
     def _workers(self, entrants: Sequence[Entrant], stack: contextlib.ExitStack) -> list[Worker]:
-        shared, workers = None, list[Worker]()
+        workers = list[Worker]()
         for each in entrants:
             view = self._forms[each.form].view
-            if each.solver not in TITLES:
+            if each.solver == "lns" and not isinstance(view.problem, Model):
+                view = View.of(self._search.problem)  # whose variables still have their names
+            if each.solver in TITLES:
+                if_stuck = each.options.get("if_stuck", False)
+                # A process starts up during another's turn, if it is sure to be wanted soon.
+                is_due = not if_stuck and each.share > _SOON * sum(e.share for e in entrants)
+                process = stack.enter_context(Process(self._shared.solver if is_due else None))
+                workers.append(Tree(self._shared, process, each.share, if_stuck))
+            elif each.solver == "lns" and self._stop.is_timed and self._exact_solver is not None:
+                parts = ExactParts(self._shared, stack.enter_context(Process("highs")))
+                workers.append(LnsWorker(self._job_of(each, 1), parts, each.share))
+            else:
                 workers.append(_Runs(each, self._search, view, partial(self._attempt, each, view)))
-                continue
-            if shared is None:
-                solver: Solver = "highs" if each.solver == "highs" else "scip"
-                shared = Shared(self._search, view, solver, self._job.seed)
-            workers.append(_helper(shared, each, stack))
         return workers
+
+    @cached_property
+    def _exact_solver(self) -> Solver | None:
+        main = self._main.problem
+        return solver_for(main) if isinstance(main, Model) else None
+
+    @cached_property
+    def _shared(self) -> Shared:
+        assert self._exact_solver is not None
+        return Shared(self._search, self._main, self._exact_solver, self._job.seed)
+
+    def _job_of(self, entrant: Entrant, threads: int | None) -> Job:
+        shared = {} if entrant.solver == "lns" else self._job.options
+        return replace(
+            self._job,
+            hardware=replace(self._job.hardware, threads=threads),
+            seed=int(self._rng.integers(2**63)),
+            options={**entrant.options, **shared},
+            steering=Steering.of(entrant.weights),
+        )
 
     def _attempt(
         self,
@@ -123,25 +154,9 @@ class Portfolio:
         threads: int | None,
         memory: dict[str, Any],
     ) -> Search:
-        job = replace(
-            self._job,
-            hardware=replace(self._job.hardware, threads=threads),
-            seed=int(self._rng.integers(2**63)),
-            options={**entrant.options, **self._job.options},
-            steering=Steering.of(entrant.weights),
-            memory=memory,
-        )
+        job = replace(self._job_of(entrant, threads), memory=memory)
         is_warm = entrant.is_warm and self._search.best.replicas is not None
         return job.delegate(METHODS.get(entrant.solver, self._planner), view, budget, is_warm)
-
-
-def _helper(shared: Shared, entrant: Entrant, stack: contextlib.ExitStack) -> Helper:
-    """Its process starts up during another's turn, if it is sure to be wanted soon."""
-    if entrant.options.get("lns"):
-        return Lns(shared, stack.enter_context(Process("highs")), entrant.share)
-    if_stuck = entrant.options.get("if_stuck", False)
-    process = stack.enter_context(Process(None if if_stuck else shared.solver))
-    return Tree(shared, process, entrant.share, if_stuck)
 
 
 def _objective(problem: Problem, energy: Number) -> Number:

@@ -49,7 +49,7 @@ class RowsPortfolio(Portfolio):
             forms.require_workable(main)
         if tightened(main) is None and not main.is_lenient:
             best.accept(Proof("bounds"))
-        own = [each for each in entrants if each.solver not in TITLES]
+        own = [each for each in entrants if each.solver not in (*TITLES, "lns")]
         # Only the user's own model has a use for a broken state.
         is_own = isinstance(self._search.problem, Constrained) and not stop.is_child
         has_cost = is_own and main.floor is None

@@ -1,6 +1,6 @@
-"""An exact solver as a worker. All that it finds is checked against the model."""
+"""Talking to an exact solver. All that it finds is checked against the model."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,6 @@ from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem, View
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.replicas import Answers
-from qubo_rl.search.scheduler import Worker
 
 
 class Shared:
@@ -23,7 +22,7 @@ class Shared:
     def __init__(self, search: Search, view: View[Problem], solver: Solver, seed: int) -> None:
         assert isinstance(view.problem, Model)
         self.search, self.solver, self.seed = search, solver, seed % (2**31 - 1)
-        self._view, self.given = view, view.problem
+        self.main, self.given = view, view.problem
         self.found: Array | None = None  # the best feasible state of any of them
 
     @cached_property
@@ -32,7 +31,7 @@ class Shared:
 
     @cached_property
     def view(self) -> View[Model]:
-        return self._view.then(self.form.view)
+        return self.main.then(self.form.view)
 
     @cached_property
     def _part(self) -> Search:
@@ -63,79 +62,57 @@ class Shared:
         size = min(abs(cost), abs(cost + model.sign * model.offset))
         return max(self.form.scaled.slack, CLOSE * size * model.has_continuous_cost)
 
-    def offer(self, values: Array) -> Array | None:
+    def offer(self, values: Array, finder: str) -> Array | None:
         """Returns the state, if it is feasible."""
         model = self.view.problem
         x = model.answer(values)
         is_feasible = not model.violation(x)
         if is_feasible and (self.found is None or self.cost(x) <= self.cost(self.found)):
             self.found = x
+        self._part.best.credit(finder)
         self._part.best.follow(Answers(model, x[None]))
         self._part.best.offer(x, model.energy(x))
         return x if is_feasible else None
 
 
-class Helper(Worker):
-    """It has a process of its own, which stands still between its turns."""
+class Client(ABC):
+    """It has a process of its own, and sends that one task at a time."""
 
-    has_process = True
-
-    def __init__(self, shared: Shared, process: Process, share: float) -> None:
-        super().__init__(share)
-        self.name = shared.solver
-        self._shared, self._search, self._stop = shared, shared.search, shared.search.stop
-        self._process = process
-        self._is_busy = self._is_loaded = False  # with a task; with the model
-        self._latest: Array | None = None  # its latest feasible state
-
-    @abstractmethod
-    def _go_on(self) -> None:
-        """At the start of a turn: send a task, if it has none."""
+    def __init__(self, shared: Shared, process: Process) -> None:
+        self.shared, self.process = shared, process
+        self._search, self._stop = shared.search, shared.search.stop
+        self.is_busy = self.is_gone = self._is_loaded = False  # with a task; for good; the model
 
     @abstractmethod
     def _hear(self, kind: str, content: Any) -> None:
         """A message of task.py."""
 
-    def advance(self, seconds: float, threads: int = 1) -> None:
-        end = self._stop.seconds + seconds
-        self.work_apart(True)
-        self._wait(lambda: self._stop.should_hurry() or self._stop.seconds >= end)
-        self.work_apart(False)
-
-    def work_apart(self, works: bool) -> None:
-        self._process.pause(not works)
-        if works and not self.is_done:
-            self._go_on()
-
-    def poll(self, patience: float = 0) -> None:
-        for kind, content in self._process.messages(patience) if self._is_busy else ():
+    def listen(self, patience: float = 0) -> None:
+        for kind, content in self.process.messages(patience) if self.is_busy else ():
             if kind == "gone":
-                self._is_busy, self.is_done = False, True
-                report_failure(self._search, self._shared.solver, content)
+                self.is_busy, self.is_gone = False, True
+                report_failure(self._search, self.shared.solver, content)
             else:
-                self._is_busy &= kind != "done"
+                self.is_busy &= kind != "done"
                 self._hear(kind, content)
+
+    def wait(self, is_over: Callable[[], bool]) -> None:
+        """Until its task is done."""
+        while self.is_busy and not is_over():
+            self.listen(PATIENCE)
+            for hook in self._search.hooks.progress:
+                hook()
+
+    def cancel(self) -> None:
+        if self.is_busy:
+            self.process.end()
+            self.is_busy = self._is_loaded = False
 
     def _ask(self, task: Task) -> None:
         if not self._is_loaded:
             ran = self._search.details.setdefault("ran", [])
-            if self.name not in ran:
-                ran.append(self.name)
-            self._process.send(self._shared.form.scaled.program)
-        self._process.send(task)
-        self._is_busy = self._is_loaded = True
-
-    def _wait(self, is_over: Callable[[], bool]) -> None:
-        while self._is_busy and not is_over():
-            self.poll(PATIENCE)
-            for hook in self._search.hooks.progress:
-                hook()
-
-    def _take(self, values: Array) -> None:
-        x = self._shared.offer(values)
-        if x is not None:
-            self._latest = x
-            self.reached = (
-                0,
-                min(self.reached[1], self._search.problem.energy(self._shared.view.lift(x))),
-            )
+            if self.shared.solver not in ran:
+                ran.append(self.shared.solver)
+            self.process.send(self.shared.form.scaled.program)
+        self.process.send(task)
+        self.is_busy = self._is_loaded = True

@@ -1,0 +1,175 @@
+"""Good answers to the problems of training. Each is found with what the others taught."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from qubo_rl.engines.hardware import Hardware
+from qubo_rl.errors import SolveWarning
+from qubo_rl.exact.forms import solver_for
+from qubo_rl.formats import starts
+from qubo_rl.formats.streams import plain_suffix
+from qubo_rl.learning.episodes.lns.earlier import Earlier, Solved
+from qubo_rl.learning.episodes.lns.evidence import Evidence
+from qubo_rl.learning.episodes.lns.parts import ExactParts, parts_for, subject_of
+from qubo_rl.learning.episodes.lns.sketch import COST, WEIGHT, Sketch
+from qubo_rl.learning.plans.solves import Solves, standing_of
+from qubo_rl.models import Model
+from qubo_rl.problems import Array, Problem
+from qubo_rl.solvers.auto.learned import Choice
+from qubo_rl.structures.found import MAIN
+
+_FIRST_PASS = 0.45  # of the time; the second comes back to each problem, with all the others known
+_PIONEER = 2.0  # times the time, for a problem that has no earlier answer to go by
+_COMPANY = 1.5  # the share of the plain plan's workers
+_LEAST_SECONDS = 0.2  # of a solve, in which a relaxation has a chance
+_PARTS = 8  # that one solve has time for, at first
+_JUDGED, _TELLING = (
+    5,
+    0.85,
+)  # answers; the vote's error over that of their mean, up to which it tells
+
+
+class Answers:
+    """`best` has the best state so far of each problem, feasible or not."""
+
+    def __init__(self, problems: Sequence[Problem], solves: Solves, hardware: Hardware) -> None:
+        self._problems, self._solves, self._hardware = list(problems), solves, hardware
+        self.best: dict[int, Array] = {}
+        self._solved: dict[int, Solved] = {}
+        self._settled: set[int] = set()  # by the user's own answer, or by a proof
+        for at, problem in enumerate(problems):
+            self._read(at, problem)
+
+    def _read(self, at: int, problem: Problem) -> None:
+        """From NAME.sol beside its file."""
+        if problem.path is None:
+            return
+        name = problem.path.name
+        stem = name[: name.lower().rindex(plain_suffix(problem.path))]
+        path = problem.path.with_name(f"{stem}.sol")
+        if not path.is_file():
+            return
+        self.best[at] = x = starts.read(path, problem).states[0]
+        if problem.decode(x).feasible:
+            self._settled.add(at)
+        else:
+            warnings.warn(f"{path}: it breaks a row, so it is only a start", SolveWarning, 1)
+
+    @property
+    def solved(self) -> list[Solved]:
+        """Those with a feasible answer."""
+        return [each for _, each in sorted(self._solved.copy().items())]
+
+    def earlier(self) -> Earlier | None:
+        solved = self.solved
+        return Earlier.of(solved) if solved else None
+
+    def find(self, seconds: float, only_if_alike: bool = False) -> bool:
+        """On all threads. Whether the answers tell of each other, if that is asked."""
+        stop, every = self._solves.stop, range(len(self._problems))
+        end, threads = stop.seconds + seconds, self._hardware.thread_count
+        unknown = max(len(every) - len(self._settled), 1)
+        each = _FIRST_PASS * seconds * min(threads, unknown) / (unknown + _PIONEER * threads)
+        self._improve(every[:_JUDGED], each)
+        if only_if_alike and not self._are_alike():
+            return False
+        self._improve(every[_JUDGED:], each)
+        left = [at for at in every if at not in self._settled]
+        turns = -(-len(left) // threads)
+        if left and stop.seconds < end:
+            self._improve(left, min((end - stop.seconds) / turns, 4 * each))
+        return len(self._solved) > 1
+
+    def _improve(self, places: Sequence[int], seconds: float) -> None:
+        with ThreadPoolExecutor(self._hardware.thread_count) as pool:
+            list(pool.map(lambda at: self._solve(at, seconds), places))
+
+    def _solve(self, at: int, seconds: float) -> None:
+        problem, x = self._problems[at], self.best.get(at)
+        if at not in self._settled:
+            others = [each for key, each in sorted(self._solved.copy().items()) if key != at]
+            earlier, hardware = (
+                Earlier.of(others) if others else None,
+                replace(self._hardware, threads=1),
+            )
+            choice = self._choice(problem, seconds) if others else None
+            seconds *= 1 if others else _PIONEER
+            found = self._solves.solve(problem, seconds, hardware, choice, x, earlier=earlier)
+            x = found.best.x
+            if found.best.proof is not None:
+                self._settled.add(at)
+        assert x is not None
+        self.offer(at, x, seconds)
+
+    def _choice(self, problem: Problem, seconds: float) -> Choice:
+        model = subject_of(problem).problem
+        if not isinstance(model, Model):
+            return Choice("auto", MAIN, "flips", recalls=True)
+        if solver_for(model) != "highs":
+            return Choice("auto", MAIN, "rows", recalls=True)
+        options = {"control": "vote", "seconds": seconds / _PARTS}
+        return Choice("lns", MAIN, "rows", options, recalls=True, company=_COMPANY)
+
+    def keep(self, problem: Problem, x: Array) -> None:
+        """A state from any other solve. `improve` takes it in."""
+        if problem not in self._problems:
+            self._problems.append(problem)
+            self._read(len(self._problems) - 1, problem)
+        at = self._problems.index(problem)
+        self.best[at] = min(self.best.get(at, x), x, key=lambda x: standing_of(problem, x))
+
+    def improve(self, problems: Sequence[Problem], seconds: float) -> None:
+        """These get the time. The answers that were kept meanwhile replace the worse ones."""
+        for at in self._solved:
+            self.offer(at, self.best[at], 0)
+        turns = -(-len(problems) // self._hardware.thread_count)
+        places = list(map(self._problems.index, problems))
+        self._improve(places, max(seconds / turns, _LEAST_SECONDS))
+
+    def least_known(self) -> float:
+        """The least share of a problem's variables that some other has."""
+        names = [each.sketch.names for each in self.solved]
+        counts = Counter(chain.from_iterable(names))
+        return min(sum(counts[name] > 1 for name in own) / len(own) for own in names)
+
+    def offer(self, at: int, x: Array, seconds: float) -> None:
+        """Its relaxation is solved once, within so many seconds."""
+        problem = self._problems[at]
+        self.keep(problem, x)
+        x = self.best[at]
+        if not problem.decode(x).feasible:
+            return
+        view = subject_of(problem)
+        known = self._solved.get(at) or self._relaxed(problem, Sketch(view.problem), seconds)
+        self._solved[at] = known._replace(x=view.project(x))
+
+    def _relaxed(self, problem: Problem, sketch: Sketch, seconds: float) -> Solved:
+        search, latest = self._solves.search(problem, seconds), self.solved[-1:]
+        parts = parts_for(search, self._hardware)
+        if isinstance(parts, ExactParts) and parts.can_relax:
+            with parts.process, search.stop.running():
+                parts.relax(Earlier.of(latest).recall(sketch).basis if latest else None)
+                parts.wait(search.stop.should_hurry)
+        self._solves.check(search.stop.reason)
+        return Solved(sketch, sketch.start, parts.relaxation)
+
+    def _are_alike(self) -> bool:
+        """Whether they differ only in sides and bounds, or their answers foretell each other."""
+        solved, errors = self.solved, np.zeros(2)
+        if len(solved) < 2:
+            return True  # it is too early to tell
+        one, other = (each.sketch.data[[COST, WEIGHT]] for each in solved[:2])
+        if np.array_equal(one, other):
+            return True
+        for at, (sketch, x, _) in enumerate(solved):
+            recalled = Earlier.of(solved[:at] + solved[at + 1 :]).recall(sketch)
+            away = sketch.away(x)[sketch.is_choice]
+            chance = Evidence(sketch, recalled, None).chance[sketch.is_choice]
+            errors += [abs(chance - away).sum(), abs(away.sum() / max(len(away), 1) - away).sum()]
+        return bool(errors[0] < _TELLING * errors[1])
