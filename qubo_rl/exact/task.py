@@ -114,7 +114,11 @@ class Task(NamedTuple):
     is_relaxed: bool = False  # without integrality; for HiGHS only
     is_brisk: bool = False  # it is one of many small ones
     basis: Array | None = None  # from which a relaxation starts
-    is_guess: bool = False  # its start may break rows, and only says where the products are taken
+    widest: Array | None = None  # the model's own bounds, where its start is only a guess
+
+    @property
+    def is_guess(self) -> bool:
+        return self.widest is not None
 
 
 class Offer(NamedTuple):

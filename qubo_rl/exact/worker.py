@@ -64,7 +64,16 @@ def main() -> None:
         elif isinstance(item, Task):
             own = program.simplest(item) if item.is_brisk else program
             solver = import_module(f"qubo_rl.exact.{own.solver}")
-            send("done", solver.Solving(own, item, inbox, send).solve())
+            status = solver.Solving(own, item, inbox, send).solve()
+            if (
+                status == "infeasible"
+                and item.is_guess
+                and own is program
+                and own.solver == "highs"
+            ):
+                wider = solver.widened(own, item)
+                status = solver.Solving(own, wider, inbox, send).solve() if wider else status
+            send("done", status)
 
 
 if __name__ == "__main__":

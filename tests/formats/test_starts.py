@@ -37,12 +37,10 @@ def test_values_are_matched_by_name(saved, name, text, values):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("s.csv", "variable,value/v,3/x2,1/y,0", "s.csv:4: .* not 'y'"),
-        ("s.csv", "variable,value/v,3/x2,1", "no row for 'x1'"),
+        ("s.csv", "variable,value/y,3/z,1", "s.csv:2: .* not 'y'"),
         ("s.csv", "variable,value/v,3/x2,1/v,0", "'v' is given twice"),
         ("s.sol", "Model status/Infeasible/# Primal solution values/None", "no solution"),
         ("s.sol", "Model status/Optimal/# Columns 3/x1 1", "before all of its 3 columns"),
-        ("s.sol", "s OPTIMUM FOUND/v x1 -x9", "s.sol:2: .* not 'x9'"),
     ],
 )
 def test_a_start_that_does_not_fit_is_refused(saved, name, text, cause):
@@ -50,14 +48,27 @@ def test_a_start_that_does_not_fit_is_refused(saved, name, text, cause):
         starts.read(saved(name, text), MODEL)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "counts"),
+    [
+        ("s.csv", "variable,value/v,3/x2,1/y,0", (2, 1)),
+        ("s.sol", "s OPTIMUM FOUND/v x1 -x9", (1, 1)),
+        ("s.sol", "x1 1", (3, 0)),  # as from a solver that writes no zeros
+    ],
+)
+def test_a_start_may_lack_names_and_have_others(saved, name, text, counts):
+    start = starts.read(saved(name, text), MODEL)
+    assert (start.is_known.sum(), start.gone) == counts
+
+
 @pytest.mark.parametrize("text", ["i,x/2,0/0,0/1,1", "i,x/3,0/1,0/2,1", "i,x/a,0/b,1/c,0"])
 def test_variables_with_no_labels_are_matched_by_number(saved, text):
-    assert starts.read(saved("s.csv", text), Qubo([[0] * 3] * 3)).tolist() == [[0, 1, 0]]
+    assert starts.read(saved("s.csv", text), Qubo([[0] * 3] * 3)).states.tolist() == [[0, 1, 0]]
 
 
 @pytest.mark.parametrize("text", ["s SATISFIABLE/v -1 3/v 2 0", "v -x1 x2 x3", "v 011"])
 def test_a_formula_takes_literals(saved, text):
-    assert starts.read(saved("s.sol", text), MaxSat([[1, 2, 3]])).tolist() == [[0, 1, 1]]
+    assert starts.read(saved("s.sol", text), MaxSat([[1, 2, 3]])).states.tolist() == [[0, 1, 1]]
 
 
 def test_a_label_may_hold_a_line_break_in_a_table_and_in_its_answer(cli):
@@ -100,5 +111,5 @@ def test_tours_are_read_as_others_save_them(saved, heading, ending):
     problem = generate("tsp", 4)
     (bits,) = starts.read(
         saved("t.tour", f"NAME : t/TYPE : TOUR/{heading}1 3/2 4{ending}"), problem
-    )
+    ).states
     assert problem.decode(bits).tour == [1, 3, 2, 4]

@@ -40,7 +40,8 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
         with pytest.raises(qubo_rl.InputError, match="Numba on a CPU"):
             qubo_rl.solve(matrix, solver, backend=backend)
         return
-    result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=600, seed=0, backend=backend)
+    steps = 5 if solver == "lns" else 600
+    result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=steps, seed=0, backend=backend)
     assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
     assert result.energy == pytest.approx(quadratic(matrix, result.x) + 7)
     assert min(result.replica_energies) == result.energy
@@ -51,14 +52,14 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
         assert 0 < result.work["flips"] < result.work["updates"] == 12 * most
     elif solver == "sb":  # which moves every variable, and counts no flips
         assert result.work["updates"] == 12 * most
-    elif solver == "repair":  # whose step is an amount of work
+    elif solver in ("repair", "lns"):  # whose step is an amount of work
         assert 0 < result.work["flips"] < result.work["updates"]
     else:
         assert result.work["flips"] == most or (solver in RESTING and result.work["flips"] < most)
 
 
 def outcome(solver, seed, threads):
-    steps = 40 if solver in (*SWEEPING, "repair") else 3000
+    steps = 4 if solver == "lns" else 40 if solver in (*SWEEPING, "repair") else 3000
     result = qubo_rl.solve(LARGER, solver, steps=steps, seed=seed, threads=threads)
     return [result.x.tolist(), result.replica_energies]
 

@@ -10,17 +10,13 @@ from pathlib import Path
 import dimod
 import numpy as np
 import pytest
-from qubo_rl.exact.lns import Lns
 
 import qubo_rl
 from qubo_rl import MaxSat, Model, generate
 from qubo_rl.bench import model_peers
 from qubo_rl.dimod import QuboRLCQMSampler
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.exact.client import Shared
-from qubo_rl.exact.process import Process
 from qubo_rl.interop.inputs import as_problem
-from qubo_rl.models.modelling import as_model
 from qubo_rl.search import Budget, Search
 from tests.helpers import ROOT, all_values, exact_solver_first
 
@@ -153,17 +149,14 @@ def test_steps_leave_highs_out_so_that_a_run_repeats(children):
 
 def test_neighbourhoods_improve_a_poor_state_and_prove_nothing_false():
     model = generate("assignment", 45, order=3)
-    search = Search.of(model, Budget(LONG))
-    poor = qubo_rl.solve(
-        Model(0 * model.linear, model.rows, model.low, model.high), steps=50, seed=0
+    bare = Model(0 * model.linear, model.rows, model.low, model.high)
+    poor, optimum = (
+        qubo_rl.solve(bare, steps=50, seed=0),
+        qubo_rl.solve(model, time_limit=LONG).energy,
     )
-    search.best.warm_start(poor.x[None])
-    best, optimum = search.best, qubo_rl.solve(model, time_limit=LONG).energy
-    until_optimal = search.stop.cut_short(lambda: best.energy <= optimum)
-    with Process() as process, search.stop.running(), until_optimal:
-        Lns(Shared(search, as_model(model), "highs", 0), process).advance(LONG)
-    assert (best.proof, best.finder) == (None, "highs")
-    assert best.energy == optimum < model.energy(poor.x)
+    result = qubo_rl.solve(model, "lns", time_limit=LONG, initial=poor.x, target=optimum)
+    assert (result.status, result.solver, result.bound) == ("feasible", "lns", None)
+    assert result.energy == optimum < model.energy(poor.x)
 
 
 def mixed_cqm():

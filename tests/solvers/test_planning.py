@@ -72,7 +72,7 @@ def test_highs_joins_where_it_has_the_time():
 
 def test_a_mixed_model_gets_an_exact_solver_unless_it_is_huge():
     mixed = replace(MODEL, is_discrete=False, continuous=10)
-    assert plan(mixed, Budget(1)).entrants[-1].options == {"lns": True}
+    assert plan(mixed, Budget(1)).entrants[-1].solver == "lns"
     assert plan(replace(mixed, rows=10**5), Budget(1)).entrants[-1].options == {"if_stuck": True}
     assert names(plan(replace(mixed, continuous=1000), Budget(1))) == ["highs"]
     assert "scip" in names(plan(replace(mixed, exact_solver="scip"), Budget(2)))

@@ -16,7 +16,7 @@ from qubo_rl.errors import SolveWarning
 from qubo_rl.learning.plans import run as running
 from qubo_rl.learning.plans.space import Space
 from qubo_rl.learning.plans.trials import Trials
-from qubo_rl.learning.plans.verdict import gap, verdict
+from qubo_rl.learning.plans.verdict import gap, shows_gain, verdict
 from qubo_rl.search import Search
 from qubo_rl.solvers.auto.forms import forms_of
 from qubo_rl.solvers.auto.learned import Choice, Learned
@@ -38,13 +38,14 @@ def scripted(monkeypatch):
         solves = []
 
         def standing(self, problem, choice, times=1):
-            self._check(None)
+            self._solves.check()
             self._stop.add_seconds(times * self._seconds)
             solves.append((problem, times))
             return [0.0, cost(choice, times)]
 
         monkeypatch.setattr(running.PlanTraining, "_standing", standing)
         monkeypatch.setattr(running, "_LEAST_POLICY", math.inf)
+        monkeypatch.setattr(running.PlanTraining, "_remember", lambda _: None)
         return solves
 
     return script
@@ -67,9 +68,9 @@ def test_it_finds_the_better_plan_judges_it_on_unseen_instances_and_solve_follow
     assert run.gained
     assert "4 held-out instances" in run.verdict
     assert "needs 2.8 times as long" in run.verdict
-    tried, judged = ({id(each) for each, _ in part} for part in (solves[:-16], solves[-16:]))
+    judged = {id(each) for each, times in solves if times > 1}
     assert len(judged) == 4
-    assert not tried & judged
+    assert not judged & {id(each) for each, _ in solves[:-24]}
     result = qubo_rl.solve(GRAPHS[0], checkpoint=run.checkpoint, steps=50)
     assert result.details["ran"] == ["tabu"]
 
@@ -128,16 +129,17 @@ def test_what_cannot_be_trained_is_refused_with_its_cause(scripted, problems, mo
 def test_a_real_run_tries_plans_and_trains_a_policy(cli, monkeypatch, family, learner):
     monkeypatch.setattr(running, "_LEAST_POLICY", -math.inf)
     monkeypatch.setattr(Choice, "takes_policy", property(lambda self: self.solver == learner))
+    monkeypatch.setattr(running.PlanTraining, "_remember", lambda _: None)
     left = running.PlanTraining._left
     monkeypatch.setattr(
         running.PlanTraining,
         "_left",
-        lambda self, until: 0.3 if until == running._POLICY else left(self, until),
+        lambda self, until: 0.3 if until == "policy" else left(self, until),
     )
     keys = f"problem={family}", "solver.solve_time=0.01", "time_limit=1", "output_dir=run"
     status, output, errors = cli("train", "solver=auto", *keys)
     assert status == 0, errors
-    assert "95% interval" in " ".join(output.split())
+    assert "held-out instances" in " ".join(output.split())
     assert Learned.read(running.Path("run/auto.json")).policy[0] == learner
 
 
@@ -235,19 +237,31 @@ def test_a_plan_is_never_dropped_for_one_instance_and_may_be_at_any_later_one():
 
 def test_the_verdict_says_where_a_gain_is_one_of_feasibility():
     gaps = np.array([[-1.0] * 3] * 5 + [[0.02] * 3])
-    words = verdict(gaps, 1, np.array([[True, False]] * 5 + [[True, True]])).words
-    assert "feasible on 6 and plain auto on 1" in words
-    assert "On the 1 where both were, it is -2%" in words
+    words = verdict(
+        gaps, 1, np.array([[True, False]] * 5 + [[True, True]]), "a plan", np.zeros(0)
+    ).words
+    assert "feasible on 6, and plain auto on 1" in words
+    assert "On the 1 where both were, its mean gain in cost is -2%" in words
 
 
 def test_a_gap_puts_feasibility_first():
     assert (gap([0, 9], [2, 1]), gap([0, -90], [0, -100]), gap([0, 0], [0, 0])) == (-1, 0.1, 0)
 
 
-def test_noise_is_called_a_gain_about_once_in_forty():
+def test_noise_is_called_a_gain_about_once_in_twenty():
     rng = np.random.default_rng(0)
-    claims = [verdict(rng.normal(size=(8, 3)), 1, np.ones((8, 2), bool)).gained for _ in range(400)]
-    assert 2 <= sum(claims) <= 20
+    claims = [shows_gain(rng.normal(size=8)) for _ in range(400)]
+    assert 8 <= sum(claims) <= 36
+
+
+def test_one_very_large_gain_does_not_hide_many_small_ones():
+    assert shows_gain(np.array([1, 0.01, 0.02, 0.01, 0.03, 0.02]))
+
+
+def test_the_verdict_measures_up_to_sixteen_times(scripted):
+    solves = scripted(lambda choice, times: 50 if choice else 100)
+    assert "needs over 16 times as long" in train(time_limit=600).verdict
+    assert max(times for _, times in solves) == 16
 
 
 @pytest.mark.parametrize(("family", "is_quadratic"), [("portfolio", True), ("knapsack", False)])

@@ -80,11 +80,16 @@ class Answers:
         if only_if_alike and not self._are_alike():
             return False
         self._improve(every[_JUDGED:], each)
-        left = [at for at in every if at not in self._settled]
-        turns = -(-len(left) // threads)
-        if left and stop.seconds < end:
-            self._improve(left, min((end - stop.seconds) / turns, 4 * each))
+        self._again(end, 4 * each)
         return len(self._solved) > 1
+
+    def _again(self, end: float, most: float) -> None:
+        """One more solve of each that is not settled, of at most so many seconds."""
+        left = [at for at in range(len(self._problems)) if at not in self._settled]
+        turns = -(-len(left) // self._hardware.thread_count)
+        seconds = min((end - self._solves.stop.seconds) / max(turns, 1), most)
+        if seconds > _LEAST_SECONDS:
+            self._improve(left, seconds)
 
     def _improve(self, places: Sequence[int], seconds: float) -> None:
         with ThreadPoolExecutor(self._hardware.thread_count) as pool:
@@ -125,12 +130,13 @@ class Answers:
         self.best[at] = min(self.best.get(at, x), x, key=lambda x: standing_of(problem, x))
 
     def improve(self, problems: Sequence[Problem], seconds: float) -> None:
-        """These get the time. The answers that were kept meanwhile replace the worse ones."""
-        for at in self._solved:
+        """These get the first half of the time, and all get the rest."""
+        threads, end = self._hardware.thread_count, self._solves.stop.seconds + seconds
+        for at in list(self._solved):
             self.offer(at, self.best[at], 0)
-        turns = -(-len(problems) // self._hardware.thread_count)
         places = list(map(self._problems.index, problems))
-        self._improve(places, max(seconds / turns, _LEAST_SECONDS))
+        self._improve(places, max(seconds / 2 / -(-len(places) // threads), _LEAST_SECONDS))
+        self._again(end, seconds)
 
     def least_known(self) -> float:
         """The least share of a problem's variables that some other has."""

@@ -51,7 +51,7 @@ _RECALLING = {
 _FINALISTS = 4
 _REMEMBERED = 24  # instances that are drawn, where a function gives them
 _HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.3  # instances; and the most of the time, for more than few
-_REPEATS = 2  # of each held-out instance, at equal time
+_JUDGED = 16  # instances at equal time, which those of training make up
 _FEWEST_SOLVES = 80  # that a run must have time for
 _LEAST_POLICY = 5.0  # seconds, below which starting a policy's training would take them all
 _POLICY_RATE = 1e-3  # a trained start takes smaller steps than a new one
@@ -66,8 +66,8 @@ class PlanTraining:
         self._limit, trainer = _time_limit(config, self._seconds), config.trainer
         self._hardware = Hardware(trainer.accelerator, trainer.backend, trainer.threads)
         affordable = _VERDICT * self._limit / _FEWEST_HELD / self._seconds
-        self._times = [each for each in TIMES if each <= 4 or 2 * (each + _REPEATS) <= affordable]
-        each = (2 * _REPEATS - 1 + sum(self._times)) * self._seconds
+        self._times = [each for each in TIMES if each <= 4 or 2 * each <= affordable]
+        each = (1 + sum(self._times)) * self._seconds
         wanted = int(np.clip(_VERDICT * self._limit / each, _FEWEST_HELD, _HELD))
         self._source, self._known, self._held = instances.split(
             config.problem,
@@ -77,7 +77,11 @@ class PlanTraining:
             _REMEMBERED,
         )
         self._tuned_on = [self._known[-1 - at % len(self._known)] for at in range(INSTANCES)]
-        self._searching = self._limit - each * len(self._held)
+        spare = min(_JUDGED - len(self._held), int(affordable / 8))
+        self._others = self._known[:-INSTANCES][: max(spare, 0)]
+        self._searching = (
+            self._limit - each * len(self._held) - 2 * self._seconds * len(self._others)
+        )
         if self._searching < self._limit / 2:
             raise InputError("the verdict would take most of the time; lower validation.instances")
         self._stop = Search.of(Qubo([]), Budget(steps=1)).stop  # a clock that hears Ctrl-C
@@ -193,8 +197,7 @@ class PlanTraining:
 
     def _try_plans(self, trials: Trials, until: str) -> None:
         def gap_on(choice: Choice, at: int) -> float:
-            own = self._standing(self._tuned_on[at], choice)
-            return 1.0 if own == _CANNOT_RUN else gap(own, self._progress["plain"][at])
+            return _gap(self._standing(self._tuned_on[at], choice), self._progress["plain"][at])
 
         while self._left(until) > 0 or not trials.rows:
             self._stage = f"trying plan {len(trials.rows) + 1}"
@@ -263,28 +266,32 @@ class PlanTraining:
         while self._left("final") > self._seconds * len(finalists) and len(finalists) > 1:
             problem = self._source(self._solves.rng)
             standings = [self._standing(problem, each) for each in finalists]
-            gaps += [1 if each == _CANNOT_RUN else gap(each, min(standings)) for each in standings]
+            gaps += [_gap(each, min(standings)) for each in standings]
         return finalists[int(np.argmin(gaps))]
 
     def _judge(self, choice: Choice) -> Verdict:
         """Plain `auto` gets ever longer, until it has caught up."""
         self._stage, held = "the verdict, on held-out instances", self._held
-        own = [[self._standing(each, choice) for _ in range(_REPEATS)] for each in held]
-        plain = [[self._standing(each, None) for _ in range(_REPEATS)] for each in held]
-        feasible = np.array([[max(runs)[0] == 0 for runs in each] for each in (own, plain)]).T
-        gaps = [list(map(_mean_gap, own, plain))]
-        gained = shows_gain(-np.array(gaps[0]), feasible)
+        own = [self._standing(each, choice) for each in held]
+        plain = [self._standing(each, None) for each in held]
+        feasible = np.array([own, plain])[..., 0].T == 0
+        gaps = [list(map(_gap, own, plain))]
+        others = [
+            _gap(self._standing(each, choice), self._standing(each, None)) for each in self._others
+        ]
+        gained = shows_gain(-np.append(gaps[0], others))
         for times in self._times[1:] if gained else ():
             if np.mean(gaps[-1]) < 0:
-                plain = [[self._standing(each, None, times)] for each in held]
-                gaps.append(list(map(_mean_gap, own, plain)))
+                gaps.append(
+                    list(map(_gap, own, (self._standing(each, None, times) for each in held)))
+                )
         earlier = self._learned.earlier
         words = choice.words(0 if earlier is None else len(earlier.answers))
         if gained and choice.recalls and self._answers is not None:
             self._stage = "remembering the held-out answers too"
             self._answers.improve(held, self._limit - self._stop.seconds)
             self._learned.earlier = self._answers.earlier()
-        return verdict(np.transpose(gaps), self._seconds, feasible, words)
+        return verdict(np.transpose(gaps), self._seconds, feasible, words, np.array(others))
 
     def _standing(self, problem: Problem, choice: Choice | None, times: float = 1) -> Standing:
         """Whatever a solve finds may improve the answers."""
@@ -322,8 +329,8 @@ class PlanTraining:
         self._learned.write()
 
 
-def _mean_gap(own: list[Standing], plain: list[Standing]) -> float:
-    return float(np.mean([1 if a == _CANNOT_RUN else gap(a, b) for a in own for b in plain]))
+def _gap(own: Standing, other: Standing) -> float:
+    return 1.0 if own == _CANNOT_RUN else gap(own, other)
 
 
 @contextlib.contextmanager

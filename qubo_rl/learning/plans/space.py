@@ -24,17 +24,12 @@ _SOLVERS = {
 _FACTORS, _TENURES, _HEATS = (0.3, 3.0), (2, 300), (0.004, 6.0)
 _FIRST_SETTINGS = 12  # of those that `repair` races, which are tried before any other
 _SETTING = "heat", "depth", "breadth", "hedged"
-# Of `lns`: a part's first size, and its share of the time limit; the noise; the plain plan's share.
-_WIDTHS, _SHARES, _NOISES, _COMPANIES = (0.15, 3.0), (0.05, 0.5), (0.2, 2.5), (0.02, 4.0)
-_USUAL = {"width": 0.5, "share": 0.15, "noise": 0.5, "company": 0.02, "relax": True}
-_VARIED: tuple[dict[str, Any], ...] = (
-    {},
-    {"company": 2.0},
-    {"relax": False},
-    {"company": 0.4},
-    {"width": 1.5, "share": 0.3},
-)
-_WITH_ANSWERS = 3  # defaults of each other entrant that are tried, where there are earlier answers
+# Of `lns`: a part's first size, and its share of the time limit; the noise.
+_WIDTHS, _SHARES, _NOISES = (0.12, 1.5), (0.1, 0.5), (0.2, 2.0)
+_LAST_RESORT, _COMPANY = 0.02, 2.0  # the share of the plain plan's workers
+_USUAL = {"width": 0.3, "share": 0.35, "noise": 0.5, "company": False, "relax": True}
+_VARIED: tuple[dict[str, Any], ...] = {}, {"relax": False}, {"share": 0.15}, {"company": True}
+_WITH_ANSWERS = 2  # defaults of each other entrant that are tried, where there are earlier answers
 LNS, PLAIN = f"{lns.SPEC.name} on {MAIN}", "the plain plan"
 Params = dict[str, Any]
 
@@ -126,7 +121,7 @@ def _of_lns(trial: BaseTrial, entrant: Choice, seconds: float, has_ppo: bool) ->
         own_policy=not is_vote,
         before_ppo=not (is_vote or after_ppo),
         recalls=True,
-        company=trial.suggest_float("company", *_COMPANIES, log=True),
+        company=_COMPANY if trial.suggest_categorical("company", [False, True]) else _LAST_RESORT,
     )
 
 

@@ -12,8 +12,6 @@ from qubo_rl.learning.episodes.lns.sketch import averages
 from qubo_rl.solvers.lns.actor import LAYERS, chances, scores
 from qubo_rl.system.geometric import spmm
 
-warnings.filterwarnings("ignore", "Sparse (CSR tensor support|invariant checks)")
-
 
 class Network(nn.ModuleDict):
     """Untrained, it is the vote, or else the relaxation. It has no critic: twins need none."""
@@ -48,7 +46,8 @@ def _averages(graph: Any) -> list[list[Tensor]]:
 
     def tensor(matrix: Any) -> Tensor:
         parts = matrix.indptr, matrix.indices, matrix.data
-        return torch.sparse_csr_tensor(*parts, matrix.shape, device=edges.edge_attr.device)
+        with warnings.catch_warnings(action="ignore"):  # that this layout is in beta
+            return torch.sparse_csr_tensor(*parts, matrix.shape, device=edges.edge_attr.device)
 
     both = averages(sparse.coo_array((values, tuple(ends)), shape))
     return [[tensor(each), tensor(abs(each))] for each in both]

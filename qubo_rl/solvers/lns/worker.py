@@ -15,6 +15,8 @@ from qubo_rl.solvers.lns import lp_seconds, prepared
 from qubo_rl.solvers.lns.rules import Rules
 
 _CLOSING, _MOST_CLOSING = 0.02, 0.15  # for the last LP: seconds at least; of the time limit at most
+# After this share of the time with no feasible state, it leaves most of the rest to the others.
+_LATE, _GIVING_WAY = 0.7, 0.005
 _OVERTIME = 0.25  # seconds after its turn, in which it may finish a part
 
 
@@ -36,8 +38,10 @@ class LnsWorker(Worker):
 
     @property
     def prior(self) -> float:
-        is_idle = self._search.best.is_broken and not self._can_guess
-        return 0 if self.is_done or self._parts.is_gone or is_idle else self.share
+        is_broken = self._search.best.is_broken
+        if self.is_done or self._parts.is_gone or (is_broken and not self._can_guess):
+            return 0
+        return self.share * (_GIVING_WAY if is_broken and self._stop.spent() > _LATE else 1)
 
     @property
     def is_cumulative(self) -> bool:

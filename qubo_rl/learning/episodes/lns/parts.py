@@ -82,8 +82,11 @@ class ExactParts(Client):
         form, start = view.problem, 1.0 * view.project(x)
         is_free = np.append(is_free, np.ones(form.num_variables - len(x), dtype=bool))
         lower, upper = 1.0 * np.where(is_free, [form.lower, form.upper], start)
-        is_guess, self.found, self.status = self.view.problem.violation(x) > 0, None, "cut off"
-        task = Task(lower, upper, start, seed, is_brisk=True, is_guess=is_guess)
+        self.found, self.status = None, "cut off"
+        widest = (
+            1.0 * np.stack([form.lower, form.upper]) if self.view.problem.violation(x) else None
+        )
+        task = Task(lower, upper, start, seed, is_brisk=True, widest=widest)
         self._ask(task._replace(**effort._asdict()))
 
     def _hear(self, kind: str, content: Any) -> None:
@@ -153,6 +156,7 @@ class EngineParts:
         part.hooks.progress.extend(self._search.hooks.progress)
         with part.stop.cut_short(stop.should_hurry):
             play(policy)
+        self._search.work.add(updates=part.work["updates"])
         found[is_free] = part.best.x
         return found
 
