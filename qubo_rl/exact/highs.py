@@ -24,7 +24,7 @@ _BRISK = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_pscost_minreliable": 0,
 }
-_GUESSING = 4  # times a task's seconds, while it has no feasible state
+_GUESSING = 2  # times a task's seconds, while it has no feasible state
 
 
 def loaded(program: Program, lower: Array, upper: Array, is_whole: Array, **options: Any) -> Any:

@@ -65,9 +65,9 @@ def test_the_device_refuses_what_a_gpu_does_and_its_reads_are_counted():
     [name for name, spec in solvers.SOLVERS.items() if not spec.finds and name != "repair"],
 )
 def test_every_solver_runs_on_it(solver):
-    options = {"replicas": 4} if solver != "auto" else {}
+    options = {"auto": {}, "lns": {"steps": 2}}.get(solver, {"replicas": 4})
     with Counter() as counter:
-        result = qubo_rl.solve(SMALL, solver, steps=150, seed=0, device="cuda", **options)
+        result = qubo_rl.solve(SMALL, solver, seed=0, device="cuda", **{"steps": 150} | options)
     assert counter.reads > 0
     assert result.energy == SMALL.energy(result.x) <= 0.85 * qubo_rl.solve(SMALL, steps=200).energy
 

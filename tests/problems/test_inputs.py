@@ -70,7 +70,7 @@ def test_dimod_models_keep_their_labels_values_and_offset(vartype):
         (torch.zeros(2, 3), {}, "square"),
         ([[1]], {"initial": [0, 1]}, "must have 1 values"),
         ([[1]], {"initial": [-1]}, "only 0 and 1"),
-        ({"a": 1}, {"initial": {"b": 1}}, "no value for 'a'"),
+        ({"a": 1}, {"initial": {"b": 1}}, "names none of the variables"),
         (generate("tsp", 4), {"initial": [1, 2, 2, 4]}, "1 to 4 once"),
         ([[1]], {"callback": 5}, "must be a function"),
     ],

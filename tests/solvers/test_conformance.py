@@ -24,6 +24,7 @@ from tests.helpers import ROOT, all_bits, minimum, quadratic
 
 RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
 SWEEPING = ["auto", "sa", "rlsa", "guided", "nmc", "rlnmc"]
+BRIEF = {"lns": {"width": 0.1}}  # or else its first step would anneal the whole problem
 GENERAL = [name for name, spec in solvers.SOLVERS.items() if spec.finds is None]
 every_solver = pytest.mark.parametrize("solver", GENERAL)
 MATRIX = np.random.default_rng(0).integers(-50, 50, (12, 12))
@@ -60,7 +61,9 @@ def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit)
 
 def outcome(solver, seed, threads):
     steps = 4 if solver == "lns" else 40 if solver in (*SWEEPING, "repair") else 3000
-    result = qubo_rl.solve(LARGER, solver, steps=steps, seed=seed, threads=threads)
+    result = qubo_rl.solve(
+        LARGER, solver, steps=steps, seed=seed, threads=threads, **BRIEF.get(solver, {})
+    )
     return [result.x.tolist(), result.replica_energies]
 
 
@@ -179,7 +182,8 @@ def test_a_callback_sees_the_best_improve_and_can_stop_the_run(solver):
 def test_the_search_goes_on_from_a_warm_start(solver):
     good = qubo_rl.solve(LARGER, "tabu", steps=3000, seed=0)
     cold, warm = (
-        qubo_rl.solve(LARGER, solver, steps=2, seed=0, initial=each) for each in (None, good)
+        qubo_rl.solve(LARGER, solver, steps=2, seed=0, initial=each, **BRIEF.get(solver, {}))
+        for each in (None, good)
     )
     assert warm.energy <= good.energy < cold.energy
     assert np.mean(warm.replica_energies) < min(cold.replica_energies)

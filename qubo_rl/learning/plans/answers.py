@@ -21,18 +21,19 @@ from qubo_rl.learning.episodes.lns.sketch import COST, WEIGHT, Sketch
 from qubo_rl.learning.plans.solves import Solves, standing_of
 from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem
+from qubo_rl.search import INSTANT
 from qubo_rl.solvers.auto.learned import Choice
 from qubo_rl.structures.found import MAIN
 
-_FIRST_PASS = 0.45  # of the time; the second comes back to each problem, with all the others known
+# Of the time. A first pass goes in order. A second starts afresh from all the others' answers,
+# which often beats an early one outright. A third has the rest, and improves each problem's own.
+_FIRST_PASS, _SECOND_PASS = 0.36, 0.2
 _PIONEER = 2.0  # times the time, for a problem that has no earlier answer to go by
-_COMPANY = 1.5  # the share of the plain plan's workers
+_COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; in the second pass
 _LEAST_SECONDS = 0.2  # of a solve, in which a relaxation has a chance
-_PARTS = 8  # that one solve has time for, at first
-_JUDGED, _TELLING = (
-    5,
-    0.85,
-)  # answers; the vote's error over that of their mean, up to which it tells
+_PARTS, _WIDTH = 8, 0.4  # that one solve has time for, and their size, at first
+_JUDGED = 5  # answers, by which the problems are judged alike or not
+_TELLING = 0.85  # the vote's error over that of a constant, below which they are
 
 
 class Answers:
@@ -76,26 +77,28 @@ class Answers:
         end, threads = stop.seconds + seconds, self._hardware.thread_count
         unknown = max(len(every) - len(self._settled), 1)
         each = _FIRST_PASS * seconds * min(threads, unknown) / (unknown + _PIONEER * threads)
+        each = max(each, INSTANT)
         self._improve(every[:_JUDGED], each)
         if only_if_alike and not self._are_alike():
             return False
         self._improve(every[_JUDGED:], each)
+        self._again(min(stop.seconds + _SECOND_PASS * seconds, end), 2 * each, is_fresh=True)
         self._again(end, 4 * each)
         return len(self._solved) > 1
 
-    def _again(self, end: float, most: float) -> None:
+    def _again(self, end: float, most: float, is_fresh: bool = False) -> None:
         """One more solve of each that is not settled, of at most so many seconds."""
         left = [at for at in range(len(self._problems)) if at not in self._settled]
         turns = -(-len(left) // self._hardware.thread_count)
         seconds = min((end - self._solves.stop.seconds) / max(turns, 1), most)
         if seconds > _LEAST_SECONDS:
-            self._improve(left, seconds)
+            self._improve(left, seconds, is_fresh)
 
-    def _improve(self, places: Sequence[int], seconds: float) -> None:
+    def _improve(self, places: Sequence[int], seconds: float, is_fresh: bool = False) -> None:
         with ThreadPoolExecutor(self._hardware.thread_count) as pool:
-            list(pool.map(lambda at: self._solve(at, seconds), places))
+            list(pool.map(lambda at: self._solve(at, seconds, is_fresh), places))
 
-    def _solve(self, at: int, seconds: float) -> None:
+    def _solve(self, at: int, seconds: float, is_fresh: bool) -> None:
         problem, x = self._problems[at], self.best.get(at)
         if at not in self._settled:
             others = [each for key, each in sorted(self._solved.copy().items()) if key != at]
@@ -103,23 +106,32 @@ class Answers:
                 Earlier.of(others) if others else None,
                 replace(self._hardware, threads=1),
             )
-            choice = self._choice(problem, seconds) if others else None
+            choice = self._choice(problem, seconds, is_fresh) if others else None
             seconds *= 1 if others else _PIONEER
-            found = self._solves.solve(problem, seconds, hardware, choice, x, earlier=earlier)
+            found = self._solves.solve(
+                problem, seconds, hardware, choice, None if is_fresh else x, earlier=earlier
+            )
             x = found.best.x
             if found.best.proof is not None:
                 self._settled.add(at)
         assert x is not None
         self.offer(at, x, seconds)
 
-    def _choice(self, problem: Problem, seconds: float) -> Choice:
+    def _choice(self, problem: Problem, seconds: float, is_fresh: bool) -> Choice:
         model = subject_of(problem).problem
         if not isinstance(model, Model):
             return Choice("auto", MAIN, "flips", recalls=True)
         if solver_for(model) != "highs":
             return Choice("auto", MAIN, "rows", recalls=True)
-        options = {"control": "vote", "seconds": seconds / _PARTS}
-        return Choice("lns", MAIN, "rows", options, recalls=True, company=_COMPANY)
+        options = {"control": "vote", "seconds": seconds / _PARTS, "width": _WIDTH}
+        return Choice(
+            "lns",
+            MAIN,
+            "rows",
+            options,
+            recalls=True,
+            company=_LAST_RESORT if is_fresh else _COMPANY,
+        )
 
     def keep(self, problem: Problem, x: Array) -> None:
         """A state from any other solve. `improve` takes it in."""

@@ -77,7 +77,7 @@ class PlanTraining:
             _REMEMBERED,
         )
         self._tuned_on = [self._known[-1 - at % len(self._known)] for at in range(INSTANCES)]
-        spare = min(_JUDGED - len(self._held), int(affordable / 8))
+        spare = min(_JUDGED - len(self._held), int(affordable / 4))
         self._others = self._known[:-INSTANCES][: max(spare, 0)]
         self._searching = (
             self._limit - each * len(self._held) - 2 * self._seconds * len(self._others)

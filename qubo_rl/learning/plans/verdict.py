@@ -46,9 +46,7 @@ def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: 
         words.append(f"{where} mean gain in cost is {_mean(gains[both])}.")
     if len(others):
         counts = len(others), (others < 0).sum(), (others > 0).sum()
-        words.append(
-            "On {} of those it trained on, it did better on {} and worse on {}.".format(*counts)
-        )
+        words.append("On {} of training, it did better on {} and worse on {}.".format(*counts))
     if not shows_gain(np.append(gains, -others)):
         words.append("That shows no gain, so the checkpoint is plain auto.")
         return Verdict(False, " ".join(words))
@@ -57,7 +55,7 @@ def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: 
     ends = np.quantile(needs, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], method="nearest")
     middle, low, high = (_times(each, gaps) for each in (_needed(gaps.mean(axis=0)), *ends))
     words.append(
-        f"To do as well on the held-out ones, plain auto needs {middle} times as long ({low} to {high})."
+        f"On the held-out ones, plain auto needs {middle} times as long ({low} to {high})."
     )
     return Verdict(True, " ".join(words))
 

@@ -65,6 +65,8 @@ def lp_seconds(parts: Parts) -> float:
 
 def run(job: Job) -> None:
     search, stop = job.search, job.search.stop
+    if not search.problem.num_variables:
+        return
     parts = parts_for(search, job.hardware)
     if not isinstance(search.problem, Constrained):
         view = parts.view

@@ -1,5 +1,6 @@
 """Finding the best values of some variables, while the others keep theirs."""
 
+import contextlib
 import math
 import weakref
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.task import Relaxation, Task
 from qubo_rl.learning.episodes.anneal import AnnealEpisodes, MovesOptions
-from qubo_rl.learning.episodes.play import Constant, play
+from qubo_rl.learning.episodes.play import Constant, Policy, play
 from qubo_rl.learning.episodes.repair import RepairEnvOptions, RepairEpisodes, action_for
 from qubo_rl.models import Model
 from qubo_rl.models.modelling import as_model, has_rows
@@ -119,11 +120,7 @@ class EngineParts:
         """They are done when `ask` returns."""
 
     def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
-        problem, stop = self.view.problem, self._search.stop
-        if not self._is_compiled:
-            self._is_compiled = True
-            with stop.paused():
-                self._solved(x, is_free, seed)
+        problem = self.view.problem
         found = self._solved(x, is_free, seed) if is_free.any() else x
         best, energy = self._part.best, problem.energy(found)
         best.follow(Answers(problem, found[None]))
@@ -137,28 +134,33 @@ class EngineParts:
     def _solved(self, x: Array, is_free: Array, seed: int) -> Array:
         problem, stop, found = self.view.problem, self._search.stop, x.copy()
         if isinstance(problem, Model):
-            part = Search.of(
-                problem.with_bounds(*np.where(is_free, [problem.lower, problem.upper], x))
-            )
-            env: Any = RepairEpisodes.build(part, self._hardware, 1, RepairEnvOptions())
-            env.plan(Length(_STEPS), x[None], _HEAT)
-            policy, is_free = Constant(action_for(*_CHAINS)), np.ones_like(is_free)
+            bounds = np.where(is_free, [problem.lower, problem.upper], x)
+            part, is_free = Search.of(problem.with_bounds(*bounds)), np.ones_like(is_free)
         else:
             part = Search.of(clamped(simplest(problem.function), x, is_free))
-            if not part.problem.num_variables:
-                return found
-            env = AnnealEpisodes.build(part, self._hardware, _REPLICAS, MovesOptions(moves="flips"))
-            env.is_steered = False
-            env.plan(Length(_SWEEPS))
-            policy = Constant([0.5])
-        env.seed(seed)
-        policy.prepare(env)
+        with contextlib.nullcontext() if self._is_compiled else stop.paused():
+            policy, self._is_compiled = self._player(part, x), True
+        policy.env.seed(seed)
         part.hooks.progress.extend(self._search.hooks.progress)
         with part.stop.cut_short(stop.should_hurry):
             play(policy)
         self._search.work.add(updates=part.work["updates"])
         found[is_free] = part.best.x
         return found
+
+    def _player(self, part: Search, x: Array) -> Policy:
+        env: RepairEpisodes | AnnealEpisodes
+        if isinstance(part.problem, Model):
+            env = RepairEpisodes.build(part, self._hardware, 1, RepairEnvOptions())
+            env.plan(Length(_STEPS), x[None], _HEAT)
+            policy = Constant(action_for(*_CHAINS))
+        else:
+            env = AnnealEpisodes.build(part, self._hardware, _REPLICAS, MovesOptions(moves="flips"))
+            env.is_steered = False
+            env.plan(Length(_SWEEPS))
+            policy = Constant([0.5])
+        policy.prepare(env)
+        return policy
 
 
 Parts = ExactParts | EngineParts
