@@ -19,17 +19,19 @@ from qubo_rl.learning.episodes.lns.evidence import Evidence
 from qubo_rl.learning.episodes.lns.parts import ExactParts, parts_for, subject_of
 from qubo_rl.learning.episodes.lns.sketch import COST, WEIGHT, Sketch
 from qubo_rl.learning.plans.solves import Solves, standing_of
+from qubo_rl.learning.plans.verdict import gap
 from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem
 from qubo_rl.search import INSTANT
 from qubo_rl.solvers.auto.learned import Choice
 from qubo_rl.structures.found import MAIN
 
-# Of the time. A first pass goes in order. A second starts afresh from all the others' answers,
-# which often beats an early one outright. A third has the rest, and improves each problem's own.
-_FIRST_PASS, _SECOND_PASS = 0.36, 0.2
-_PIONEER = 2.0  # times the time, for a problem that has no earlier answer to go by
-_COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; in the second pass
+# Of the time. A first pass goes in order, and a third improves each answer. The second
+# and the fourth start afresh from the best of the others, so that a better kind of answer spreads.
+_FIRST_PASS, _SECOND_PASS, _THIRD_PASS = 0.4, 0.15, 0.3
+_BEST_FEW = 3
+_PIONEER = 5.0  # times the time, for a first answer, from which the others descend
+_COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; and afresh
 _LEAST_SECONDS = 0.2  # of a solve, in which a relaxation has a chance
 _PARTS, _WIDTH = 8, 0.4  # that one solve has time for, and their size, at first
 _JUDGED = 5  # answers, by which the problems are judged alike or not
@@ -82,8 +84,9 @@ class Answers:
         if only_if_alike and not self._are_alike():
             return False
         self._improve(every[_JUDGED:], each)
-        self._again(min(stop.seconds + _SECOND_PASS * seconds, end), 2 * each, is_fresh=True)
-        self._again(end, 4 * each)
+        self._again(stop.seconds + _SECOND_PASS * seconds, 2 * each, is_fresh=True)
+        self._again(stop.seconds + _THIRD_PASS * seconds, 4 * each)
+        self._again(end, 2 * each, is_fresh=True)
         return len(self._solved) > 1
 
     def _again(self, end: float, most: float, is_fresh: bool = False) -> None:
@@ -102,6 +105,7 @@ class Answers:
         problem, x = self._problems[at], self.best.get(at)
         if at not in self._settled:
             others = [each for key, each in sorted(self._solved.copy().items()) if key != at]
+            others = _best_few(others) if is_fresh else others
             earlier, hardware = (
                 Earlier.of(others) if others else None,
                 replace(self._hardware, threads=1),
@@ -191,3 +195,13 @@ class Answers:
             chance = Evidence(sketch, recalled, None).chance[sketch.is_choice]
             errors += [abs(chance - away).sum(), abs(away.sum() / max(len(away), 1) - away).sum()]
         return bool(errors[0] < _TELLING * errors[1])
+
+
+def _best_few(solved: list[Solved]) -> list[Solved]:
+    """Those that are nearest to their relaxations' costs, where all have one."""
+    gaps = []
+    for sketch, x, relaxation in solved:
+        if relaxation is None:
+            return solved
+        gaps.append(gap([0, sketch.costs @ x], [0, sketch.costs @ relaxation.x[: sketch.size]]))
+    return [solved[at] for at in np.argsort(gaps)[:_BEST_FEW]]

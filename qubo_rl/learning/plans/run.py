@@ -15,6 +15,7 @@ from qubo_rl.cluster.launcher import launch
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.learning.episodes.lns.earlier import Earlier
+from qubo_rl.learning.episodes.lns.parts import subject_of
 from qubo_rl.learning.plans.answers import Answers
 from qubo_rl.learning.plans.options import AutoRun, AutoTraining
 from qubo_rl.learning.plans.solves import Interrupted, Solves, standing_of
@@ -162,7 +163,10 @@ class PlanTraining:
             self._stop.seconds,
         )
         seconds = (_RECALLING["imitation"] - _RECALLING["answers"]) * self._searching
-        imitate(network, solved, earlier, self._config.seed, lambda: self._spent(began, seconds))
+        # The trials would flatter a network that had been shown the answers to their instances.
+        unseen = [subject_of(each).problem for each in self._tuned_on]
+        shown = [each for each in solved if each.sketch.problem not in unseen] or solved
+        imitate(network, shown, earlier, self._config.seed, lambda: self._spent(began, seconds))
         learned.earlier, learned.imitated = earlier, weights_of(network)
         learned.least_known = answers.least_known()
         # Plain `auto` may have no answer, beside which all plans would look alike.

@@ -28,7 +28,13 @@ _SETTING = "heat", "depth", "breadth", "hedged"
 _WIDTHS, _SHARES, _NOISES = (0.12, 1.5), (0.1, 0.5), (0.2, 2.0)
 _LAST_RESORT, _COMPANY = 0.02, 2.0  # the share of the plain plan's workers
 _USUAL = {"width": 0.3, "share": 0.35, "noise": 0.5, "company": False, "relax": True}
-_VARIED: tuple[dict[str, Any], ...] = {}, {"relax": False}, {"share": 0.15}, {"company": True}
+_VARIED: tuple[dict[str, Any], ...] = (
+    {},
+    {"relax": False},
+    {"share": 0.15},
+    {"company": True},
+    {"width": 1.0},
+)
 _WITH_ANSWERS = 2  # defaults of each other entrant that are tried, where there are earlier answers
 LNS, PLAIN = f"{lns.SPEC.name} on {MAIN}", "the plain plan"
 Params = dict[str, Any]

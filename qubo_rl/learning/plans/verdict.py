@@ -50,6 +50,8 @@ def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: 
     if not shows_gain(np.append(gains, -others)):
         words.append("That shows no gain, so the checkpoint is plain auto.")
         return Verdict(False, " ".join(words))
+    if gains.mean() <= 0:
+        return Verdict(True, " ".join([*words, "Only together do they show a gain."]))
     draws = np.random.default_rng(0).integers(len(gaps), size=(_RESAMPLINGS, len(gaps)))
     needs = [_needed(each) for each in gaps[draws].mean(axis=1)]
     ends = np.quantile(needs, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], method="nearest")
@@ -93,7 +95,7 @@ def _needed(means: Array) -> float:
 def _times(factor: float, gaps: Array) -> str:
     if factor == np.inf:
         return f"over {TIMES[gaps.shape[1] - 1]}"
-    return f"{factor:.1f}" if factor > 1 else "at most 1"
+    return f"{factor:.1f}"
 
 
 def _percent(share: float) -> str:
