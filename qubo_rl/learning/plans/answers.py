@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import chain
+from typing import Literal
 
 import numpy as np
 
@@ -26,9 +27,17 @@ from qubo_rl.search import INSTANT
 from qubo_rl.solvers.auto.learned import Choice
 from qubo_rl.structures.found import MAIN
 
-# Of the time. A first pass goes in order, and a third improves each answer. The second
-# and the fourth start afresh from the best of the others, so that a better kind of answer spreads.
-_FIRST_PASS, _SECOND_PASS, _THIRD_PASS = 0.4, 0.15, 0.3
+# A solve goes on from its own answer, with all the others known; or is blind to them all, as they
+# may share one flaw; or starts afresh from the best few, so that a better kind of answer spreads.
+Way = Literal["own", "blind", "afresh"]
+_FIRST_PASS = 0.35  # of the time
+_LATER_PASSES: tuple[tuple[Way, float], ...] = (
+    ("blind", 0.2),
+    ("afresh", 0.12),
+    ("own", 0.23),
+    ("afresh", 0.12),
+)
+_BLIND_EVERY = 3
 _BEST_FEW = 3
 _PIONEER = 5.0  # times the time, for a first answer, from which the others descend
 _COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; and afresh
@@ -84,58 +93,38 @@ class Answers:
         if only_if_alike and not self._are_alike():
             return False
         self._improve(every[_JUDGED:], each)
-        self._again(stop.seconds + _SECOND_PASS * seconds, 2 * each, is_fresh=True)
-        self._again(stop.seconds + _THIRD_PASS * seconds, 4 * each)
-        self._again(end, 2 * each, is_fresh=True)
+        for way, share in _LATER_PASSES:
+            self._again(min(stop.seconds + share * seconds, end), 4 * each, way)
         return len(self._solved) > 1
 
-    def _again(self, end: float, most: float, is_fresh: bool = False) -> None:
+    def _again(self, end: float, most: float, way: Way = "own") -> None:
         """One more solve of each that is not settled, of at most so many seconds."""
         left = [at for at in range(len(self._problems)) if at not in self._settled]
+        left = left[1::_BLIND_EVERY] if way == "blind" else left
         turns = -(-len(left) // self._hardware.thread_count)
         seconds = min((end - self._solves.stop.seconds) / max(turns, 1), most)
         if seconds > _LEAST_SECONDS:
-            self._improve(left, seconds, is_fresh)
+            self._improve(left, seconds, way)
 
-    def _improve(self, places: Sequence[int], seconds: float, is_fresh: bool = False) -> None:
+    def _improve(self, places: Sequence[int], seconds: float, way: Way = "own") -> None:
         with ThreadPoolExecutor(self._hardware.thread_count) as pool:
-            list(pool.map(lambda at: self._solve(at, seconds, is_fresh), places))
+            list(pool.map(lambda at: self._solve(at, seconds, way), places))
 
-    def _solve(self, at: int, seconds: float, is_fresh: bool) -> None:
+    def _solve(self, at: int, seconds: float, way: Way) -> None:
         problem, x = self._problems[at], self.best.get(at)
         if at not in self._settled:
             others = [each for key, each in sorted(self._solved.copy().items()) if key != at]
-            others = _best_few(others) if is_fresh else others
-            earlier, hardware = (
-                Earlier.of(others) if others else None,
-                replace(self._hardware, threads=1),
-            )
-            choice = self._choice(problem, seconds, is_fresh) if others else None
+            others = _best_few(others) if way == "afresh" else others
+            earlier = Earlier.of(others) if others and way != "blind" else None
+            choice = None if earlier is None else _choice(problem, seconds, way)
             seconds *= 1 if others else _PIONEER
-            found = self._solves.solve(
-                problem, seconds, hardware, choice, None if is_fresh else x, earlier=earlier
-            )
+            start, hardware = x if way == "own" else None, replace(self._hardware, threads=1)
+            found = self._solves.solve(problem, seconds, hardware, choice, start, earlier=earlier)
             x = found.best.x
             if found.best.proof is not None:
                 self._settled.add(at)
         assert x is not None
         self.offer(at, x, seconds)
-
-    def _choice(self, problem: Problem, seconds: float, is_fresh: bool) -> Choice:
-        model = subject_of(problem).problem
-        if not isinstance(model, Model):
-            return Choice("auto", MAIN, "flips", recalls=True)
-        if solver_for(model) != "highs":
-            return Choice("auto", MAIN, "rows", recalls=True)
-        options = {"control": "vote", "seconds": seconds / _PARTS, "width": _WIDTH}
-        return Choice(
-            "lns",
-            MAIN,
-            "rows",
-            options,
-            recalls=True,
-            company=_LAST_RESORT if is_fresh else _COMPANY,
-        )
 
     def keep(self, problem: Problem, x: Array) -> None:
         """A state from any other solve. `improve` takes it in."""
@@ -205,3 +194,14 @@ def _best_few(solved: list[Solved]) -> list[Solved]:
             return solved
         gaps.append(gap([0, sketch.costs @ x], [0, sketch.costs @ relaxation.x[: sketch.size]]))
     return [solved[at] for at in np.argsort(gaps)[:_BEST_FEW]]
+
+
+def _choice(problem: Problem, seconds: float, way: Way) -> Choice:
+    model = subject_of(problem).problem
+    if not isinstance(model, Model):
+        return Choice("auto", MAIN, "flips", recalls=True)
+    if solver_for(model) != "highs":
+        return Choice("auto", MAIN, "rows", recalls=True)
+    options = {"control": "vote", "seconds": seconds / _PARTS, "width": _WIDTH}
+    company = _LAST_RESORT if way == "afresh" else _COMPANY
+    return Choice("lns", MAIN, "rows", options, recalls=True, company=company)

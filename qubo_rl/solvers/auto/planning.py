@@ -23,7 +23,7 @@ class Tuning:
     refining: float = 0.25
     tree: float = 0.35
     lns: float = 0.25
-    beside_structure: float = 0.3  # times those, where a structure has a search of its own
+    beside_structure: float = 0.3  # times those, where a structure's own search is the favourite
     starting: float = 0.15  # seconds, about, that an exact solver's process takes to start
     entries: float = 30_000  # for each second, beyond which a tree does not get past its root
     lines: float = 30_000  # rows and variables for each second, beyond which an LP is too slow
@@ -52,7 +52,8 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> list[
     if exact == "highs" and features.continuous == features.variables > 0:
         return [Entrant(exact)]
     own = [each for form in features.forms for each in form.entrants]
-    scale = tuning.beside_structure if own else 1
+    leads = any(each.share >= 1 for each in own)
+    scale = tuning.beside_structure if leads else 1
     if features.has_linear_rows and not (is_sure or (own and features.on_torch)):
         own.append(Entrant("repair", share=tuning.own * scale))
     own.sort(key=lambda each: -each.share)
@@ -64,7 +65,7 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> list[
         )
     if exact is None or (own and limit <= tuning.starting):
         return own
-    if [each.solver for each in own] == ["repair"]:
+    if not leads and own and own[0].solver == "repair":
         own.append(Entrant("repair", options={"refine": True}, share=tuning.refining, is_warm=True))
     entries = (features.entries or 0) / limit
     is_huge = (features.variables + (features.rows or 0)) / limit > tuning.lines

@@ -10,7 +10,7 @@ from qubo_rl.problems import FactorGraph, MaxSat, Problem, View
 from qubo_rl.structures.formula import engine as walks
 from qubo_rl.structures.found import MAIN, Entrant, Guess, Setting
 
-_NEARLY_ALL, _SWEEPS = 1000.0, 0.3  # shares of the time, where the plain search has about 1
+_NEARLY_ALL, _SWEEPS = 1000.0, 0.05  # shares of the time, where the plain search has about 1
 _SPAN = 4  # times the flips, over which a walk's progress is judged
 
 
