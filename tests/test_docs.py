@@ -62,8 +62,8 @@ def test_the_tutorial_runs_in_a_short_form(tmp_path):
     script = "\n".join(blocks(TUTORIAL, "python"))
     for long, short in {
         "time_limit=SECONDS": "steps=30_000",
-        "solve_time=0.5, time_limit=240": "solve_time=0.02, time_limit=2",
-        '"production", 500': '"production", 40',
+        "solve_time=0.25, time_limit=100": "solve_time=0.07, time_limit=6",
+        '"clustering", 2000': '"clustering", 60',
         "150, 200, 24": "100, 20, 4",
         '"sweeps": 8000': '"sweeps": 1500',
         "time_limit=0.5": "time_limit=0.05",

@@ -9,6 +9,7 @@ from itertools import chain
 from typing import Literal
 
 import numpy as np
+from scipy import stats
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import SolveWarning
@@ -44,6 +45,7 @@ _COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; and
 _LEAST_SECONDS = 0.2  # of a solve, in which a relaxation has a chance
 _PARTS, _WIDTH = 8, 0.4  # that one solve has time for, and their size, at first
 _JUDGED = 5  # answers, by which the problems are judged alike or not
+_ALIKE = 0.9  # a rank correlation of their data, above which they are
 _TELLING = 0.85  # the vote's error over that of a constant, below which they are
 
 
@@ -171,12 +173,11 @@ class Answers:
         return Solved(sketch, sketch.start, parts.relaxation)
 
     def _are_alike(self) -> bool:
-        """Whether they differ only in sides and bounds, or their answers foretell each other."""
+        """Whether their costs and coefficients are, or their answers foretell each other."""
         solved, errors = self.solved, np.zeros(2)
         if len(solved) < 2:
             return True  # it is too early to tell
-        one, other = (each.sketch.data[[COST, WEIGHT]] for each in solved[:2])
-        if np.array_equal(one, other):
+        if _have_like_data(solved[0].sketch, solved[1].sketch):
             return True
         for at, (sketch, x, _) in enumerate(solved):
             recalled = Earlier.of(solved[:at] + solved[at + 1 :]).recall(sketch)
@@ -184,6 +185,24 @@ class Answers:
             chance = Evidence(sketch, recalled, None).chance[sketch.is_choice]
             errors += [abs(chance - away).sum(), abs(away.sum() / max(len(away), 1) - away).sum()]
         return bool(errors[0] < _TELLING * errors[1])
+
+
+def _have_like_data(one: Sketch, other: Sketch) -> bool:
+    """Whether the variables that they share rank alike, by cost and by coefficients."""
+    shared, here, there = np.intersect1d(one.names, other.names, return_indices=True)
+    if len(shared) < one.size / 2:
+        return False
+    for own, others in zip(
+        one.data[[COST, WEIGHT]][:, here], other.data[[COST, WEIGHT]][:, there], strict=True
+    ):
+        varies = np.ptp(own) > 0 and np.ptp(others) > 0
+        if not (
+            stats.spearmanr(own, others).statistic > _ALIKE
+            if varies
+            else np.array_equal(own, others)
+        ):
+            return False
+    return True
 
 
 def _best_few(solved: list[Solved]) -> list[Solved]:
