@@ -2,8 +2,7 @@
 
     .venv/bin/python -m benchmarks.instances SET FOLDER
 
-The sets are `shops`, Taillard's as big-M models; `large`, models with a million non-zeros; and
-`dense`, the ABS paper's largest QUBO, of 2 GB.
+The sets are `shops`, Taillard's as big-M models, and `dense`, the ABS paper's largest QUBO.
 """
 
 import argparse
@@ -19,7 +18,7 @@ import qubo_rl
 from qubo_rl import Model
 from qubo_rl.problems import Array
 
-_ENTRIES, _DENSE, _TILE = 10**6, 32768, 512
+_DENSE, _TILE = 32768, 512
 # Jobs, machines, the seeds of the times and of the routes (Taillard 1993), and the best known.
 SHOPS = {
     "ta01": (15, 15, 840612802, 398197754, 1231),
@@ -128,20 +127,6 @@ def shops(folder: Path) -> None:
         qubo_rl.write(model, folder / f"{name.replace(' ', '_')}.mps")
 
 
-def large(folder: Path) -> None:
-    generate, items = qubo_rl.generate, _ENTRIES // 10
-    models = {
-        "long_rows.lp": generate("set-cover", items, density=100 / items),
-        "rows_of_two.mps": generate("set-cover", items, density=2 / items, ratio=5),
-        "many_variables.lp": generate("assignment", _ENTRIES // 2),
-        "dense_couplings.lp": generate("portfolio", round((2 * _ENTRIES) ** 0.5)),
-        "facilities.mps": facilities(100, _ENTRIES // 400),
-        "lot_sizing.mps": lot_sizing(_ENTRIES // 350, 50),
-    }
-    for name, model in models.items():
-        qubo_rl.write(model, folder / name)
-
-
 def dense(folder: Path) -> None:
     """It is made symmetric in place."""
     matrix = np.random.default_rng(0).integers(-(2**15), 2**15, (_DENSE, _DENSE), dtype=np.int16)
@@ -153,7 +138,7 @@ def dense(folder: Path) -> None:
 
 
 def main() -> None:
-    sets = {each.__name__: each for each in (shops, large, dense)}
+    sets = {each.__name__: each for each in (shops, dense)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", choices=sets)
     parser.add_argument("folder", type=Path)
