@@ -1,6 +1,7 @@
 """Running a learner under a Lightning trainer, on one rank or many."""
 
 import contextlib
+import gc
 import itertools
 import logging
 import warnings
@@ -97,6 +98,8 @@ def fit(module: Ppo, callbacks: Sequence[Callback] = (), **trainer: Any) -> None
             use_distributed_sampler=False,
             **trainer,
         ).fit(module, itertools.count())
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        gc.collect()  # DDP's wrapper holds the group, whose threads abort if Python ends first
 
 
 def fit_as_search(agent: Agent, search: Search, hardware: Hardware, seed: int) -> None:
