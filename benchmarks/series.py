@@ -1,4 +1,4 @@
-"""A trained `auto` on the later models of a series, beside plain `auto` and three controls.
+"""A trained `auto` on the later models of a series, beside plain `auto` and its controls.
 
     .venv/bin/python -m benchmarks.series CHECKPOINT FILE... [--times 1 2 8] [--seeds N]
 
@@ -18,30 +18,35 @@ from typing import Any
 import numpy as np
 
 import qubo_rl
-from qubo_rl.solvers.auto.learned import Learned
+from qubo_rl.solvers.auto.learned import LAST_RESORT, Choice, Learned
 
 _LEVEL = 1e-6  # a relative difference
 
 
 def controls(learned: Learned) -> dict[str, Learned]:
-    """The same plan, with only the source of the scores changed."""
+    """The same plan, or else an untuned `lns`, with only the source of the scores changed."""
     choice = learned.choice
-    if choice is None or choice.solver != "lns":
+    if choice is None or learned.earlier is None:
         return {}
+    if choice.solver != "lns":
+        options = {"width": 0.8, "seconds": 0.3 * learned.solve_time, "noise": 0.5}
+        choice = Choice(
+            "lns", choice.form, choice.shape, options, recalls=True, company=LAST_RESORT
+        )
 
-    def guided_by(control: str, **more: Any) -> Learned:
-        options = choice.options | {"control": control}
-        options |= {"relax": True} if control == "relaxation" else {}
+    def guided_by(control: str, options: dict[str, Any], **more: Any) -> Learned:
+        options = choice.options | {"control": control} | options
         own = replace(choice, options=options, own_policy=control == "policy", **more)
         return replace(learned, choice=own)
 
     found = {
-        "relaxation": guided_by("relaxation", recalls=False),
-        "vote": guided_by("vote"),
-        "imitation": guided_by("policy", before_ppo=True),
+        "relaxation": guided_by("relaxation", {"relax": True}, recalls=False),
+        "vote": guided_by("vote", {"relax": False}),
+        "both": guided_by("vote", {"relax": True}),
+        "imitation": guided_by("policy", {}, before_ppo=True),
     }
     if learned.policy is not None and learned.policy[0] == "lns":
-        found["PPO"] = guided_by("policy", before_ppo=False)
+        found["PPO"] = guided_by("policy", {}, before_ppo=False)
     return found
 
 

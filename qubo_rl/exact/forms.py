@@ -30,6 +30,14 @@ class Form(NamedTuple):
         x[: len(self.sizes)] *= self.sizes
         return found._replace(x=x, reduced=reduced)
 
+    def tight_bounds(self, own: Model) -> Array:
+        """[2, variables]. Within the integers' implied bounds, a relaxation is stronger."""
+        model, integers = self.view.problem, np.flatnonzero(~own.is_continuous)
+        bounds = 1.0 * np.stack([model.lower, model.upper])
+        if own.tight_bounds is not None:
+            bounds[:, integers] = own.tight_bounds[:, integers]
+        return bounds
+
     @property
     def sizes(self) -> Array:
         """The unit of each of those variables."""

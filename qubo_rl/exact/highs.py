@@ -22,6 +22,8 @@ _BRISK = {
     "mip_detect_symmetry": False,
     "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_lp_age_limit": 0,  # with the next, few cuts are kept
+    "mip_pool_soft_limit": 1,
     "mip_pscost_minreliable": 0,
 }
 _GUESSING = 2  # times a task's seconds, while it has no feasible state

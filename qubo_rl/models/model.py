@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qubo_rl.errors import InputError
-from qubo_rl.models import feasibility, rewriting, rounding
+from qubo_rl.models import bounds, feasibility, rewriting, rounding
 from qubo_rl.models.constrained import Constrained
 from qubo_rl.models.offenders import refuse
 from qubo_rl.models.rounding import EXACT
@@ -236,11 +236,21 @@ class Model(Statement, Constrained):
         """A copy within narrower bounds, which scores a state just as this does."""
         _ = self.tolerance, self.span, self._largest  # as they follow the bounds, fix them first
         other = copy.copy(self)
-        for name in "fingerprint", "penalised", "kinds", "view":
+        for name in "fingerprint", "penalised", "kinds", "view", "tight_bounds":
             vars(other).pop(name, None)
         other._set_bounds(lower, upper)
         other._last = None
         return other
+
+    @cached_property
+    def tight_bounds(self) -> Array | None:
+        """[2, variables]: what the rows leave, or None where it is plain that nothing is feasible.
+
+        A continuous variable keeps its own, as those that are implied use up the rows' tolerance.
+        """
+        found = bounds.implied(self)
+        own = self.lower, self.upper
+        return None if found is None else np.where(self.is_continuous, own, found)
 
     @cached_property
     def fingerprint(self) -> str:

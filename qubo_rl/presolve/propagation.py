@@ -1,6 +1,6 @@
 """Tightening a model's bounds by what its rows imply."""
 
-from qubo_rl.models import Model, bounds, rewriting
+from qubo_rl.models import Model, rewriting
 from qubo_rl.models.modelling import as_model
 from qubo_rl.presolve import singletons
 from qubo_rl.problems import Problem, View
@@ -18,12 +18,8 @@ def tight_model(problem: Problem) -> View[Model]:
 
 def tightened(model: Model) -> Model | None:
     """With the same feasible states, or None where it is plain that there are none."""
-    found = bounds.implied(model)
-    if found is None:
+    if model.tight_bounds is None:
         return None
-    lower, upper = found
-    # A continuous variable keeps its own, as those that are implied use up the rows' tolerance.
-    own = model.is_continuous
-    lower[own], upper[own] = model.lower[own], model.upper[own]
+    lower, upper = model.tight_bounds
     is_same = (lower == model.lower).all() and (upper == model.upper).all()
     return model if is_same else model.with_bounds(lower, upper)

@@ -51,8 +51,12 @@ class Worker(ABC):
 
     @property
     def closing_seconds(self) -> float:
-        """What it needs for `close`."""
+        """What `close` would need, if another worker found a better state."""
         return 0
+
+    @property
+    def needs_closing(self) -> bool:
+        return False
 
     @abstractmethod
     def advance(self, seconds: float, threads: int) -> None:
@@ -114,7 +118,7 @@ class Scheduler:
                 self._set_apart([])
                 is_late = self._left() <= INSTANT and not stop.should_stop()
                 for each in self.accounts:
-                    if each.worker.closing_seconds and not stop.should_stop():
+                    if each.worker.needs_closing and not stop.should_stop():
                         self._taker = each
                         each.worker.close()
                         self._credit(each)
@@ -123,8 +127,11 @@ class Scheduler:
         finally:
             hooks.progress.remove(self._watch)
 
-    def _left(self) -> float:
-        return self._stop.seconds_left - sum(each.worker.closing_seconds for each in self.accounts)
+    def _left(self, taker: Account | None = None) -> float:
+        """A worker without a process may find a state that needs closing at its very end."""
+        is_open = taker is not None and not taker.worker.has_process
+        closers = [each.worker for each in self.accounts if is_open or each.worker.needs_closing]
+        return self._stop.seconds_left - sum(each.closing_seconds for each in closers)
 
     def _try_rivals(self) -> None:
         rivals = [each for each in self.accounts if each.worker.trial]
@@ -139,14 +146,14 @@ class Scheduler:
 
     def _take_turn(self) -> bool:
         """Whether anyone had anything to do."""
-        ready = [each for each in self.accounts if each.worker.prior]
+        ready = [each for each in self.accounts if each.worker.prior and self._left(each) > INSTANT]
         if not ready:
             return False
         if all(each.worker.needs_whole_runs or each.worker.is_done for each in self.accounts):
             # Nothing is gained by taking turns, so each has all its time in one run.
             taker = max(ready, key=lambda each: each.worker.prior)
             share = taker.worker.prior / sum(each.worker.prior for each in ready)
-            self._advance(taker, share * self._left())
+            self._advance(taker, share * self._left(taker))
             taker.worker.is_done = True
             return True
         self._catch_up(ready)
@@ -166,7 +173,7 @@ class Scheduler:
 
     def _length(self, account: Account) -> float:
         """Whole runs grow, and the last takes all that its worker can still expect."""
-        left = self._left()
+        left = self._left(account)
         if not account.worker.needs_whole_runs:
             return min(self._turn, left)
         length = max(self._turn, _GROWTH * account.seconds)

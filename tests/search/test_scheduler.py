@@ -92,14 +92,15 @@ def test_a_process_works_beside_the_others_on_a_thread_of_its_own(search, thread
     assert (tree.turns, tree.apart[0], tree.apart[-1]) == ([], True, False)
 
 
-def test_time_is_kept_for_a_closing_step(search):
+def test_time_is_kept_for_a_closing_step_that_only_the_last_turn_calls_for(search):
     class Closing(Fake):
         closing_seconds = 1
+        needs_closing = property(lambda _: search.stop.seconds > LIMIT - 1.01)
 
         def close(self):
             self.closed_at = search.stop.seconds
 
-    seconds_of(search, closing := Closing(search))
+    seconds_of(search, Fake(search), closing := Closing(search, share=0))
     assert closing.closed_at == pytest.approx(LIMIT - 1)
 
 

@@ -84,11 +84,25 @@ def test_gymnasium_accepts_the_environment(problem):
 def test_a_models_graph_has_its_rows_and_its_relaxation(name):
     model = Model([-5, -4, -3], [[2, 3, 1], [4, 1, 2]], high=[5, 5.5], upper=2)
     graph = gymnasium.make(f"qubo_rl/{name}-v0", problem=model).unwrapped.graph
-    optimum = optimize.linprog(model.linear, model.rows, [5, 5], bounds=(0, 2))
+    implied = [(0, 1), (0, 1), (0, 2)]
+    optimum = optimize.linprog(model.linear, model.rows, [5, 5], bounds=implied)
     assert graph["variable"].relaxed.numpy() == pytest.approx(optimum.x, abs=1e-6)
     reduced = optimum.lower.marginals + optimum.upper.marginals
     assert graph["variable"].reduced_cost.numpy() == pytest.approx(reduced, abs=1e-6)
     assert graph["row", "has", "variable"].edge_attr.flatten().tolist() == [2, 3, 1, 4, 1, 2]
+
+
+def test_totals_and_bits_that_the_rows_fix_are_no_choices():
+    rows = [
+        [3, 5, 9, -1, 0, 0, 0, 0],  # a load, whose bound leaves no room for the third bit
+        [0, 0, 0, 2, -1, 0, 0, 0],  # its price
+        [1, 1, 0, 0, 0, -1, 0, 0],  # at least a count
+        [1, 0, 0, 0, 0, 0, 1, 1],  # two integers that share a total
+    ]
+    model = Model([1] * 8, rows, [0, 0, -9, 7], [0, 0, 0, 9], upper=[1, 1, 1, 8, 99, 9, 9, 9])
+    sketch = episodes(model).sketch
+    assert np.flatnonzero(sketch.follows).tolist() == [3, 4, 5]
+    assert np.flatnonzero(sketch.is_choice).tolist() == [0, 1, 6, 7]
 
 
 @every_kind

@@ -11,6 +11,8 @@ import pytest
 import qubo_rl
 from qubo_rl import InputError, Model, SolveWarning, generate
 from qubo_rl.engines.hardware import Hardware
+from qubo_rl.exact.task import Relaxation
+from qubo_rl.learning.episodes.lns import LnsEnvOptions, LnsEpisodes
 from qubo_rl.learning.episodes.lns.earlier import Earlier, Solved
 from qubo_rl.learning.episodes.lns.evidence import Evidence
 from qubo_rl.learning.episodes.lns.sketch import Sketch
@@ -56,6 +58,37 @@ def test_in_training_a_problem_does_not_see_its_own_answer():
     own = picking({"a": 1, "b": 5, "c": 9})
     assert EARLIER.recall(own).answers[0].tolist() == [1, 0, 0]
     assert EARLIER.recall(own, is_blind=True).answers.tolist() == [[0, 1, 0]]
+
+
+def test_a_variable_that_its_rows_fixed_has_no_vote():
+    model = Model([1, 5, 0], [[1, 1, 1], [1, 0, 0]], [1, 0], [1, 0], labels=list("abc"))
+    earlier = Earlier.of([Solved(Sketch(model), np.array([0, 0, 1]))])
+    assert np.isnan(earlier.recall(picking({"a": 1, "b": 5, "c": 9})).answers).tolist() == [
+        [True, False, False]
+    ]
+
+
+@pytest.mark.parametrize(("relaxed", "trust"), [(np.eye(3), 0.9), (1 - np.eye(3), 0)])
+def test_the_relaxation_is_trusted_as_far_as_it_foretold_the_answers(relaxed, trust):
+    sketch, none = picking({"a": 1, "b": 5, "c": 9}), np.zeros(0)
+    solved = [
+        Solved(sketch, x, Relaxation(own, none, none, none))
+        for x, own in zip(np.eye(3), relaxed, strict=True)
+    ]
+    assert Earlier.of(solved).trust == pytest.approx(trust)
+
+
+@pytest.mark.parametrize(("foretold", "kept"), [([0, 0, 1], [1, 0, 0]), ([0, 1, 0], [0, 1, 0])])
+def test_a_policys_guess_is_tried_first_and_kept_only_if_it_beats_the_answers(foretold, kept):
+    earlier = Earlier.of([Solved(picking({"a": 1, "b": 5, "c": 9}), np.array([1, 0, 0]))])
+    search = Search.of(picking({"a": 4, "b": 1, "c": 9}).problem)
+    env = LnsEpisodes.build(search, Hardware(threads=1), 1, LnsEnvOptions(relax=False))
+    env.earlier, env.foretell = earlier, lambda: np.array(foretold)
+    env.reset(np.ones(1, dtype=bool))
+    env.follow_best()
+    assert (env.trails[0].x.tolist(), search.best.x.tolist()) == (foretold, [1, 0, 0])
+    env.step(np.zeros((1, 3), dtype=bool))
+    assert env.trails[0].x.tolist() == search.best.x.tolist() == kept
 
 
 def day(number, family="knapsack", size=40, **shape):
@@ -166,9 +199,9 @@ def test_answers_are_kept_only_where_they_foretell_each_other(shape, are_alike):
 
 
 def test_training_remembers_all_the_models_and_says_so(monkeypatch):
-    monkeypatch.setattr(running, "shows_gain", lambda *_: True)
+    monkeypatch.setattr("qubo_rl.learning.plans.contest.shows_gain", lambda *_: True)
     monkeypatch.setattr("qubo_rl.learning.plans.verdict.shows_gain", lambda *_: True)
-    monkeypatch.setattr(running.PlanTraining, "_winner", lambda *_: VOTE)
+    monkeypatch.setattr(running.Contest, "winner", lambda *_: VOTE)
     models = [generate("knapsack", 16, seed, order=1, drift=0.02) for seed in range(9)]
     run = qubo_rl.train(models, "auto", solve_time=0.05, time_limit=6, output_dir="run")
     assert "chosen by the vote of 5 earlier answers" in run.verdict

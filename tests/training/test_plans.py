@@ -39,11 +39,11 @@ def scripted(monkeypatch):
 
         def standing(self, problem, choice, times=1):
             self._solves.check()
-            self._stop.add_seconds(times * self._seconds)
+            self._solves.stop.add_seconds(times * self._learned.solve_time)
             solves.append((problem, times))
             return [0.0, cost(choice, times)]
 
-        monkeypatch.setattr(running.PlanTraining, "_standing", standing)
+        monkeypatch.setattr(running.Contest, "standing", standing)
         monkeypatch.setattr(running, "_LEAST_POLICY", math.inf)
         monkeypatch.setattr(running.PlanTraining, "_remember", lambda _: None)
         return solves
@@ -227,12 +227,12 @@ def test_damaged_progress_is_refused_when_it_is_resumed(scripted, damage):
         train(resume=path)
 
 
-def test_a_plan_is_never_dropped_for_one_instance_and_may_be_at_any_later_one():
+def test_a_plan_is_never_dropped_for_one_instance_but_may_be_for_two():
     space = Space([forms_of(GRAPHS[0], Search.of(GRAPHS[0]).stop, Hardware())], False)
     trials = Trials(space, [], 0)
-    for gaps in *[[0, 0, 0, 0]] * 3, [1, -5, 0, 0], [1, 1, 0, 0], [-1, 0, 9, 0]:
-        trials.run_one(lambda _, at, gaps=gaps: gaps[at], None)
-    assert [len(row["gaps"]) for row in trials.rows[3:]] == [4, 2, 3]
+    for gaps in *[[0, 0, 0, 0]] * 3, [1, -5, 0, 0], [1, 1, 0, 0]:
+        trials.run_one(lambda _, places, gaps=gaps: [gaps[at] for at in places], None)
+    assert [len(row["gaps"]) for row in trials.rows[3:]] == [4, 2]
 
 
 def test_the_verdict_says_where_a_gain_is_one_of_feasibility():

@@ -26,7 +26,8 @@ def _relaxation(model: Model) -> Relaxation | None:
     if forms.solver_for(model) != "highs":
         return None
     form = forms.form_of(model)
-    task = Task(1.0 * form.view.problem.lower, 1.0 * form.view.problem.upper, is_relaxed=True)
+    lower, upper = form.tight_bounds(model)
+    task = Task(lower, upper, is_relaxed=True)
     with Process() as process:
         found = (
             Oracle(process, Search.of(model), bool).ask(form.scaled.program, task).get("relaxed")

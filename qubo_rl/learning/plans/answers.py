@@ -1,5 +1,6 @@
 """Good answers to the problems of training. Each is found with what the others taught."""
 
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -25,25 +26,25 @@ from qubo_rl.learning.plans.verdict import gap
 from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem
 from qubo_rl.search import INSTANT
-from qubo_rl.solvers.auto.learned import Choice
+from qubo_rl.solvers.auto.learned import LAST_RESORT, Choice
 from qubo_rl.structures.found import MAIN
 
-# A solve goes on from its own answer, with all the others known; or is blind to them all, as they
+# A solve goes on from its own answer, with all the others known; or alone, without any, as they
 # may share one flaw; or starts afresh from the best few, so that a better kind of answer spreads.
-Way = Literal["own", "blind", "afresh"]
+Way = Literal["own", "alone", "afresh"]
 _FIRST_PASS = 0.35  # of the time
 _LATER_PASSES: tuple[tuple[Way, float], ...] = (
-    ("blind", 0.2),
+    ("alone", 0.2),
     ("afresh", 0.12),
     ("own", 0.23),
     ("afresh", 0.12),
 )
-_BLIND_EVERY = 3
+_ALONE_EVERY = 3
 _BEST_FEW = 3
 _PIONEER = 5.0  # times the time, for a first answer, from which the others descend
-_COMPANY, _LAST_RESORT = 1.5, 0.02  # the share of the plain plan's workers; and afresh
+_COMPANY = 1.5  # the share of the plain plan's workers
 _LEAST_SECONDS = 0.2  # of a solve, in which a relaxation has a chance
-_PARTS, _WIDTH = 8, 0.4  # that one solve has time for, and their size, at first
+_PARTS, _WIDTH = 8, 0.8  # that one solve has time for, and their size, at first
 _JUDGED = 5  # answers, by which the problems are judged alike or not
 _ALIKE = 0.9  # a rank correlation of their data, above which they are
 _TELLING = 0.85  # the vote's error over that of a constant, below which they are
@@ -55,6 +56,7 @@ class Answers:
     def __init__(self, problems: Sequence[Problem], solves: Solves, hardware: Hardware) -> None:
         self._problems, self._solves, self._hardware = list(problems), solves, hardware
         self.best: dict[int, Array] = {}
+        self._lock = threading.Lock()
         self._solved: dict[int, Solved] = {}
         self._settled: set[int] = set()  # by the user's own answer, or by a proof
         for at, problem in enumerate(problems):
@@ -102,7 +104,7 @@ class Answers:
     def _again(self, end: float, most: float, way: Way = "own") -> None:
         """One more solve of each that is not settled, of at most so many seconds."""
         left = [at for at in range(len(self._problems)) if at not in self._settled]
-        left = left[1::_BLIND_EVERY] if way == "blind" else left
+        left = left[1::_ALONE_EVERY] if way == "alone" else left
         turns = -(-len(left) // self._hardware.thread_count)
         seconds = min((end - self._solves.stop.seconds) / max(turns, 1), most)
         if seconds > _LEAST_SECONDS:
@@ -117,7 +119,7 @@ class Answers:
         if at not in self._settled:
             others = [each for key, each in sorted(self._solved.copy().items()) if key != at]
             others = _best_few(others) if way == "afresh" else others
-            earlier = Earlier.of(others) if others and way != "blind" else None
+            earlier = Earlier.of(others) if others and way != "alone" else None
             choice = None if earlier is None else _choice(problem, seconds, way)
             seconds *= 1 if others else _PIONEER
             start, hardware = x if way == "own" else None, replace(self._hardware, threads=1)
@@ -130,11 +132,12 @@ class Answers:
 
     def keep(self, problem: Problem, x: Array) -> None:
         """A state from any other solve. `improve` takes it in."""
-        if problem not in self._problems:
-            self._problems.append(problem)
-            self._read(len(self._problems) - 1, problem)
-        at = self._problems.index(problem)
-        self.best[at] = min(self.best.get(at, x), x, key=lambda x: standing_of(problem, x))
+        with self._lock:
+            if problem not in self._problems:
+                self._problems.append(problem)
+                self._read(len(self._problems) - 1, problem)
+            at = self._problems.index(problem)
+            self.best[at] = min(self.best.get(at, x), x, key=lambda x: standing_of(problem, x))
 
     def improve(self, problems: Sequence[Problem], seconds: float) -> None:
         """These get the first half of the time, and all get the rest."""
@@ -222,5 +225,5 @@ def _choice(problem: Problem, seconds: float, way: Way) -> Choice:
     if solver_for(model) != "highs":
         return Choice("auto", MAIN, "rows", recalls=True)
     options = {"control": "vote", "seconds": seconds / _PARTS, "width": _WIDTH}
-    company = _LAST_RESORT if way == "afresh" else _COMPANY
+    company = LAST_RESORT if way == "afresh" else _COMPANY
     return Choice("lns", MAIN, "rows", options, recalls=True, company=company)

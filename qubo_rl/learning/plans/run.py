@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,12 @@ from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.learning.episodes.lns.earlier import Earlier
 from qubo_rl.learning.episodes.lns.parts import subject_of
 from qubo_rl.learning.plans.answers import Answers
+from qubo_rl.learning.plans.contest import Contest, gap_of
 from qubo_rl.learning.plans.options import AutoRun, AutoTraining
 from qubo_rl.learning.plans.solves import Interrupted, Solves, standing_of
 from qubo_rl.learning.plans.space import Space
 from qubo_rl.learning.plans.trials import INSTANCES, Trials
-from qubo_rl.learning.plans.verdict import TIMES, Standing, Verdict, gap, shows_gain, verdict
+from qubo_rl.learning.plans.verdict import TIMES, Verdict
 from qubo_rl.learning.policies.actor import weights_of
 from qubo_rl.learning.policies.weights_file import refusing
 from qubo_rl.learning.ppo import instances
@@ -49,7 +51,7 @@ _RECALLING = {
     "policy": 0.82,
     "second search": 0.9,
 }
-_FINALISTS = 4
+_FINALISTS = 6
 _REMEMBERED = 24  # instances that are drawn, where a function gives them
 _HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.3  # instances; and the most of the time, for more than few
 _JUDGED = 16  # instances at equal time, which those of training make up
@@ -57,7 +59,6 @@ _FEWEST_SOLVES = 80  # that a run must have time for
 _LEAST_POLICY = 5.0  # seconds, below which starting a policy's training would take them all
 _POLICY_RATE = 1e-3  # a trained start takes smaller steps than a new one
 _PARTS = 6  # in an episode of `lns`
-_CANNOT_RUN = [math.inf, math.inf]
 
 
 class PlanTraining:
@@ -90,6 +91,7 @@ class PlanTraining:
         self._progress, self._stage = self._learned.progress, ""
         self._answers: Answers | None = None
         self._solves = Solves(self._stop, config.seed, self._show)
+        self._contest = Contest(self._solves, self._hardware, self._learned)
 
     def _start(self, folder: Path) -> Learned:
         config, path, seen = self._config, folder / CHECKPOINT, self._tuned_on + self._held
@@ -134,7 +136,7 @@ class PlanTraining:
                 self._remember()
                 choice = self._search()
                 gained, words = self._judge(choice)
-                learned.choice, learned.policy = choice if gained else None, self._policy
+                learned.choice, learned.policy = choice if gained else None, self._contest.policy
                 learned.verdict = words
                 if not (gained and choice.recalls):
                     learned.earlier = None  # the user's answers are kept only where they are used
@@ -157,11 +159,8 @@ class PlanTraining:
         if not answers.find(_RECALLING["answers"] * self._searching - self._stop.seconds, True):
             return
         self._stage, self._answers, solved = "imitating the answers", answers, answers.solved
-        earlier, network, began = (
-            Earlier.of(solved),
-            Lns().network(self._config.seed),
-            self._stop.seconds,
-        )
+        earlier, network = Earlier.of(solved), Lns().network(self._config.seed)
+        self._contest.keep, began = answers.keep, self._stop.seconds
         seconds = (_RECALLING["imitation"] - _RECALLING["answers"]) * self._searching
         # The trials would flatter a network that had been shown the answers to their instances.
         unseen = [subject_of(each).problem for each in self._tuned_on]
@@ -189,23 +188,27 @@ class PlanTraining:
         return space
 
     def _search(self) -> Choice:
-        self._policy, self._stage = self._learned.policy, "plain auto"
+        self._stage = "plain auto"
         plain, space = self._progress["plain"], self._space()
-        plain += [self._standing(each, None) for each in self._tuned_on[len(plain) :]]
+        plain += [self._contest.standing(each, None) for each in self._tuned_on[len(plain) :]]
         with refusing(self._learned.path, "a checkpoint that can be resumed"):
             trials = Trials(space, self._progress["trials"], self._config.seed)
         self._try_plans(trials, "first search")
         self._train_policy(trials)
         self._try_plans(trials, "second search")
-        return self._winner([trials.choice_of(row) for row in trials.ranked()[:_FINALISTS]])
+        self._stage = "a final among the best plans"
+        finalists = [trials.choice_of(row) for row in trials.ranked()[:_FINALISTS]]
+        draw = partial(self._source, self._solves.rng)
+        return self._contest.winner(finalists, draw, partial(self._left, "final"))
 
     def _try_plans(self, trials: Trials, until: str) -> None:
-        def gap_on(choice: Choice, at: int) -> float:
-            return _gap(self._standing(self._tuned_on[at], choice), self._progress["plain"][at])
+        def gaps_on(choice: Choice, places: range) -> list[float]:
+            standings = self._contest.standings([(self._tuned_on[at], choice) for at in places])
+            return list(map(gap_of, standings, (self._progress["plain"][at] for at in places)))
 
         while self._left(until) > 0 or not trials.rows:
             self._stage = f"trying plan {len(trials.rows) + 1}"
-            trials.run_one(gap_on, self._policy and self._policy[0])
+            trials.run_one(gaps_on, self._contest.policy and self._contest.policy[0])
             self._save()
 
     def _train_policy(self, trials: Trials) -> None:
@@ -217,14 +220,14 @@ class PlanTraining:
         if row is None or seconds < _LEAST_POLICY:
             return
         choice = trials.choice_of(row)
-        if self._policy is not None and self._policy[0] != choice.solver:
+        if self._contest.policy is not None and self._contest.policy[0] != choice.solver:
             return  # the trials so far rest on the policy of an earlier part of this run
         kind, given = LEARNERS[choice.solver], choice.entrant(self._plain_plan(self._tuned_on[0]))
         known = {each.name for each in fields(kind.OPTIONS)}
         options = {key: each for key, each in given.options.items() if key in known}
         folder, start = self._learned.path.with_name(f"policy-{self._stop.seconds:.0f}"), "shipped"
         weights = self._learned.imitated if kind is Lns else None
-        weights = self._policy[1] if self._policy else weights
+        weights = self._contest.policy[1] if self._contest.policy else weights
         if weights is not None:
             files.make_folder(folder)
             start = str(folder / "start.json")
@@ -247,9 +250,9 @@ class PlanTraining:
             training.learner.earlier = self._learned.earlier
         training.search.hooks.progress.append(self._show)
         training.run(folder, fork=True)
-        self._policy = choice.solver, kind.json.read(folder / "policy.json")
+        self._contest.policy = choice.solver, kind.json.read(folder / "policy.json")
         if self._learned.choice is None:
-            self._learned.policy = self._policy
+            self._learned.policy = self._contest.policy
         trials.try_next(row["params"] | {"own policy": True})
         self._solves.check(training.search.stop.reason)
 
@@ -264,54 +267,14 @@ class PlanTraining:
             forms = self._forms(self._tuned_on[0])
         return forms[choice.form].view.problem
 
-    def _winner(self, finalists: list[Choice]) -> Choice:
-        """The trials' best was lucky, as like as not, so the leaders meet again."""
-        self._stage, gaps = "a final among the best plans", np.zeros(len(finalists))
-        while self._left("final") > self._seconds * len(finalists) and len(finalists) > 1:
-            problem = self._source(self._solves.rng)
-            standings = [self._standing(problem, each) for each in finalists]
-            gaps += [_gap(each, min(standings)) for each in standings]
-        return finalists[int(np.argmin(gaps))]
-
     def _judge(self, choice: Choice) -> Verdict:
-        """Plain `auto` gets ever longer, until it has caught up."""
-        self._stage, held = "the verdict, on held-out instances", self._held
-        own = [self._standing(each, choice) for each in held]
-        plain = [self._standing(each, None) for each in held]
-        feasible = np.array([own, plain])[..., 0].T == 0
-        gaps = [list(map(_gap, own, plain))]
-        others = [
-            _gap(self._standing(each, choice), self._standing(each, None)) for each in self._others
-        ]
-        gained = shows_gain(-np.append(gaps[0], others))
-        for times in self._times[1:] if gained else ():
-            if np.mean(gaps[-1]) < 0:
-                gaps.append(
-                    list(map(_gap, own, (self._standing(each, None, times) for each in held)))
-                )
-        earlier = self._learned.earlier
-        words = choice.words(0 if earlier is None else len(earlier.answers))
-        if gained and choice.recalls and self._answers is not None:
+        self._stage = "the verdict, on held-out instances"
+        found = self._contest.judge(choice, self._held, self._others, self._times)
+        if found.gained and choice.recalls and self._answers is not None:
             self._stage = "remembering the held-out answers too"
-            self._answers.improve(held, self._limit - self._stop.seconds)
+            self._answers.improve(self._held, self._limit - self._stop.seconds)
             self._learned.earlier = self._answers.earlier()
-        return verdict(np.transpose(gaps), self._seconds, feasible, words, np.array(others))
-
-    def _standing(self, problem: Problem, choice: Choice | None, times: float = 1) -> Standing:
-        """Whatever a solve finds may improve the answers."""
-        learned, seconds, hardware = self._learned, times * self._seconds, self._hardware
-        if choice is not None and choice.solver == Lns.name and problem not in self._held:
-            hardware = replace(hardware, threads=1)  # so that its share of the time is right on any
-        known = {"policy": self._policy, "earlier": learned.earlier, "imitated": learned.imitated}
-        try:
-            x = self._solves.solve(problem, seconds, hardware, choice, None, **known).best.x
-        except InputError:
-            if choice is None:
-                raise
-            return _CANNOT_RUN  # as weighting cannot, on a quadratic model
-        if self._answers is not None:
-            self._answers.keep(problem, x)
-        return standing_of(problem, x)
+        return found
 
     def _forms(self, problem: Problem) -> Forms:
         return forms_of(problem, Search.of(problem, Budget(self._seconds)).stop, self._hardware)
@@ -331,10 +294,6 @@ class PlanTraining:
     def _save(self) -> None:
         self._progress["seconds"] = self._stop.seconds
         self._learned.write()
-
-
-def _gap(own: Standing, other: Standing) -> float:
-    return 1.0 if own == _CANNOT_RUN else gap(own, other)
 
 
 @contextlib.contextmanager

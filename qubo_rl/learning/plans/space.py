@@ -12,7 +12,7 @@ from qubo_rl.models import Model
 from qubo_rl.solvers import guided, lns, repair, rlsa
 from qubo_rl.solvers.annealing import sa
 from qubo_rl.solvers.auto.forms import Forms
-from qubo_rl.solvers.auto.learned import Choice, shape_of
+from qubo_rl.solvers.auto.learned import LAST_RESORT, Choice, shape_of
 from qubo_rl.solvers.flips import tabu
 from qubo_rl.structures.found import MAIN
 
@@ -25,15 +25,16 @@ _FACTORS, _TENURES, _HEATS = (0.3, 3.0), (2, 300), (0.004, 6.0)
 _FIRST_SETTINGS = 12  # of those that `repair` races, which are tried before any other
 _SETTING = "heat", "depth", "breadth", "hedged"
 # Of `lns`: a part's first size, and its share of the time limit; the noise.
-_WIDTHS, _SHARES, _NOISES = (0.12, 1.5), (0.1, 0.5), (0.2, 2.0)
-_LAST_RESORT, _COMPANY = 0.02, 2.0  # the share of the plain plan's workers
-_USUAL = {"width": 0.3, "share": 0.35, "noise": 0.5, "company": False, "relax": True}
+_WIDTHS, _SHARES, _NOISES = (0.2, 2.0), (0.1, 0.5), (0.2, 2.0)
+_COMPANY = 2.0  # the share of the plain plan's workers
+_USUAL = {"width": 0.8, "share": 0.3, "noise": 0.5, "company": False, "relax": True}
 _VARIED: tuple[dict[str, Any], ...] = (
     {},
     {"relax": False},
-    {"share": 0.15},
+    {"share": 0.15, "width": 0.5},
     {"company": True},
-    {"width": 1.0},
+    {"width": 1.3},
+    {"width": 1.3, "relax": False},
 )
 _WITH_ANSWERS = 2  # defaults of each other entrant that are tried, where there are earlier answers
 LNS, PLAIN = f"{lns.SPEC.name} on {MAIN}", "the plain plan"
@@ -127,7 +128,7 @@ def _of_lns(trial: BaseTrial, entrant: Choice, seconds: float, has_ppo: bool) ->
         own_policy=not is_vote,
         before_ppo=not (is_vote or after_ppo),
         recalls=True,
-        company=_COMPANY if trial.suggest_categorical("company", [False, True]) else _LAST_RESORT,
+        company=_COMPANY if trial.suggest_categorical("company", [False, True]) else LAST_RESORT,
     )
 
 

@@ -13,8 +13,8 @@ from qubo_rl.learning.plans.space import Params, Space
 from qubo_rl.solvers.auto.learned import Choice
 
 INSTANCES = 4  # that a plan is tried on
-_FEWEST = 2  # of those, as one alone says too little
-_KEPT = 0.4  # of the plans that got as far go on to the next instance (successive halving)
+_ROUND = 2  # of those at a time, as one alone says too little
+_KEPT = 0.4  # of the plans that got as far go on to the next round (successive halving)
 _UNPRUNED, _RANDOM = 3, 8  # the first trials
 
 
@@ -52,13 +52,14 @@ class Trials:
     def try_next(self, params: Params) -> None:
         self._study.enqueue_trial(params)
 
-    def run_one(self, gap: Callable[[Choice, int], float], learner: str | None) -> None:
+    def run_one(self, gaps_on: Callable[[Choice, range], list[float]], learner: str | None) -> None:
         trial, gaps = self._study.ask(), []
         choice = self._space.choice(trial, learner)
-        for at in range(INSTANCES):
-            gaps.append(gap(choice, at))
-            trial.report(float(np.mean(gaps)), at)
-            if _FEWEST <= len(gaps) < INSTANCES and self._is_behind(gaps):
+        for first in range(0, INSTANCES, _ROUND):
+            gaps += gaps_on(choice, range(first, first + _ROUND))
+            for at in range(first, len(gaps)):
+                trial.report(float(np.mean(gaps[: at + 1])), at)
+            if len(gaps) < INSTANCES and self._is_behind(gaps):
                 self._study.tell(trial, state=TrialState.PRUNED)
                 break
         else:

@@ -139,3 +139,14 @@ def opposite_twins(noise: Exploration) -> Exploration:
         return drawn
 
     return draw
+
+
+def twin_tilts(env: Episodes, spread: float, count: int) -> Array:
+    """So many normal numbers for each episode. Episodes 2k and 2k + 1 have opposite ones."""
+    tilts = spread * env.rng.standard_normal((env.num_envs // 2, 1, count), dtype=np.float32)
+    return np.concatenate([tilts, -tilts], axis=1).reshape(env.num_envs, count)
+
+
+def require_pairs(name: str, count: int) -> None:
+    if count % 2:
+        raise InputError(f"{name} explore in pairs, so their number must be even")

@@ -2,8 +2,10 @@
 
 import copy
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -21,6 +23,19 @@ def load_weights(network: nn.Module, weights: Weights) -> None:
     """A JSON file leaves out the parts of a learner's network that never change."""
     tensors = {name: torch.tensor(part) for name, part in weights.items()}
     network.load_state_dict(network.state_dict() | tensors)
+
+
+def seeded_layers(
+    shapes: Mapping[str, tuple[int, int]], gains: Mapping[str, float], usual: float, seed: int
+) -> dict[str, nn.Linear]:
+    """A shape is the outputs and the inputs. A gain is the weights' deviation over their root."""
+    rng, layers = np.random.default_rng(seed), {}
+    for name, (outputs, inputs) in shapes.items():
+        layers[name] = layer = nn.Linear(inputs, outputs, device="meta")  # spares the global stream
+        drawn = rng.normal(0, gains.get(name, usual) / inputs**0.5, (outputs, inputs))
+        layer.weight = nn.Parameter(torch.tensor(drawn, dtype=torch.float32))
+        layer.bias = nn.Parameter(torch.zeros(outputs))
+    return layers
 
 
 def takes(network: nn.Module, name: str) -> bool:

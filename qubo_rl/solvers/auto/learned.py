@@ -30,7 +30,7 @@ FORMAT, VERSION = "qubo-rl auto plan", 2
 _ALIKE = 3  # times the largest size of training, and the smallest over this
 _ALIKE_TIME = 4  # likewise, of its time limit; the verdict measures no further
 _EXACT = (*TITLES, "lns")  # in a plain plan, the workers that an exact solver serves
-_ALONE = 0.1  # the company up to which it is only a last resort
+LAST_RESORT = 0.02  # a company that works only where `lns` cannot
 _STRANGE = 0.6  # times the least share of known variables in training
 _SHAPES = "flips", "swaps", "rows"
 _LNS = LEARNERS["lns"].json
@@ -73,6 +73,11 @@ class Choice:
         is_steered = self.shape != "rows" or "control" in self.options
         return self.solver in LEARNERS and is_steered and self.options.get("control") != "vote"
 
+    @property
+    def needs_one_thread(self) -> bool:
+        """On one, the shares of `lns` and its company are right for any number."""
+        return self.solver == "lns"
+
     def words(self, answers: int) -> str:
         """For a verdict."""
         memory = f"{answers} earlier answers"
@@ -81,7 +86,7 @@ class Choice:
         if self.solver == "lns":
             network = "imitates" if self.before_ppo else "PPO tuned, after it had imitated"
             guide = f"a network that {network}" if self.own_policy else "the vote of"
-            beside = ", beside the plain plan" if self.company > _ALONE else ""
+            beside = ", beside the plain plan" if self.company > LAST_RESORT else ""
             return f"to search neighbourhoods that are chosen by {guide} {memory}{beside}"
         tuned = "a trained policy and " if self.own_policy else ""
         start = f", from {memory}" if self.recalls else ""
@@ -139,7 +144,7 @@ class Learned:
         best, choice = job.search.best, self.choice
         if self.earlier is None or choice is None or not choice.recalls:
             return job
-        if best.given is None and (choice.solver != "lns" or choice.company > _ALONE):
+        if best.given is None and (choice.solver != "lns" or choice.company > LAST_RESORT):
             view = subject_of(job.problem)
             sketch = Sketch(view.problem)
             guess = Evidence(sketch, self.earlier.recall(sketch, job.is_blind), None).guess(
@@ -158,7 +163,9 @@ class Learned:
         share = sum(each.share for each in own if not each.is_warm) or 1
         first = [each for each in plain.entrants if each == ENUMERATION]
         if choice.solver == "lns":
-            rest = [each for each in own + exact if each.solver != "lns" or choice.company > _ALONE]
+            rest = [
+                each for each in own + exact if each.solver != "lns" or choice.company > LAST_RESORT
+            ]
             unit = choice.company / sum(each.share for each in rest)
             rest = [each._replace(share=unit * each.share) for each in rest]
             return Plan((*first, choice.entrant(plain, weights), *rest))

@@ -13,7 +13,14 @@ from qubo_rl.learning.episodes.base import Episodes
 from qubo_rl.learning.episodes.guide import STAGES, GuideEpisodes
 from qubo_rl.learning.episodes.play import Constant
 from qubo_rl.learning.policies.actor import Actor, Weights
-from qubo_rl.learning.policies.learner import Exploration, Learner, PpoOptions, Recipe, RunLengths
+from qubo_rl.learning.policies.learner import (
+    Exploration,
+    Learner,
+    PpoOptions,
+    Recipe,
+    RunLengths,
+    require_pairs,
+)
 from qubo_rl.learning.policies.weights_file import WeightsFile
 from qubo_rl.search import Search
 from qubo_rl.solvers.annealing.common import SaOptions, anneal
@@ -37,8 +44,7 @@ class GuidedTraining(RunLengths, AnnealOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.episodes % 2:
-            raise InputError("episodes explore in pairs, so their number must be even")
+        require_pairs("episodes", self.episodes)
 
 
 class Guided(Learner):

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from qubo_rl.learning.episodes.statistics import FIXED
+from qubo_rl.learning.policies.network import seeded_layers
 from qubo_rl.solvers.guided.actor import LAYERS, LINEAR_GAIN, OUTPUTS
 from qubo_rl.system.geometric import scatter
 
@@ -34,14 +34,7 @@ class Guide(nn.ModuleDict):
     """Untrained, its outputs are 0, which is plain annealing. It has no critic: twins need none."""
 
     def __init__(self, seed: int) -> None:
-        super().__init__()
-        rng = np.random.default_rng(seed)
-        for name, (outputs, inputs) in LAYERS.items():
-            layer = nn.Linear(inputs, outputs, device="meta")  # leaves the global stream alone
-            gain = _GAINS.get(name, _GAIN) / inputs**0.5
-            weight = torch.tensor(rng.normal(0, gain, (outputs, inputs)), dtype=torch.float32)
-            layer.weight, layer.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(outputs))
-            self[name] = layer
+        super().__init__(seeded_layers(LAYERS, _GAINS, _GAIN, seed))
 
     def forward(self, observations: dict[str, Tensor], graph: Any) -> tuple[Tensor, Tensor]:
         variables = observations["variables"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.job import Job, SolverSpec
 from qubo_rl.learning.episodes.lns import LnsEnvOptions, LnsEpisodes, PartOptions
@@ -41,7 +42,9 @@ def prepared(job: Job, parts: Parts) -> Policy:
     settings = LnsEnvOptions(**options.subset(PartOptions), length=ENDLESS)
     if job.search.stop.is_timed and options.seconds is None:
         settings.seconds = max(_FIRST_SECONDS, lp_seconds(parts))
-    env = LnsEpisodes(job.search, job.hardware, parts, 1, settings)
+    # Beside an exact solver, our network is too small to gain from a device.
+    hardware = Hardware(threads=job.hardware.threads) if parts.is_exact else job.hardware
+    env = LnsEpisodes(job.search, hardware, parts, 1, settings)
     env.seed(job.seed)
     if control != "relaxation":
         env.earlier, env.is_blind = job.earlier, job.is_blind

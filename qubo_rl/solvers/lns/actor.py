@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from qubo_rl.learning.episodes.lns import OVERALL, STATE, LnsEpisodes
 from qubo_rl.learning.episodes.lns.evidence import ROWS, VARIABLES
@@ -34,6 +35,10 @@ def wrong(logits: Any, state: Any) -> Any:
     return arrays.library_of(state).maximum(logits * state[..., _SIDE], state[..., _LOOSE])
 
 
+def signals(odds: Any, state: Any) -> Any:
+    return arrays.library_of(state).dstack([odds, state[..., 2:]])
+
+
 def chances(layer: Any, variables: Any, rows: Any, to_rows: Any, to_variables: Any) -> Any:
     """Those log-odds, after a message to the rows and one back. In NumPy or in torch.
 
@@ -50,31 +55,32 @@ def scores(layer: Any, logits: Any, observations: Any) -> Any:
     """The run's progress weighs a few signals, in one way for a guess and in another after it."""
     state, overall = observations["state"], observations["overall"]
     odds = wrong(logits, state)
-    signals = arrays.library_of(state).dstack([odds, state[..., 2:]])
     both, is_feasible = layer("step", overall), overall[:, 1:2]
     weights = both[:, :SIGNALS] * is_feasible + both[:, SIGNALS:] * (1 - is_feasible)
-    return odds + NEAR * state[..., 2] + (signals * weights[:, None]).sum(-1)
+    return odds + NEAR * state[..., 2] + (signals(odds, state) * weights[:, None]).sum(-1)
 
 
 class LnsActor(Actor):
     """The messages carry only what never changes, so they are passed once."""
 
     def __init__(self, weights: Weights, env: LnsEpisodes) -> None:
-        self._env = env
+        self._env, env.foretell = env, lambda: expit(self._logits())
         self.load(weights)
 
     def load(self, weights: Weights) -> None:
-        self._weights, self._logits = weights, None
+        self._weights, self._kept = weights, None
 
     def _layer(self, name: str, inputs: Array) -> Any:
         return inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
 
+    def _logits(self) -> Any:
+        if self._kept is None:
+            means, evidence = map(_both, averages(self._env.sketch.rows)), self._env.evidence
+            self._kept = chances(self._layer, evidence.variables, evidence.rows, *means)
+        return self._kept
+
     def evaluate(self, observations: Any, fresh: Array) -> tuple[Array, Array]:
-        if self._logits is None:
-            means = [_both(each) for each in averages(self._env.sketch.rows)]
-            own = observations["variables"][0], observations["rows"][0]
-            self._logits = chances(self._layer, *own, *means)
-        return scores(self._layer, self._logits, observations), np.zeros(len(fresh), np.float32)
+        return scores(self._layer, self._logits(), observations), np.zeros(len(fresh), np.float32)
 
 
 def _both(matrix: Any) -> Any:

@@ -4,19 +4,23 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from qubo_rl.engines.hardware import Hardware
-from qubo_rl.errors import InputError
 from qubo_rl.learning.episodes.base import Episodes
 from qubo_rl.learning.episodes.lns import LnsEnvOptions, LnsEpisodes
 from qubo_rl.learning.episodes.lns.earlier import Earlier
 from qubo_rl.learning.episodes.lns.parts import NAME
 from qubo_rl.learning.policies.actor import Actor, Weights
-from qubo_rl.learning.policies.learner import Exploration, Learner, PpoOptions, Recipe
+from qubo_rl.learning.policies.learner import (
+    Exploration,
+    Learner,
+    PpoOptions,
+    Recipe,
+    require_pairs,
+    twin_tilts,
+)
 from qubo_rl.learning.policies.weights_file import WeightsFile
 from qubo_rl.search import Search
-from qubo_rl.solvers.lns.actor import SHAPES, SIGNALS, LnsActor, wrong
+from qubo_rl.solvers.lns.actor import SHAPES, SIGNALS, LnsActor, signals, wrong
 from qubo_rl.solvers.lns.choosing import Likeliest
 from qubo_rl.system.options import option, redefault
 
@@ -35,8 +39,7 @@ class LnsTraining(PpoOptions, LnsEnvOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.replicas % 2:
-            raise InputError("replicas explore in pairs, so their number must be even")
+        require_pairs("replicas", self.replicas)
 
 
 class Lns(Learner):
@@ -59,14 +62,12 @@ class Lns(Learner):
 
     def exploration(self, env: Episodes) -> Exploration:
         """An episode keeps one tilt on each signal to its end, and its twin has the opposite."""
-        half = env.rng.normal(0, self.options.exploration, (env.num_envs // 2, 1, SIGNALS))
-        tilts = np.concatenate([half, -half], axis=1).reshape(-1, 1, SIGNALS).astype(np.float32)
+        tilts = twin_tilts(env, self.options.exploration, SIGNALS)[:, None]
 
         def offsets(observations: Any) -> Any:
             state = observations["state"]
             odds = wrong(observations["variables"][..., 0], state)
-            tilted = (np.dstack([odds, state[..., 2:]]) * tilts).sum(axis=-1)
-            return tilted * observations["overall"][:, 1:2]
+            return (signals(odds, state) * tilts).sum(axis=-1) * observations["overall"][:, 1:2]
 
         return offsets
 

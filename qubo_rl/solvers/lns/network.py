@@ -3,12 +3,12 @@
 import warnings
 from typing import Any
 
-import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor, nn
 
 from qubo_rl.learning.episodes.lns.sketch import averages
+from qubo_rl.learning.policies.network import seeded_layers
 from qubo_rl.solvers.lns.actor import LAYERS, chances, scores
 from qubo_rl.system.geometric import spmm
 
@@ -17,14 +17,7 @@ class Network(nn.ModuleDict):
     """Untrained, it is the vote, or else the relaxation. It has no critic: twins need none."""
 
     def __init__(self, seed: int) -> None:
-        super().__init__()
-        rng = np.random.default_rng(seed)
-        for name, (outputs, inputs) in LAYERS.items():
-            layer = nn.Linear(inputs, outputs, device="meta")  # leaves the global stream alone
-            gain = 0 if name in ("chance", "step") else inputs**-0.5
-            weight = torch.tensor(rng.normal(0, gain, (outputs, inputs)), dtype=torch.float32)
-            layer.weight, layer.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(outputs))
-            self[name] = layer
+        super().__init__(seeded_layers(LAYERS, {"chance": 0, "step": 0}, 1, seed))
 
     def forward(self, observations: dict[str, Tensor], graph: Any) -> tuple[Tensor, Tensor]:
         def layer(name: str, inputs: Tensor) -> Any:

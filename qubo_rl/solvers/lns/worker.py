@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from qubo_rl.exact.oracle import PATIENCE
 from qubo_rl.job import Job
 from qubo_rl.learning.episodes.lns import LnsEpisodes
 from qubo_rl.learning.episodes.lns.parts import NAME, Effort, ExactParts
@@ -34,6 +33,7 @@ class LnsWorker(Worker):
         self._lp_seconds, self._asked = lp_seconds(parts), 0.0
         self._task: str | None = None  # "relaxation", "lp" or "part"
         self._polished: Array | None = None  # the search's best, when it last got an LP
+        self._scored: Array | None = None  # the latest state that counts in `reached`
         self._goes_on = False
 
     @property
@@ -52,7 +52,7 @@ class LnsWorker(Worker):
 
     @property
     def closing_seconds(self) -> float:
-        if not self._needs_lp():
+        if not self._can_close():
             return 0
         return min(max(_CLOSING, self._lp_seconds), _MOST_CLOSING * self._stop.timed_limit)
 
@@ -64,14 +64,17 @@ class LnsWorker(Worker):
         self._goes_on = False
         if self._task != "relaxation":
             overtime = max(_OVERTIME, self._env.options.seconds or 0)
-            self._work_until(min(end + overtime, self._stop.timed_limit - self.closing_seconds))
+            last = self._stop.timed_limit - (self.closing_seconds if self.needs_closing else 0)
+            self._work_until(min(end + overtime, last))
         self.work_apart(False)
 
     def _work_until(self, end: float) -> None:
-        while self._parts.is_busy and not self._stop.should_hurry() and self._stop.seconds < end:
-            self._listen(PATIENCE)
-            for hook in self._search.hooks.progress:
-                hook()
+        def is_over() -> bool:
+            return self._stop.should_hurry() or self._stop.seconds >= end
+
+        while self._parts.is_busy and not is_over():
+            self._parts.wait(is_over)
+            self._settle()
 
     def work_apart(self, works: bool) -> None:
         self._parts.process.pause(not works)
@@ -80,24 +83,29 @@ class LnsWorker(Worker):
             self._next()
 
     def poll(self) -> None:
-        self._listen(0)
+        self._parts.listen()
+        self._settle()
 
     def close(self) -> None:
         self._parts.cancel()
+        self._task = None
         self.work_apart(True)
         self._goes_on = False
         self._work_until(math.inf)
 
-    def _needs_lp(self) -> bool:
-        best = self._search.best
-        is_fresh = best.x is not self._polished and best.finder != NAME
+    def _can_close(self) -> bool:
         has_reals = self._parts.shared.given.is_continuous.any() and not self._parts.is_gone
-        return bool(has_reals and is_fresh and not best.is_broken)
+        return bool(has_reals and not self._search.best.is_broken)
+
+    @property
+    def needs_closing(self) -> bool:
+        best = self._search.best
+        return self._can_close() and best.x is not self._polished and best.finder != NAME
 
     def _next(self) -> None:
         env, parts, best = self._env, self._parts, self._search.best
         self._asked, self._task = self._stop.seconds, None
-        if self._needs_lp():
+        if self.needs_closing:
             model = parts.shared.given
             self._task, self._polished = "lp", best.x
             effort = Effort(None if model.is_linear else _OVERTIME)
@@ -116,21 +124,19 @@ class LnsWorker(Worker):
             self._task = "part"
             env.ask(env.trails[0], is_free | env.always_free)
 
-    def _listen(self, patience: float) -> None:
+    def _settle(self) -> None:
+        """After any messages."""
         parts = self._parts
-        if not parts.is_busy:
-            return
-        parts.listen(patience)
-        if parts.found is not None:
-            self.reached = min(
-                self.reached, self._search.best.standing(parts.view.lift(parts.found))
-            )
-        if parts.is_busy:
+        if parts.found is not None and parts.found is not self._scored:
+            self._scored, standing = parts.found, self._search.best.standing
+            self.reached = min(self.reached, standing(parts.view.lift(parts.found)))
+        if parts.is_busy or self._task is None:
             return
         if self._task == "lp":
             self._lp_seconds = 2 * (self._stop.seconds - self._asked)
         elif self._task == "part":
             self._env.settle(self._env.trails[0])
             self.is_done = self._env.trails[0].is_over
+        self._task = None
         if self._goes_on:
             self._next()

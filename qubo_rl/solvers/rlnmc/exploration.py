@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from qubo_rl.learning.episodes.base import Episodes
-from qubo_rl.learning.policies.learner import Exploration
-from qubo_rl.problems import Array, as_graph
+from qubo_rl.learning.policies.learner import Exploration, twin_tilts
+from qubo_rl.problems import as_graph
 from qubo_rl.problems.arrays import library_of
 from qubo_rl.solvers.rlnmc import focus
 
@@ -23,15 +23,9 @@ _EDGES = np.array([0.25, 1.25, 2.75, 4.75], dtype=np.float32)
 _BANDS = len(_EDGES) + 1
 
 
-def _twins(env: Episodes, spread: float, count: int) -> Array:
-    """So many normal numbers for each replica. Replicas 2k and 2k + 1 have opposite ones."""
-    tilts = spread * env.rng.standard_normal((env.num_envs // 2, 1, count), dtype=np.float32)
-    return np.concatenate([tilts, -tilts], axis=1).reshape(env.num_envs, count)
-
-
 def by_features(env: Episodes, spread: float) -> Exploration:
     """A tilt for each feature of `focus`, where the violated factors are observed."""
-    tilts = env.placed(_twins(env, spread, len(focus.FEATURES)))
+    tilts = env.placed(twin_tilts(env, spread, len(focus.FEATURES)))
     if not env.on_device:
         return partial(focus.Instance(as_graph(env.problem.function)).logits, tilts)
     from qubo_rl.learning.policies.network import graph_on_device
@@ -43,7 +37,7 @@ def by_features(env: Episodes, spread: float) -> Exploration:
 
 def by_bands(env: Episodes, spread: float) -> Exploration:
     """A tilt for each band of the field, for the bit, and for the time."""
-    tilts, edges = env.placed(_twins(env, spread, _BANDS + 2)), env.placed(_EDGES)
+    tilts, edges = env.placed(twin_tilts(env, spread, _BANDS + 2)), env.placed(_EDGES)
     replicas = env.placed(np.arange(env.num_envs)[:, None])
 
     def offsets(observations: dict[str, Any]) -> Any:

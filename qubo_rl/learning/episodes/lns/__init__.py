@@ -1,6 +1,7 @@
 """Large-neighbourhood search. An action frees some variables, and a solver finds their values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -52,6 +53,7 @@ class Trail:
     counts: list[float]  # the free variables that a solver can finish, in each kind
     seconds: float | None
     ages: Array  # the parts since each variable was last free
+    insists: bool  # on its guess, whatever feasible state is known
     is_local: bool = False
     stuck: int = 0  # parts since the last gain
     used: float = 0.0  # the share of its time that the last part took; infinite if cut off
@@ -63,6 +65,10 @@ class Trail:
     @property
     def count(self) -> int:
         return round(self.counts[self.is_local])
+
+    def consider(self, x: Array, cost: float) -> None:
+        if cost < self.cost and not self.insists:
+            self.x, self.cost = x, cost
 
 
 class LnsEpisodes(Episodes):
@@ -82,6 +88,7 @@ class LnsEpisodes(Episodes):
         self.actions = Bits(self.subject.num_variables)
         self.earlier: Earlier | None = None
         self.is_blind = False  # to an earlier answer of this very problem
+        self.foretell: Callable[[], Array] | None = None  # a policy's own chances, for the guess
         self.trails: list[Trail] = []
         self._reference: float | None = None
 
@@ -131,27 +138,34 @@ class LnsEpisodes(Episodes):
         return model_graph(self.subject, self.engine.relaxation)
 
     def _reset(self, which: Array) -> None:
-        evidence, sketch = self.evidence, self.sketch
-        x, chance = evidence.guess(), evidence.chance[sketch.is_choice]
+        """The best earlier answer is often far from today's, so a part is first tried elsewhere."""
+        evidence, sketch, best = self.evidence, self.sketch, self.search.best
+        self._chance = evidence.chance if self.foretell is None else self.foretell()
+        x = evidence.guess()
         cost = cost_of(self.subject, x)
+        self._known = x, cost
         if cost < math.inf:
-            self.search.best.offer(lifted := self.engine.view.lift(x), self.problem.energy(lifted))
-        doubts = abs(sketch.away(x)[sketch.is_choice] - chance).sum()
-        count = self.options.width * (_FEWEST + _PER_DOUBT * doubts)
-        count = float(np.clip(count, 1, max(len(chance), 1)))
+            best.offer(lifted := self.engine.view.lift(x), self.problem.energy(lifted))
+        is_foretold = self.earlier is not None or self.foretell is not None
+        insists = is_foretold and self.engine.is_exact and best.given is None
+        if insists:
+            x, cost = evidence.likeliest(self._chance), math.inf
+        doubts = abs(sketch.away(x) - self._chance)[sketch.is_choice]
+        count = self.options.width * (_FEWEST + _PER_DOUBT * doubts.sum())
+        count = float(np.clip(count, 1, max(len(doubts), 1)))
         self.trails = [
-            Trail(x, cost, [count] * 2, self.options.seconds, 0 * x) if begins else self.trails[at]
+            Trail(x, cost, [count] * 2, self.options.seconds, 0 * x, insists)
+            if begins
+            else self.trails[at]
             for at, begins in enumerate(which)
         ]
 
     def follow_best(self) -> None:
         """Go on from the search's best state, which another solver may have found."""
-        best = self.search.best
-        x = self.engine.view.project(best.x)
+        x = self.engine.view.project(self.search.best.x)
         cost = cost_of(self.subject, x)
         for trail in self.trails:
-            if cost < trail.cost:
-                trail.x, trail.cost = x, cost
+            trail.consider(x, cost)
 
     def ask(self, trail: Trail, is_free: Array) -> None:
         seconds, seed = trail.seconds, int(self.rng.integers(2**31))
@@ -169,6 +183,8 @@ class LnsEpisodes(Episodes):
         if found is not None and cost <= before:
             self.search.work.add(flips=int((found != trail.x).sum()))
             trail.x, trail.cost = found, cost
+        trail.insists &= status == "infeasible"
+        trail.consider(*self._known)
         used = (self.search.stop.seconds - asked) / trail.seconds if trail.seconds else 1
         trail.used = math.inf if status == "cut off" else used
         is_whole = is_free[self.sketch.is_choice].all()
@@ -198,7 +214,7 @@ class LnsEpisodes(Episodes):
 
     def _centre(self, trail: Trail) -> int:
         """A variable that is likely to be wrong."""
-        doubt = abs(self.sketch.away(trail.x) - self.evidence.chance) + 1 / self.sketch.size
+        doubt = abs(self.sketch.away(trail.x) - self._chance) + 1 / self.sketch.size
         return int(np.argmax(doubt * self.sketch.is_choice / self.rng.exponential(size=len(doubt))))
 
     def _step(self, actions: Array) -> tuple[Array, Array]:
@@ -213,9 +229,9 @@ class LnsEpisodes(Episodes):
 
     @cached_property
     def always_free(self) -> Array:
-        """Continuous variables, unless fixing them is what makes a part easy."""
+        """Totals; and continuous variables, unless fixing them is what makes a part easy."""
         is_linear = not isinstance(self.subject, Model) or self.subject.is_linear
-        return self.sketch.is_continuous & is_linear
+        return self.sketch.follows | self.sketch.is_continuous & is_linear
 
     def _gaps(self) -> Array:
         costs = np.array([each.cost for each in self.trails])
@@ -262,7 +278,7 @@ class LnsEpisodes(Episodes):
         for _ in range(_SPREAD):
             step = holds.T @ (holds @ near / lengths)
             near += step / (step.sum() or 1)
-        wrong = abs(sketch.away(trail.x) - self.evidence.chance) + 1 / sketch.size**0.5
+        wrong = abs(sketch.away(trail.x) - self._chance) + 1 / sketch.size**0.5
         ranks = np.argsort(np.argsort(-near * wrong * sketch.is_choice)) + 1
         return np.asarray(np.log(trail.count / ranks).clip(-_NEAR, _NEAR))
 

@@ -17,6 +17,7 @@ from qubo_rl.problems import Array, Problem
 from qubo_rl.system import limits
 
 _FURTHEST = 3.0  # deviations, beyond which a number is only unusual
+_EVEN, _MOST_TRUST = 0.5, 0.9  # in the relaxation: before it is measured; and ever
 _BASIC, _AT_BOUND = 1, 4  # HiGHS's statuses, for a new row and a new variable
 
 
@@ -34,6 +35,7 @@ class Recalled(NamedTuple):
     unusual: Array  # [4, variables]: its data, in deviations from the earlier mean
     unusual_rows: Array  # [2, rows]
     basis: Array | None
+    trust: float = _EVEN  # the relaxation's weight beside the vote
 
     @classmethod
     def of_answers(cls, sketch: Sketch, answers: Array) -> Self:
@@ -48,11 +50,12 @@ class Earlier:
 
     names: list[str]
     row_names: list[str]
-    answers: Array  # [problems, names]
+    answers: Array  # [problems, names]; NaN where there was nothing to choose
     relaxed: Array  # [names]
-    basis: Array  # [names + row_names], of the latest problem; empty for none
+    bases: Array  # [problems, names + row_names]; -1 for none
     varying: Array  # the places, among all the data, of those that differ between problems
     data: Array  # [problems, varying]
+    trust: Array  # one number
 
     @classmethod
     def of(cls, solved: Sequence[Solved]) -> Self:
@@ -60,20 +63,24 @@ class Earlier:
         names = list(dict.fromkeys(chain.from_iterable(each.names for each in sketches)))
         rows = list(dict.fromkeys(chain.from_iterable(each.row_names for each in sketches)))
         answers, relaxed = np.full((2, len(solved), len(names)), np.nan)
-        data, basis = [], np.zeros(0, dtype=np.int8)
+        away = np.full((2, *answers.shape), np.nan)  # the choices of both
+        data, bases = [], np.full((len(solved), len(names) + len(rows)), -1, dtype=np.int8)
         for at, (sketch, x, relaxation) in enumerate(solved):
             own, own_rows = _places(names, sketch.names), _places(rows, sketch.row_names)
-            answers[at, own] = x
+            answers[at, own] = np.where(sketch.lower < sketch.upper, x, np.nan)
             data.append(_data(sketch, own, own_rows, len(names), len(rows)))
-            if relaxation is not None:
-                relaxed[at, own] = relaxation.x[: sketch.size]
-            if relaxation is not None and len(relaxation.basis) == len(own) + len(own_rows):
-                basis = np.repeat([_AT_BOUND, _BASIC], [len(names), len(rows)]).astype(np.int8)
-                basis[np.append(own, len(names) + own_rows)] = relaxation.basis
+            if relaxation is None:
+                continue
+            relaxed[at, own] = relaxation.x[: sketch.size]
+            both = sketch.away(np.stack([x, relaxed[at, own]]))
+            away[:, at, own] = np.where(sketch.is_choice, both, np.nan)
+            if len(relaxation.basis) == len(own) + len(own_rows):
+                bases[at] = np.repeat([_AT_BOUND, _BASIC], [len(names), len(rows)])
+                bases[at, np.append(own, len(names) + own_rows)] = relaxation.basis
         table = np.array(data, dtype=np.float32)
         varying = np.flatnonzero(np.fmax.reduce(table) > np.fmin.reduce(table))
-        usual = _mean(relaxed).astype(np.float32)
-        return cls(names, rows, answers, usual, basis, varying, table[:, varying])
+        usual, trust = _mean(relaxed).astype(np.float32), np.array(_trust(*away))
+        return cls(names, rows, answers, usual, bases, varying, table[:, varying], trust)
 
     def share_known(self, problem: Problem) -> float:
         """Of its variables."""
@@ -89,16 +96,16 @@ class Earlier:
         apart = np.nansum(np.minimum(abs(self.data - data) / spread, _FURTHEST), axis=1)
         is_present = ~np.isnan(self.answers)
         is_here = np.zeros(size, dtype=bool)
-        is_here[own[own >= 0]] = True
+        is_here[own[(own >= 0) & (sketch.lower < sketch.upper)]] = True
         apart = apart + (is_present != is_here).sum(axis=1)
         order = np.argsort(apart, kind="stable")[int(is_blind and apart.min() == 0) :]
         unusual = np.zeros(4 * size + 2 * count)
         unusual[self.varying] = np.nan_to_num((data - mean) / spread).clip(-_FURTHEST, _FURTHEST)
         of_rows = np.zeros((2, len(sketch.low)))
         of_rows[:, : len(own_rows)] = _taken(unusual[4 * size :].reshape(2, count), own_rows, 0)
-        basis = None
-        if len(self.basis):
-            parts = (self.basis[:size], own, _AT_BOUND), (self.basis[size:], own_rows, _BASIC)
+        basis = next((each for each in self.bases[order] if each.min() >= 0), None)
+        if basis is not None:
+            parts = (basis[:size], own, _AT_BOUND), (basis[size:], own_rows, _BASIC)
             basis = np.concatenate([_taken(*each) for each in parts])
         return Recalled(
             _taken(self.answers[order], own, np.nan),
@@ -106,6 +113,7 @@ class Earlier:
             _taken(unusual[: 4 * size].reshape(4, size), own, 0),
             of_rows,
             basis,
+            float(self.trust),
         )
 
     def content(self) -> dict[str, Any]:
@@ -126,16 +134,28 @@ class Earlier:
         own = cls(list(map(str, content["names"])), list(map(str, content["row_names"])), *arrays)
         size, count = len(own.names), len(own.row_names)
         fits = (
-            [each.dtype.kind for each in arrays] == list("ffiif")
+            [each.dtype.kind for each in arrays] == list("ffiiff")
             and own.answers.shape[1:] == own.relaxed.shape == (size,)
-            and own.basis.shape in ((0,), (size + count,))
+            and own.bases.shape == (len(own.answers), size + count)
             and own.data.shape == (len(own.answers) or -1, *own.varying.shape)
-            and ((own.basis >= 0) & (own.basis <= _AT_BOUND)).all()
+            and (own.bases <= _AT_BOUND).all()
+            and own.trust.shape == ()
+            and 0 <= own.trust <= 1
             and ((own.varying >= 0) & (own.varying < 4 * size + 2 * count)).all()
         )
         if not fits:
             raise ValueError("its earlier answers do not fit their names")
         return own
+
+
+def _trust(answers: Array, relaxed: Array) -> float:
+    """By least squares, where each answer is foretold from its relaxation and the others' mean."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        others = (np.nansum(answers, axis=0) - answers) / ((~np.isnan(answers)).sum(axis=0) - 1)
+        share = np.nansum((answers - others) * (relaxed - others)) / np.nansum(
+            (relaxed - others) ** 2
+        )
+    return float(np.clip(share, 0, _MOST_TRUST)) if np.isfinite(share) else _EVEN
 
 
 def _places(known: list[str], names: list[str]) -> Array:

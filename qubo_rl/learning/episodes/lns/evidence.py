@@ -24,8 +24,8 @@ _SAME = 1e-6
 class Evidence:
     """`chance` is that a variable's best value is away from its start, which is 0 for a bit.
 
-    It is the vote of the earlier answers, in which the kth nearest weighs 1/k. Where they do not
-    know a variable, it is the relaxation's value.
+    It is a weighted mean of the relaxation's value and the vote of the earlier answers, in which
+    the kth nearest weighs 1/k; or whichever of the two is known.
     """
 
     def __init__(self, sketch: Sketch, recalled: Recalled, relaxation: Relaxation | None) -> None:
@@ -36,7 +36,9 @@ class Evidence:
         self._away = np.nan_to_num(sketch.away(self._answers))
         self.relaxed = 1.0 * sketch.start if relaxation is None else relaxation.x[: sketch.size]
         usual = np.full(sketch.size, 0.5) if relaxation is None else sketch.away(self.relaxed)
-        self.chance = self._voted(self._away, usual)
+        self._vote = self._voted(self._away, usual)
+        self._trust = 0 if relaxation is None else recalled.trust
+        self.chance = self._vote + self._trust * (usual - self._vote)
         least = 1 / (sketch.is_choice.sum() + 10)  # so that all the sure ones count as one doubt
         self.prior = _logit(self.chance, least)
 
@@ -45,14 +47,21 @@ class Evidence:
         sums = (self._weights * values).sum(axis=0)
         return np.where(total > 0, sums / np.maximum(total, _SAME), otherwise)
 
-    def guess(self, is_whole: bool = False) -> Array:
-        """The best feasible state among the vote and the earlier answers.
+    def likeliest(self, chance: Array) -> Array:
+        """The state that such chances foretell. It may break rows."""
+        sketch, vote = self.sketch, self._voted(np.nan_to_num(self._answers), self.relaxed)
+        mean, start = vote + self._trust * (self.relaxed - vote), sketch.start
+        x = np.where(sketch.is_continuous, mean, np.rint(mean)).clip(sketch.lower, sketch.upper)
+        away = np.where(x != start, x, np.where(start < sketch.upper, start + 1, start - 1))
+        x = np.where(sketch.is_choice, np.where(chance > 0.5, away, start), x)
+        return np.asarray(x.astype(start.dtype))
 
-        If none is feasible, it is the vote; or, to be `is_whole`, the nearest answer.
+    def guess(self, is_whole: bool = False) -> Array:
+        """The best feasible state among the likeliest and the earlier answers.
+
+        If none is feasible, it is the likeliest; or, to be `is_whole`, the nearest answer.
         """
-        sketch, problem = self.sketch, self.sketch.problem
-        mean = self._voted(np.nan_to_num(self._answers), self.relaxed)
-        vote = np.where(sketch.is_continuous, mean, np.rint(mean)).clip(sketch.lower, sketch.upper)
+        sketch, problem, vote = self.sketch, self.sketch.problem, self.likeliest(self.chance)
         states = np.vstack([vote, np.where(self._is_known, self._answers, vote)])
         states = np.where(sketch.is_continuous, states, np.rint(states)).astype(sketch.start.dtype)
         if not isinstance(problem, Model):
@@ -88,7 +97,7 @@ class Evidence:
             abs(self.relaxed - np.rint(self.relaxed)) > _SAME,
             _scaled(reduced[: sketch.size], sketch.is_choice),
             known > 0,
-            self.chance * (known > 0),
+            self._vote * (known > 0),
             away.sum(axis=0) / np.maximum(known, 1),
             away[0] if len(away) else 0,
             away.any(axis=0),

@@ -4,6 +4,7 @@ import contextlib
 import math
 import weakref
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -75,18 +76,21 @@ class ExactParts(Client):
     def relax(self, basis: Array | None = None) -> None:
         form, self.can_relax = self.shared.view.problem, False
         fits = basis is not None and len(basis) == form.num_variables + len(form.low)
-        self._ask(self.shared.task()._replace(is_relaxed=True, basis=basis if fits else None))
+        task = Task(self._bounds[0], self._bounds[1], seed=self.shared.seed, is_relaxed=True)
+        self._ask(task._replace(basis=basis if fits else None))
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return self.shared.form.tight_bounds(self.shared.given)
 
     def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
         """Variables that only the solver's form has are free."""
         view = self.shared.form.view
         form, start = view.problem, 1.0 * view.project(x)
         is_free = np.append(is_free, np.ones(form.num_variables - len(x), dtype=bool))
-        lower, upper = 1.0 * np.where(is_free, [form.lower, form.upper], start)
+        lower, upper = np.where(is_free, self._bounds, start.clip(*self._bounds))
         self.found, self.status = None, "cut off"
-        widest = (
-            1.0 * np.stack([form.lower, form.upper]) if self.view.problem.violation(x) else None
-        )
+        widest = self._bounds if self.view.problem.violation(x) else None
         task = Task(lower, upper, start, seed, is_brisk=True, widest=widest)
         self._ask(task._replace(**effort._asdict()))
 

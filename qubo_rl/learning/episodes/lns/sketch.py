@@ -9,19 +9,22 @@ from scipy import sparse
 from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem, as_graph
 
-COST, LOWER, UPPER, WEIGHT = range(4)  # of a variable's data; the last sums its coefficients
+COST, WEIGHT = 0, 3  # in a variable's data; the second sums its coefficients
+_DEEPEST = 8  # of a chain of totals
 _FAR = 1e9  # stands for an infinite bound or side
 
 
 class Sketch:
-    """A *choice* is a variable that a policy may fix. The others are continuous or fixed."""
+    """A *choice* is a variable that a policy may fix. Others are continuous, fixed or totals."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size, self.start = problem, problem.num_variables, problem.start
         if isinstance(problem, Model):
             self.rows: Any = problem.rows
             self.costs, pairs = problem.sign * problem.linear, abs(problem.quadratic)
-            self.lower, self.upper = problem.lower, problem.upper
+            self._stated = problem.lower, problem.upper
+            tight = problem.tight_bounds
+            self.lower, self.upper = self._stated if tight is None else tight
             self.low, self.high, self.is_continuous = (
                 problem.low,
                 problem.high,
@@ -36,11 +39,33 @@ class Sketch:
                 (signs, (owners, members)), (len(graph.weights), self.size)
             )
             self.costs, self.low, self.high = graph.linear, graph.weights, graph.weights
-            self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
+            self._stated = self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
             self.is_continuous = np.zeros(self.size, dtype=bool)
             self._weights = abs(self.rows).T @ abs(graph.weights)
-        self.is_choice = ~self.is_continuous & (self.lower < self.upper)
+        is_integer = ~self.is_continuous & (self.lower < self.upper)
+        self.follows = self._following(is_integer & (self.upper - self.lower > 1))
+        self.is_choice = is_integer & ~self.follows
         self.is_wide = self.is_choice & (self.upper - self.lower > 1)
+
+    def _following(self, is_wide: Array) -> Array:
+        """The wide integers that need no search once the bits are set, such as totals.
+
+        An equation settles such a one, or it is the last unknown of all its rows. To fix it would
+        only tie the bits that are free.
+        """
+        follows = np.zeros(self.size, dtype=bool)
+        if not is_wide.any():
+            return follows
+        holds, is_equation = (self.rows != 0).astype(np.int32), self.low == self.high
+        for _ in range(_DEEPEST):
+            is_open = is_wide & ~follows
+            is_last = holds @ (is_open | self.is_continuous).astype(np.int32) == 1
+            is_settled = holds.T @ (is_last & is_equation).astype(np.int32) > 0
+            is_alone = holds.T @ (~is_last).astype(np.int32) == 0
+            if not (found := is_open & (is_settled | is_alone)).any():
+                break
+            follows |= found
+        return follows
 
     @cached_property
     def names(self) -> list[str]:
@@ -57,7 +82,7 @@ class Sketch:
     @property
     def data(self) -> Array:
         """[4, variables]: what may differ from one day to the next."""
-        return np.stack([self.costs, self.lower, self.upper, self._weights]).clip(-_FAR, _FAR)
+        return np.stack([self.costs, *self._stated, self._weights]).clip(-_FAR, _FAR)
 
     @property
     def row_data(self) -> Array:
