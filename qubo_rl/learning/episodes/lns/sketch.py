@@ -17,6 +17,9 @@ _FAR = 1e9  # stands for an infinite bound or side
 class Sketch:
     """A *choice* is a variable that a policy may fix. Others are continuous, fixed or totals."""
 
+    lower: Array  # as the rows imply them
+    upper: Array
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size, self.start = problem, problem.num_variables, problem.start
         if isinstance(problem, Model):
