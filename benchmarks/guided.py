@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 import qubo_rl
+from qubo_rl.formats.folders import files_in
 from qubo_rl.learning.episodes.statistics import VARIABLES
-from qubo_rl.learning.ppo.instances import files_in
 from qubo_rl.problems import Array, Problem
 
 FACTORS = 0.5, 1, 2, 4, 8  # of the guide's sweeps

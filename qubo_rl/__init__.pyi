@@ -8,6 +8,7 @@ from .generators.families import generate as generate
 from .learning.api import Run as Run
 from .learning.api import train as train
 from .learning.plans.options import AutoRun as AutoRun
+from .learning.ppo.module import PPO as PPO
 from .models import Model as Model
 from .problems import Ising as Ising
 from .problems import Lhz as Lhz

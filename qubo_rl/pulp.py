@@ -66,7 +66,7 @@ class QuboRL(pulp.LpSolver):  # type: ignore[misc]
         began = pulp.apis.core.clocks() if _IS_PULP_4 else None
         model, variables = model_of(lp, relaxed=not self.mip), variables_of(lp)
         given, log = self.optionsDict, self.optionsDict.get("logPath")
-        keywords = {"time_limit": self.timeLimit, "gap": given.get("gapRel")}
+        keywords = {"time_limit": self.timeLimit, "gap": given.get("gapRel"), "log": self.msg}
         if given.get("warmStart") or (self._keywords | more).get("change_cost"):
             keywords["initial"] = states.from_values(model, [each.varValue for each in variables])
         if "gapAbs" in given:

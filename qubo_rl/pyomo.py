@@ -30,7 +30,7 @@ _STOPS = {
     "gap": TerminationCondition.optimal,  # as with any solver's own tolerance
 }
 # Other solvers' arguments, which change nothing here.
-_IGNORED = {"tee", "keepfiles", "symbolic_solver_labels", "logfile", "report_timing", "suffixes"}
+_IGNORED = {"keepfiles", "symbolic_solver_labels", "logfile", "report_timing", "suffixes"}
 
 
 class QuboRL:
@@ -68,10 +68,11 @@ class QuboRL:
         options: dict[str, Any] | None = None,
         warmstart: bool = False,
         load_solutions: bool = True,
+        tee: bool = False,
         **others: Any,
     ) -> Any:
         reading = Reading(model)
-        keywords = {"time_limit": timelimit, **self.options, **(options or {})}
+        keywords = {"time_limit": timelimit, "log": tee, **self.options, **(options or {})}
         keywords |= {key: each for key, each in others.items() if key not in _IGNORED}
         if (warmstart or keywords.get("change_cost")) and "initial" not in keywords:
             values = [each.value for each in reading.variables]

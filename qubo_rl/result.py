@@ -59,7 +59,7 @@ def scored(problem: Problem, x: Array) -> Solution:
     return Solution(*own, problem.labels, problem.spins, violations=broken)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Bounded):
     """The best solution and its search. The fields are the keys of `--json`."""
 
@@ -71,6 +71,7 @@ class Result(Bounded):
     solver: str
     seed: int
     seconds: float
+    improved_at: float
     stopped_by: str | None
     work: dict[str, int]
     details: dict[str, Any]
@@ -80,6 +81,12 @@ class Result(Bounded):
         """What was proved: optimal, infeasible or unbounded. Otherwise feasible, or unknown."""
         usual = "optimal" if self.gap == 0 else "feasible" if self.feasible else "unknown"
         return str(self.details.get("proved", usual))
+
+    def __repr__(self) -> str:
+        parts = {"status": self.status, "objective": self.objective, "bound": self.bound}
+        parts |= {"variables": len(self.x), "solver": self.solver}
+        parts |= {"seconds": round(self.seconds, 3), "improved_at": round(self.improved_at, 3)}
+        return f"Result({', '.join(f'{key}={each!r}' for key, each in parts.items())})"
 
     def to_dict(self) -> dict[str, Any]:
         content: dict[str, Any] = json.loads(self.to_json())

@@ -5,7 +5,7 @@ import sys
 import torch
 
 from qubo_rl.cli import main
-from qubo_rl.learning.ppo.module import Ppo
+from qubo_rl.learning.ppo.module import PPO
 
 
 def report(module):
@@ -23,5 +23,5 @@ def report(module):
 
 
 if __name__ == "__main__":
-    Ppo.on_train_end = report
+    PPO.on_train_end = report
     sys.exit(main())

@@ -98,7 +98,7 @@ def test_the_commands_run_in_their_order(page, cli, monkeypatch):
         if not NOT_RUN.search(" ".join(words)):
             assert cli(*words)[0] == 0, words
         elif words[0] == "solve":
-            assert command_line._parser().parse_args(words).file == words[1]
+            assert command_line._parser().parse_args(words).files[0] == words[1]
         else:
             one_job = [word.partition(",")[0] for word in words if word != "--multirun"]
             status, _, error = cli(*(one_job if "--multirun" in words else words), "--cfg", "job")

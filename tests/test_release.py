@@ -135,7 +135,7 @@ def test_a_benchmarks_stored_run_opens_and_is_kept_beside_one_of_todays_code(fol
     status, _, err = cli("bench", *same, "output_dir=out")
     assert (status, len(list(old.parent.iterdir()))) == (0, 2), err
     opened = runs.load(old, dict) if more else vars(runs.Record.load(old))
-    assert opened | {"version": 1} == stored(f"{folder}/{old.name}")
+    assert opened | {"version": 1} == dict.fromkeys(opened) | stored(f"{folder}/{old.name}")
 
 
 @pytest.mark.parametrize("name", ["mixed.lp", "mixed.mps"])

@@ -39,8 +39,9 @@ def compare(
     """Run each method on each problem, with one budget.
 
     `problems` is as for `train`; a function gives `count` instances that training never draws.
-    A method is a solver's name, a dict of `solve`'s keywords, a trained policy, or a function
-    that solves a problem. Further keywords are the keys of `qubo-rl bench`.
+    A method is a solver's name, a dict of `solve`'s keywords, a trained policy or a list of them
+    from several seeds, or a function that solves a problem.
+    Further keywords are the keys of `qubo-rl bench`.
     """
     if isinstance(methods, list | tuple):
         methods = {name: name for name in methods}
@@ -58,8 +59,9 @@ def compare(
 
 
 def _settings(label: str, method: Any) -> dict[str, Any]:
-    if isinstance(method, TrainedPolicy):
-        return {"solver": method.solver, "policy": method}
+    trained = method if isinstance(method, list | tuple) else [method]
+    if trained and all(isinstance(each, TrainedPolicy) for each in trained):
+        return {"solver": trained[0].solver, "policy": method}
     if isinstance(method, Mapping):
         return {"solver": "auto"} | dict(plain(dict(method)))
     if isinstance(method, str) or callable(method):

@@ -46,6 +46,7 @@ class BenchConfig(Hardware):
     shorter: list[float] = option([], "time limits to run as well, for quality.png", above=0)
     steps: int | None = option(None, "as --steps", low=1)
     target: Any = None  # for instances that have none; for MaxSAT, null is 0
+    reference: Any = None  # the best known objectives: a file, or a dict by instance
     stop_at_target: bool = option(False, "true ends a run there, which leaves TTS without data")
     diversity: DiversityConfig = field(default_factory=DiversityConfig)
     output_dir: str = option("outputs/bench", "runs that are already there are not repeated")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from qubo_rl.bench import plots, runs, tables
+from qubo_rl.bench import layout, plots, runs, tables
 from qubo_rl.bench.runs import Case
 from qubo_rl.bench.stored import Batch
 from qubo_rl.errors import InputError
@@ -81,7 +81,7 @@ def _summary(maps: dict[str, dict[str, list[tables.Row]]]) -> str:
             feasible, optimal = (np.array([row[key] for row in rows]) for key in _CHANCES)
             shares = feasible.mean(), optimal.mean(), optimal.max(), (optimal > 0).mean()
             lines.append([name, method, *(f"{share:.1%}" for share in shares)])
-    return tables.table(header, lines)
+    return layout.table(header, lines)
 
 
 def _draw(name: str, methods: dict[str, list[tables.Row]], grid: Grid, path: Path) -> None:

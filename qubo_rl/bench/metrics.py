@@ -1,6 +1,7 @@
-"""Time to solution and bootstrap intervals, as in the RLNMC paper's appendix A.2."""
+"""Intervals, the primal integral, and time to solution as in the RLNMC paper's appendix A.2."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,20 +59,57 @@ def tts_percentiles(costs: Array, successes: Array, trials: Array) -> list[list[
     ]
 
 
+def _training_noise(values: Array, stream: int) -> Array:
+    """What another set of training seeds would add to the mean of [instances, trainings].
+
+    By Student's t, as a bootstrap of three seeds would be far too narrow.
+    """
+    count = values.shape[1]
+    if count == 1:
+        return np.zeros(_RESAMPLES)
+    error = values.mean(axis=0).std(ddof=1) / count**0.5
+    return np.asarray(error * np.random.default_rng(stream).standard_t(count - 1, _RESAMPLES))
+
+
+def _table(values: Array) -> Array:
+    return values.reshape(len(values), -1)
+
+
+def _estimate(values: Array, average: Any) -> Estimate:
+    table = _table(values)
+    each = table.mean(axis=1)
+    resampled = average(each[_resamples(len(each))], axis=1) + _training_noise(table, 2)
+    return Estimate.of(average(each), resampled)
+
+
 def mean(values: Array) -> Estimate:
-    return Estimate.of(values.mean(), values[_resamples(len(values))].mean(axis=1))
+    """Here and below, values are [instances] or [instances, trainings]."""
+    return _estimate(values, np.mean)
 
 
 def median(values: Array) -> Estimate:
-    return Estimate.of(np.median(values), np.median(values[_resamples(len(values))], axis=1))
+    return _estimate(values, np.median)
 
 
 def reduction(values: Array, baseline: Array) -> Estimate | None:
     """The share by which one mean is below another, on the same instances."""
     if np.array_equal(values, baseline):
         return Estimate(0, 0, 0)
-    chosen = _resamples(len(values))
-    below = baseline[chosen].mean(axis=1)
+    chosen, values, baseline = _resamples(len(values)), _table(values), _table(baseline)
+    own, below = (each.mean(axis=1)[chosen].mean(axis=1) for each in (values, baseline))
     if np.isnan(values).any() or not (below > 0).all():
         return None
-    return Estimate.of(1 - values.mean() / baseline.mean(), 1 - values[chosen].mean(axis=1) / below)
+    ratio = values.mean() / baseline.mean()
+    noise = _training_noise(values, 2) - ratio * _training_noise(baseline, 3)
+    return Estimate.of(1 - ratio, 1 - (own + noise) / below)
+
+
+def primal_integral(gains: Sequence[Sequence[float]], best: float, seconds: float) -> float:
+    """The mean over time of Berthold's primal gap, which is 1 until there is an answer.
+
+    `gains` are the seconds and the cost of each better answer. None counts below `best`.
+    """
+    times, costs = np.reshape(np.array(gains, dtype=np.float64), (-1, 2)).T
+    gaps = ((costs - best) / np.maximum(np.maximum(abs(costs), abs(best)), 1e-30)).clip(0, 1)
+    lengths = np.diff([0, *np.maximum.accumulate(times).clip(max=seconds), seconds])
+    return float(lengths @ np.append(1, gaps) / seconds)

@@ -18,15 +18,19 @@ Line = Callable[[Summary], tuple[Array, Any] | None]
 _STEPS, _SECONDS = "steps in each replica", "seconds for each replica"
 
 
+def _points(residual: Array) -> Array:
+    return np.moveaxis(residual, -1, 0)
+
+
 def _residual(each: Summary) -> tuple[Array, Any]:
     seconds = [run.curve["seconds"] for runs in each.runs.values() for run in runs]
-    return np.mean(seconds, axis=0), [metrics.mean(column) for column in each.residual.T]
+    return np.mean(seconds, axis=0), [metrics.mean(column) for column in _points(each.residual)]
 
 
 def _replica_residual(cost: str) -> Line:
     return lambda each: (
         getattr(each, cost).mean(axis=0),
-        [metrics.mean(column) for column in each.replica_residual.T],
+        [metrics.mean(column) for column in _points(each.replica_residual)],
     )
 
 

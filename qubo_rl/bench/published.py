@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from qubo_rl.bench.layout import table
 from qubo_rl.bench.summary import Done
-from qubo_rl.bench.tables import table
 
 _CAVEAT = "Published means are of their authors' own samples, on other hardware and in other times."
 

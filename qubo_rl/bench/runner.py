@@ -5,13 +5,13 @@ import dataclasses
 import hashlib
 from pathlib import Path
 
-from qubo_rl.bench import plots, published, runs, tables
+from qubo_rl.bench import layout, plots, published, runs, tables
 from qubo_rl.bench.config import BenchConfig
 from qubo_rl.bench.landscape import Grid, energies_text, in_cells, landscape
 from qubo_rl.bench.stored import Batch, OnRun
 from qubo_rl.bench.summary import Done, summarise
 from qubo_rl.cluster.team import Team, has_others, meeting
-from qubo_rl.learning.ppo.keywords import yaml_of
+from qubo_rl.learning.ppo.record import content_of, yaml_of
 from qubo_rl.learning.ppo.wandb_run import wandb_run
 from qubo_rl.search import Budget
 from qubo_rl.system import files
@@ -44,7 +44,10 @@ def _meeting(
     """Ranks form a team only if all of them want the same runs."""
     if not has_others():
         return contextlib.nullcontext()
-    cases = [(each.problem.fingerprint, each.method, each.seed, each.budget) for each in wanted]
+    cases = [
+        (each.problem.fingerprint, each.method, each.training, each.seed, each.budget)
+        for each in wanted
+    ]
     return meeting(hashlib.sha256(repr((cases, config.grid, config.shorter)).encode()).hexdigest())
 
 
@@ -65,7 +68,7 @@ def _run_text(case: runs.Case) -> str:
 
 
 def _report(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Report:
-    settings = dataclasses.asdict(config)
+    settings = content_of(config)
     files.make_folder(folder)
     files.write_text(folder / "bench.yaml", yaml_of(config))
     tracked = config.logger.kind == "wandb"
@@ -103,8 +106,9 @@ def _compare(config: BenchConfig, batch: Batch, count: int, folder: Path) -> Rep
     pictures = plots.plot(summaries, folder)
     if len(done) > count:
         pictures.append(plots.plot_quality(done, folder))
-    text = tables.markdown(rows, summaries) + published.markdown(done[:count], config.instances)
-    return text + tables.overruns(done), named, pictures
+    files.write_text(folder / "table.tex", layout.latex(rows))
+    text = layout.markdown(rows, summaries) + published.markdown(done[:count], config.instances)
+    return text + layout.overruns(done), named, pictures
 
 
 def _for_wandb(named: dict[str, list[tables.Row]], pictures: list[Path]) -> dict[str, object]:

@@ -38,6 +38,8 @@ class Case:
     seed: int
     budget: Budget
     hardware: Hardware
+    training: int = 0  # which of the method's trained policies
+    reference: Number | None = None  # the best known objective
 
     @property
     def goal(self) -> Number | None:
@@ -49,6 +51,12 @@ class Case:
         """No hash tells when a user's code has changed, so its runs are always made again."""
         own = any(self.settings.get(key) for key in ("policy", "wrappers"))
         return not (own or "network" in self.settings or callable(self.settings["solver"]))
+
+    @property
+    def is_ours(self) -> bool:
+        """Under the name of one of ours, a peer is the plain library."""
+        solver = self.settings["solver"]
+        return not callable(solver) and solver in solvers.SOLVERS.keys() - model_peers.PEERS
 
     def solve(self, search: Search) -> Result:
         options = dict(self.settings)
@@ -75,7 +83,7 @@ class Case:
         """It changes with whatever changes the run, so that a stale one is never taken up."""
         settings = dict(self.settings)
         if not self.can_be_kept:
-            settings = {"solver": None, "label": self.method}
+            settings = {"solver": None, "label": self.method, "training": self.training}
         if settings.get("checkpoint"):
             data = files.read_bytes(Path(settings["checkpoint"]))
             settings["checkpoint"] = hashlib.sha256(data).hexdigest()
@@ -94,13 +102,17 @@ class Case:
 
 @dataclasses.dataclass
 class Record:
-    """`curve` and `jumps` are columns. `solutions` are those of the replicas that succeeded."""
+    """`curve` and `jumps` are columns. `solutions` are those of the replicas that succeeded.
+
+    `gains` has the seconds and the objective of each better answer, where the method shows them.
+    """
 
     result: dict[str, Any]
     steps: int
     curve: dict[str, list[float]]
     jumps: dict[str, list[float]]
     solutions: list[str]
+    gains: list[tuple[float, Number]] | None = None
 
     @property
     def answer(self) -> Number | None:
@@ -146,8 +158,16 @@ class _Recorder:
         self._search, self._goal = search, goal
         self.points: list[dict[str, float]] = []
         self.jumps: list[dict[str, float]] = []
+        self.gains: list[tuple[float, Number]] = []
+        self._seen: Array | None = None
 
     def progress(self) -> None:
+        best = self._search.best
+        if best.x is not self._seen:
+            with self._search.stop.paused():
+                self._seen, objective = best.x, best.problem.decode(best.x).objective
+            if objective is not None:
+                self.gains.append((best.improved_at, objective))
         self.fill(min(int(self._search.stop.spent() * POINTS), POINTS - 1))
 
     def fill(self, count: int, answer: Solution | None = None) -> None:
@@ -193,10 +213,12 @@ def make(case: Case) -> Record:
     if not result.details.get("answered", True):
         energies, solutions = [], solutions[:0]
         recorder.points = [recorder.points[-1] | {"mean_energy": math.nan, "successes": 0}] * POINTS
+    last = [] if result.objective is None else [(result.improved_at, result.objective)]
     return Record(
         result.to_dict() | {"replica_energies": energies},
         search.work["steps"],
         _columns(recorder.points),
         _columns(recorder.jumps),
         [np.packbits(x > case.problem.start).tobytes().hex() for x in solutions],
+        recorder.gains + last if case.is_ours else None,
     )

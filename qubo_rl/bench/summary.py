@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,43 @@ from qubo_rl.bench.runs import POINTS, Case, Record, succeeded
 from qubo_rl.problems import Array
 
 Done = list[tuple[Case, Record]]
+_SAME = 1e-9  # a relative difference that is a tie
+
+
+class Answers(NamedTuple):
+    """Means over the seeds, as [instances, trainings]. NaN is for a figure that some run lacks."""
+
+    feasible: Array
+    objective: Array
+    cost: Array  # that, or minus a maximised one; of the feasible runs alone
+    gap: Array
+    integral: Array
+
+    def record_against(self, other: "Answers") -> tuple[int, int, int]:
+        """The instances that it wins, ties and loses: by feasibility, and then by cost."""
+        lead = self.feasible.mean(axis=1) - other.feasible.mean(axis=1)
+        own, others = _mean(self.cost), _mean(other.cost)
+        differs = abs(own - others) > _SAME * abs(others)
+        signs = np.sign(np.where(abs(lead) > _SAME, lead, np.where(differs, others - own, 0)))
+        return int((signs > 0).sum()), int((signs == 0).sum()), int((signs < 0).sum())
+
+
+def _mean(values: Array) -> Array:
+    """Of the numbers along the last axis."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1))
+
+
+def _figures(case: Case, run: Record, lowest: float) -> tuple[float, ...]:
+    """Those of `Answers`, for one run. `lowest` is the least energy that is known."""
+    sign, known = 1 if case.problem.sense == "min" else -1, case.reference
+    objective = np.nan if run.answer is None else run.result["objective"]
+    gap = np.nan if known is None else sign * (objective - known) / (abs(known) or 1)
+    best, integral = lowest - case.problem.energy_at(0) if known is None else sign * known, np.nan
+    if run.gains is not None and case.budget.given and case.budget.steps is None:
+        gains = [(seconds, sign * each) for seconds, each in run.gains]
+        integral = metrics.primal_integral(gains, best, case.budget.time_limit or 1)
+    return run.answer is not None, objective, sign * objective, gap, integral
 
 
 @dataclass
@@ -21,6 +59,9 @@ class Summary:
     """One method. Arrays are [instances, points of the curve], with the seeds pooled."""
 
     runs: dict[str, list[Record]]
+    answers: Answers
+    has_target: bool
+    # These two are [instances, trainings, points].
     residual: Array  # of each run's answer; NaN where a run has none
     replica_residual: Array
     solved: float  # the share of the runs whose answer is on target
@@ -48,9 +89,12 @@ class Summary:
 
 def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:
     grouped: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
-    for case, run in done:
+    zero, figures, trainings = _references(done), defaultdict(list), dict[str, int]()
+    places = {name: at for at, name in enumerate(zero)}
+    for case, run in sorted(done, key=lambda each: (places[each[0].instance], each[0].training)):
         grouped[case.method][case.instance].append(run)
-    zero = _references(done)
+        figures[case.method].append(_figures(case, run, zero[case.instance]))
+        trainings[case.method] = case.training + 1
     radii = np.linspace(config.low, config.high, config.radii)
     summaries = {}
     for method, runs in grouped.items():
@@ -64,11 +108,15 @@ def summarise(done: Done, config: DiversityConfig) -> dict[str, Summary]:
         )
         pooled = [np.concatenate([run.solution_bits() for run in each]) for each in groups]
         spreads = [diversity(each, radii, config.time_limit) for each in pooled if len(radii)]
-        zeros = np.array([zero[name] for name in runs])[:, None]
+        zeros = np.array([zero[name] for name in runs])[:, None, None]
+        shape = len(runs), trainings[method], -1
+        table = np.array(figures[method], dtype=np.float64).T.reshape(len(Answers._fields), *shape)
         summaries[method] = Summary(
             runs,
-            answer.mean(axis=1) - zeros,
-            energy.mean(axis=1) - zeros,
+            Answers(*table.mean(axis=-1))._replace(cost=_mean(table[2])),
+            any(case.goal is not None for case, _ in done),
+            answer.reshape(*shape, POINTS).mean(axis=2) - zeros,
+            energy.reshape(*shape, POINTS).mean(axis=2) - zeros,
             float(np.mean([_is_solved(case, run) for case, run in done if case.method == method])),
             steps.mean(axis=1),
             (seconds / replicas[..., None]).mean(axis=1),

@@ -11,6 +11,7 @@ from qubo_rl.problems import Ising
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="plain or compressed; - is standard input")
     reading.add_arguments(parser)
     parser.add_argument(
         "-o",
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output == STANDARD:
         raise InputError("convert takes the format from the output's name, so it needs a file")
     reading.require_outputs([args.output], [args.file])
-    problem = reading.read(args)
+    problem = reading.read(args.file, args)
     formats.write(problem, args.output)
     print(f"{args.output}: {problem.num_variables:,} variables, read as {problem.read_as}")
     suffix = plain_suffix(Path(args.output))

@@ -80,7 +80,7 @@ def summary(result: Result) -> str:
         rows["conflict"] = _conflict(conflict, result.details["conflict_is_minimal"])
     if result.violations:
         rows["broken rows"] = _some(
-            [f"{_name(each['name'])} by {each['amount']:g}" for each in result.violations]
+            [f"{name_of(each['name'])} by {each['amount']:g}" for each in result.violations]
         )
     if not _is_model(result):
         rows["energy"] = result.energy
@@ -95,6 +95,7 @@ def summary(result: Result) -> str:
         f"{result.solver}, seed {result.seed}, {result.work['flips']:,} flips "
         f"in {result.seconds:.1f} s, stopped by {result.stopped_by}"
     )
+    rows["last gain"] = f"after {result.improved_at:.2f} s"
     details = {key: each for key, each in result.details.items() if not key.startswith("conflict")}
     if details:
         rows["details"] = "; ".join(f"{key} {brief(each)}" for key, each in details.items())
@@ -130,7 +131,7 @@ def _outcome(result: Result) -> object:
     return "none feasible; raise the penalty or the budget"
 
 
-def _name(label: object) -> str:
+def name_of(label: object) -> str:
     """A terminal must not obey a name's control characters."""
     return str(label) if str(label).isprintable() else repr(label)
 
@@ -144,7 +145,7 @@ def _some(items: list[str]) -> str:
 def _conflict(names: list[str], is_minimal: bool) -> str:
     """Rows that differ only in their indices are shown as one group."""
     groups: dict[str, list[str]] = {}
-    for name in map(_name, names):
+    for name in map(name_of, names):
         groups.setdefault(_INDICES.sub("", name), []).append(name)
     parts = [
         ", ".join(own) if len(own) <= 2 else f"{stem} ({len(own):,} rows, {own[0]} to {own[-1]})"
@@ -156,7 +157,7 @@ def _conflict(names: list[str], is_minimal: bool) -> str:
 
 def _state(solution: Solution, result: Result) -> str:
     if _is_model(result):
-        items = [f"{_name(label)}={value}" for label, value in solution.sample.items() if value]
+        items = [f"{name_of(label)}={value}" for label, value in solution.sample.items() if value]
         return _some(items) or "all 0"
     order = solution.tour or solution.permutation
     if order:

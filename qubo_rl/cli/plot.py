@@ -7,11 +7,13 @@ import numpy as np
 
 from qubo_rl.cli.display import OBJECTIVES
 from qubo_rl.errors import InputError
-from qubo_rl.problems import Problem, Tsp
+from qubo_rl.problems import Array, Number, Problem, Tsp
 from qubo_rl.result import Result
 from qubo_rl.search import Search
+from qubo_rl.solvers.progress import Progress, Reporter
 
 _KINDS = ".png", ".svg", ".pdf"
+_VIEW = 4  # times the median distance from the answer, or the last gap
 _MOST_ACTIONS = 4000  # beyond which every other one is dropped
 
 
@@ -20,14 +22,14 @@ class Trace:
         if path.suffix.lower() not in _KINDS:
             raise InputError(f"{path}: a plot's name must end in {', '.join(_KINDS)}")
         self.path = path
-        self.energies: list[tuple[float, float]] = []  # each new best, with its time
+        self.points: list[tuple[float, Number | None, Number | None]] = []  # objectives and bounds
         self.actions: list[tuple[float, dict[str, float]]] = []
         self._gap = 0.0  # the least time between the actions that are kept
 
     def watch(self, search: Search) -> None:
-        def record_energy() -> None:
-            if not self.energies or self.energies[-1][1] != search.best.energy:
-                self.energies.append((search.stop.seconds, search.best.energy))
+        def record_best(now: Progress) -> None:
+            if not self.points or self.points[-1][1:] != (now.objective, now.bound):
+                self.points.append((now.seconds, now.objective, now.bound))
 
         def record_action(means: dict[str, float]) -> None:
             now = search.stop.seconds
@@ -36,7 +38,7 @@ class Trace:
             if len(self.actions) > _MOST_ACTIONS:
                 self.actions, self._gap = self.actions[::2], 2 * now / _MOST_ACTIONS
 
-        search.hooks.progress.append(record_energy)
+        Reporter(search, record_best)
         search.hooks.action = record_action
 
     def draw(self, problem: Problem, result: Result) -> None:
@@ -53,19 +55,20 @@ class Trace:
         save(figure, self.path)
 
     def _convergence(self, axes: Any, problem: Problem, result: Result) -> None:
-        """Time is logarithmic, as most of the fall comes in the first moments."""
-        seconds, energies = np.array([*self.energies, (result.seconds, result.energy)], float).T
-        sign = -1 if problem.sense == "max" else 1
-        values = sign * (energies - problem.energy_at(0))
+        """Only feasible answers. Time is logarithmic, as most of the gain comes at first."""
+        last = result.seconds, result.objective, result.bound
+        seconds, values, bounds = np.array([*self.points, last], float).T
         name = OBJECTIVES.get(result.problem, "objective")
-        axes.step(seconds, values, where="post", marker=".")
+        axes.step(seconds, values, where="post", marker=".", label=f"best {name}")
+        if not np.isnan(bounds).all():
+            axes.step(seconds, bounds, "--", where="post", label="bound")
+            axes.legend()
         found = f"{name} {result.objective:,.12g}" if result.feasible else "none feasible"
-        axes.set(title=f"{result.solver}: {found}", xlabel="seconds", ylabel=f"best {name}")
+        axes.set(title=f"{result.solver}: {found}", xlabel="seconds", ylabel=name)
         axes.set_xscale("log" if seconds.min() > 0 else "linear")
-        # The first states would flatten the rest.
-        late = values[np.searchsorted(seconds, result.seconds / 100, side="right") - 1 :]
-        if len(late) > 2 and 0 < 3 * (span := np.ptp(late)) < np.ptp(values):
-            axes.set_ylim(sorted([values[-1] - sign * span / 7, values[-1] + sign * 3 * span]))
+        view = _readable(np.append(values, bounds), values[-1], bounds[-1])
+        if view is not None:
+            axes.set_ylim(view)
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.grid(alpha=0.3)
 
@@ -77,6 +80,16 @@ class Trace:
         axes.set_ylim(bottom=0)
         axes.legend(markerscale=3)
         axes.grid(alpha=0.3)
+
+
+def _readable(values: Array, answer: float, bound: float) -> tuple[float, float] | None:
+    """The first answers and bounds would flatten the rest, so the furthest may fall outside."""
+    values = np.unique(values[~np.isnan(values)])
+    if np.isnan(answer) or len(values) < 2:
+        return None
+    away = abs(values - answer)
+    shown = values[away <= _VIEW * np.nanmax([np.median(away), abs(bound - answer)])]
+    return shown[0] - np.ptp(shown) / 10, shown[-1] + np.ptp(shown) / 10
 
 
 def _tour(axes: Any, problem: Any, result: Result) -> None:

@@ -1,4 +1,4 @@
-"""The arguments that name a problem file, for `solve` and `convert`."""
+"""The arguments that say how a problem file is read, for `solve` and `convert`."""
 
 import argparse
 from pathlib import Path
@@ -18,7 +18,6 @@ def number(text: str) -> float:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="plain or compressed; - is standard input")
     add("--format", metavar="F", help=f"{', '.join(formats.FORMATS)} (detected)")
     add("--instance", metavar="K", type=int, help="of an OR-Library file (1)")
     add("--problem", metavar="P", help=f"what a DIMACS graph asks: {', '.join(graph.PROBLEMS)}")
@@ -27,10 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lhz", action="store_true", help="take a quadratic problem's LHZ embedding")
 
 
-def read(args: argparse.Namespace) -> Problem:
+def read(file: str, args: argparse.Namespace) -> Problem:
     penalty = None if args.lhz else args.penalty
     problem = formats.read(
-        args.file,
+        file,
         args.format,
         maximize=args.maximize,
         penalty=penalty,

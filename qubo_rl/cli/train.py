@@ -19,13 +19,13 @@ def run(arguments: list[str]) -> int:
     return hydra_app.run("train", TrainConfig, _train, arguments)
 
 
-def _train(config: TrainConfig, folder: Path) -> None:
+def _train(config: TrainConfig, folder: Path) -> float | None:
     if isinstance(config.solver, AutoTraining):
         done = train_auto(config, None, folder)
         print(f"{textwrap.fill(done.verdict, _WIDTH)}\n{'checkpoint':<12} {done.checkpoint}")
         if done.was_interrupted:
             sys.exit(0)  # ends a sweep too
-        return
+        return done.score
     from qubo_rl.learning.ppo.callbacks import CHECKPOINT
     from qubo_rl.learning.ppo.launch import is_first_rank
 
@@ -36,6 +36,9 @@ def _train(config: TrainConfig, folder: Path) -> None:
     if first:
         spent = f"{search.stop.seconds:.1f} s, stopped by {search.stop.reason}"
         print(summary(result) if result else f"{'training':<12} {spent}")
+        if training.score is not None:
+            print(f"{'score':<12} {training.score:.6g}")
         print(f"{'checkpoint':<12} {folder / CHECKPOINT}", flush=True)
     if search.stop.reason == "interrupt":
         sys.exit(0)  # ends a sweep too
+    return training.score

@@ -70,7 +70,7 @@ def _merged(own: Result, reports: list[Any], search: Search, team: Team) -> Resu
     return replace(
         own,
         **vars(found[best]),
-        **{key: reports[best][key] for key in ("solver", "seed", "stopped_by")},
+        **{key: reports[best][key] for key in ("solver", "seed", "improved_at", "stopped_by")},
         solutions=solutions,
         bound=search.best.bound,
         replica_energies=[energy for each in reports for energy in each["replica_energies"]],

@@ -37,6 +37,11 @@ def _names(env: Any) -> Iterator[tuple[str, bool]]:
         env = env.env
 
 
+def _shapes(space: Any) -> Any:
+    is_dict = isinstance(space, gymnasium.spaces.Dict)
+    return {key: each.shape for key, each in space.items()} if is_dict else space.shape
+
+
 class Wrapped:
     """Episodes as the wrappers show them.
 
@@ -65,6 +70,8 @@ class Wrapped:
                 raise InputError(f"{name} changes the action space, which a wrapper must keep")
             self._env = wrapped
         _allow_partial_resets(self._env)
+        shapes = [_shapes(each.single_observation_space) for each in (plain, self._env)]
+        self.keeps_shapes = shapes[0] == shapes[1]
         self.wrapper_names = list(_names(self._env))[::-1]
         self.ended, self.truncated = episodes.ended.copy(), episodes.truncated
 

@@ -103,3 +103,9 @@ def writer(problem: Problem, name: str) -> Writer:
             return partial(_maxsat, problem.floor)
         return _named if isinstance(problem, Constrained) else _FIELDS.get(problem.kind, _json)
     return _csv if suffix == ".csv" else _json
+
+
+def usual_suffix(problem: Problem) -> str:
+    """Of its field's form, or of JSON where the field has none."""
+    is_named = problem.kind == "maxsat" or isinstance(problem, Constrained)
+    return {"tsp": ".tour", "qap": ".sln"}.get(problem.kind, ".sol" if is_named else ".json")

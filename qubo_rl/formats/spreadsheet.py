@@ -2,9 +2,12 @@
 
 import csv
 import io
-import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from numbers import Real
+
+from qubo_rl.formats import numbers
+from qubo_rl.formats.source import Source
 
 
 def delimiter_of(text: str) -> str:
@@ -29,6 +32,40 @@ def text_of(rows: Iterable[Iterable[object]]) -> str:
 
 def as_text(value: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
-    if value is None or isinstance(value, numbers.Real):
+    if value is None or isinstance(value, Real):
         return value
     return f"'{value}" if str(value).lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
+
+
+def values_last(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The values are in the column headed `value`, or else in the last."""
+    column = None
+    for line, cells in _rows(source):
+        if column is not None and column < len(cells):
+            yield line, [*cells[:column], *cells[column + 1 :], cells[column]]
+        elif "value" in (headings := [cell.strip().lower() for cell in cells]) and not number_in(
+            cells[-1]
+        ):
+            column = headings.index("value")
+        else:
+            yield line, cells
+
+
+def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """Those that are not blank, less any blank cells at their end."""
+    delimiter = delimiter_of(source.text.strip()).replace(" ", ",")
+    reader = csv.reader(io.StringIO(source.text), delimiter=delimiter)
+    try:
+        for cells in reader:
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise source.error(reader.line_num, str(error)) from None
+
+
+def number_in(cell: str) -> str | None:
+    """A decimal comma is taken only before zeros that cannot be thousands."""
+    text = re.sub(r",(0{1,2}|0{4,})$", "", cell.strip().strip('"'))
+    return text if numbers.is_number(text) else None

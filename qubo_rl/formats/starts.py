@@ -1,11 +1,9 @@
 """Reading a solution as a warm start: one of ours, another solver's, or a bare list."""
 
-import csv
-import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import dropwhile, takewhile
 from typing import Any, NamedTuple
 
@@ -226,7 +224,11 @@ def _pairs(source: Source, lines: list[Line], places: dict[str, int]) -> list[_E
 
 def _table(source: Source, problem: Problem) -> list[Number] | dict[Any, Number]:
     """Rows are taken in their order only if no column names them."""
-    rows = list(dropwhile(lambda row: not _number_in(row[1][-1]), _values_last(source)))
+    rows = list(
+        dropwhile(
+            lambda row: not spreadsheet.number_in(row[1][-1]), spreadsheet.values_last(source)
+        )
+    )
     size, places = problem.num_variables, _places(problem)
     if not rows:
         raise source.ended("with no rows of values")
@@ -236,7 +238,10 @@ def _table(source: Source, problem: Problem) -> list[Number] | dict[Any, Number]
             {f"{x}{at + one}": at for at in range(size)} for x in ("", "x") for one in (0, 1)
         ]
     columns = [
-        [_Entry(at, cells[column], _number_in(cells[-1]) or cells[-1]) for at, cells in rows]
+        [
+            _Entry(at, cells[column], spreadsheet.number_in(cells[-1]) or cells[-1])
+            for at, cells in rows
+        ]
         for column in reversed(range(min(len(cells) for _, cells in rows) - 1))
     ]
     fits = [
@@ -246,39 +251,7 @@ def _table(source: Source, problem: Problem) -> list[Number] | dict[Any, Number]
     ]
     misses, entries, names = max(fits, key=lambda each: each[0], default=(-1, [], places))
     if not entries or (problem.labels is None and (misses or len(rows) != size)):
-        return numbers.flat(source, [(at, _number_in(row[-1]) or row[-1]) for at, row in rows])
+        return numbers.flat(
+            source, [(at, spreadsheet.number_in(row[-1]) or row[-1]) for at, row in rows]
+        )
     return _by_name(source, entries, names, problem)
-
-
-def _values_last(source: Source) -> Iterator[tuple[int, list[str]]]:
-    """The values are in the column headed `value`, or else in the last."""
-    column = None
-    for line, cells in _rows(source):
-        if column is not None and column < len(cells):
-            yield line, [*cells[:column], *cells[column + 1 :], cells[column]]
-        elif "value" in (headings := [cell.strip().lower() for cell in cells]) and not _number_in(
-            cells[-1]
-        ):
-            column = headings.index("value")
-        else:
-            yield line, cells
-
-
-def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
-    """Those that are not blank, less any blank cells at their end."""
-    delimiter = spreadsheet.delimiter_of(source.text.strip()).replace(" ", ",")
-    reader = csv.reader(io.StringIO(source.text), delimiter=delimiter)
-    try:
-        for cells in reader:
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise source.error(reader.line_num, str(error)) from None
-
-
-def _number_in(cell: str) -> str | None:
-    """A decimal comma is taken only before zeros that cannot be thousands."""
-    text = re.sub(r",(0{1,2}|0{4,})$", "", cell.strip().strip('"'))
-    return text if numbers.is_number(text) else None

@@ -28,6 +28,11 @@ def plain_suffix(path: Path) -> str:
     return inner.suffix.lower()
 
 
+def plain_stem(path: Path) -> str:
+    """The name without that extension."""
+    return (path.with_suffix("") if path.suffix.lower() in _COMPRESSIONS else path).stem
+
+
 def read(name: str) -> bytes:
     """Errors leave out the name, for the caller to add."""
     try:

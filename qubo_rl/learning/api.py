@@ -1,5 +1,6 @@
 """`qubo_rl.train`: a training run of any learner, from Python."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,10 +26,14 @@ _OPTIONS = {"auto": AutoTraining} | {name: each.OPTIONS for name, each in LEARNE
 
 @dataclass(frozen=True)
 class Run:
-    """`metrics` has a row for each iteration. There is a `result` where there was one instance."""
+    """`metrics` has a row for each iteration. There is a `result` where there was one instance.
+
+    `score` is the best in validation, or else that result's energy.
+    """
 
     policy: TrainedPolicy
     checkpoint: Path
+    score: float | None
     metrics: list[dict[str, float]] = field(repr=False)
     result: Result | None = field(repr=False)
 
@@ -61,27 +66,40 @@ def train(
     if isinstance(name, str) and name not in _OPTIONS:
         raise unknown("learner", name, _OPTIONS)
     register_learners()
-    settings = config_of("train", TrainConfig, config)
+    settings = config_of("train", TrainConfig, _with_loggers(config))
+    is_open = settings.problem.path is None and settings.problem.seed is None
+    if isinstance(problems, str | os.PathLike) and is_open:
+        settings.problem.path, problems = os.fspath(problems), None
+    settings.network = settings.network if network is None else network
+    settings.wrappers = wrappers or settings.wrappers  # type: ignore[assignment]
     if isinstance(settings.solver, AutoTraining):
-        settings.network, settings.wrappers = network or settings.network, [*wrappers]
         return train_auto(settings, problems, Path(settings.output_dir))
     from qubo_rl.learning.ppo.callbacks import CHECKPOINT
 
-    training = training_for(settings, problems, network, wrappers or None)
+    training = training_for(settings, problems)
     folder = Path(settings.output_dir)
     result = training.run(folder, fork=True)
-    return Run(training.policy(), folder / CHECKPOINT, training.metrics, result)
+    return Run(training.policy(), folder / CHECKPOINT, training.score, training.metrics, result)
 
 
-def training_for(
-    config: TrainConfig, problems: Any = None, network: Any = None, wrappers: Any = None
-) -> "Training":
+def _with_loggers(config: dict[str, Any]) -> dict[str, Any]:
+    """As in Lightning, `logger` may be a logger, or a list of them and of our choices."""
+    given = config.get("logger", {})
+    if isinstance(given, str | Mapping):
+        return config
+    listed = list(given) if isinstance(given, list | tuple) else [given] if given else ["none"]
+    names = [each for each in listed if isinstance(each, str)]
+    own = [*config.get("loggers", ()), *(each for each in listed if each not in names)]
+    return config | {"logger": "wandb" if "wandb" in names else [*names, "csv"][0], "loggers": own}
+
+
+def training_for(config: TrainConfig, problems: Any = None) -> "Training":
     """Ready to run. `lns` has imitated known answers by then, if its options say so."""
     from qubo_rl.learning.plans.imitating import imitate_first
     from qubo_rl.learning.ppo.run import Training
 
     problems = list(problems) if isinstance(problems, Iterator) else problems
-    training = Training(learner_for(config), config, problems, network, wrappers)
+    training = Training(learner_for(config), config, problems)
     if getattr(config.solver, "imitation", 0) and config.resume is None:
         imitate_first(training, config, problems)
     return training

@@ -132,6 +132,7 @@ class Search:
             solver=best.finder or solver,
             seed=seed,
             seconds=self.stop.seconds,
+            improved_at=best.improved_at,
             stopped_by=self.stop.reason,
             work={name: self.work[name] for name in ("flips", "updates", "policy_calls")},
             details=self.details | self._claims() | (given.report(best.x) if given else {}),

@@ -32,6 +32,9 @@ class Incumbent:
         self._bound: Number = -math.inf  # on the energy of feasible states
         self.wanted_gap: float | None = None  # at which the search ends
         self._parent: tuple[Incumbent, View[Problem]] | None = None
+        self._least_violation: Number = math.inf
+        self._energy: Number = math.inf
+        self.improved_at = 0.0  # on the search's clock
         start = problem.start
         self._take(start, problem.energy(start))
 
@@ -198,7 +201,10 @@ class Incumbent:
         return self._x[None] if self._replicas is None else best_states(self._replicas)
 
     def _take(self, x: Array, energy: Number) -> None:
+        before = self.rank
         self._x, self._energy, self._least_violation = x, energy, self._violation(x)
+        if self.rank != before:
+            self.improved_at = self._stop.seconds
         if self._proof is not None:
             self.accept(self._proof)
         self.raise_bound(-math.inf)

@@ -42,6 +42,7 @@ class Stop:
         self._reason: str | None = None
         self._interrupted = False
         self._is_cut: Callable[[], bool] = bool
+        self.counted: Callable[[], float] = float  # the share of a budget in some other unit
 
     @property
     def budget(self) -> Budget:
@@ -125,6 +126,8 @@ class Stop:
     def should_stop(self) -> bool:
         if self._budget.steps is not None and self._work["steps"] >= self._budget.steps:
             self.request("steps")
+        if self.counted() >= 1:
+            self.request("steps")
         if self._budget.time_limit is not None and self.seconds >= self._budget.time_limit:
             self.request("time")
         return self.reason is not None
@@ -136,7 +139,8 @@ class Stop:
     def spent(self) -> float:
         """The share of the budget that is used."""
         by_steps = self._work["steps"] / (self._budget.steps or math.inf)
-        return min(1.0, max(by_steps, self.seconds / (self._budget.time_limit or math.inf)))
+        by_time = self.seconds / (self._budget.time_limit or math.inf)
+        return min(1.0, max(by_steps, by_time, self.counted()))
 
     def steps_left(self) -> float:
         """Exact under a bound on steps, and estimated from the rate so far under a time limit."""

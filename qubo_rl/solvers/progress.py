@@ -22,15 +22,17 @@ class Progress(Bounded):
     seconds: float
     steps: int
     spent: float
+    solver: str | None  # that found it, where the one that was asked for runs others
 
 
 class Reporter:
-    """A search's progress hook. A callback that returns True stops the search."""
+    """It watches a search. A callback that returns True stops the search."""
 
     def __init__(self, search: Search, callback: Callable[[Progress], object]) -> None:
         self._search, self._callback = search, callback
         self._best: Solution | None = None
         self._due = self._affordable = -math.inf
+        search.hooks.progress.append(self)
 
     def _is_stale(self) -> bool:
         return self._best is None or self._best.x is not self._search.best.x
@@ -59,6 +61,7 @@ class Reporter:
             "seconds": search.stop.seconds,
             "steps": search.work["steps"],
             "spent": search.stop.spent(),
+            "solver": search.best.finder,
         }
         answer = self._callback(Progress(**own))  # which may be what `file.write` returned
         return isinstance(answer, bool | np.bool_) and bool(answer)

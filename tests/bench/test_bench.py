@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qubo_rl
-from qubo_rl.bench import cases, metrics, peers, plots, provenance, runs, tables
+from qubo_rl.bench import cases, layout, metrics, peers, plots, provenance, runs
 from qubo_rl.bench.diversity import diversity, independent_set
 from tests.helpers import ROOT, all_bits, minimum
 
@@ -166,13 +166,13 @@ def test_a_method_with_no_answer_has_none_in_the_table(cli):
     own = "+instances.q={family:quadratic-knapsack,size:20}", "solvers=[repair,highs]"
     status, out, err = cli("bench", *own, "time_limit=0.1", "shorter=[0.05]", "output_dir=out")
     assert status == 0, err
-    assert ("| highs | none |  | 0% |" in out, " | none |\n" in out) == (True, True)
+    assert ("| highs | none | 0% |" in out, " | none |\n" in out) == (True, True)
     assert [rows("runs.csv")[1][key] for key in ("objective", "energy")] == ["", ""]
 
 
 def test_a_name_is_never_live_markdown():
     names = "[a](b)", "*c*", "_d_", "`e`", "http://f", "sa_1"
-    assert list(map(tables.escaped, names)) == [
+    assert list(map(layout.escaped, names)) == [
         *(r"\[a\](b)", r"\*c\*", r"\_d\_", r"\`e\`", r"http\://f", "sa_1")
     ]
 
@@ -192,7 +192,7 @@ def test_flip_solvers_run_on_generated_instances_and_names_stay_text(cli):
     assert status == 0, err
     assert {row["instance"] for row in rows("runs.csv")} == {"g", "'=1+1"}
     assert rows("runs.csv")[-1]["energy"] == "-5"
-    assert "| best energy | greedy | sa |" in out
+    assert "| objective | greedy | sa |" in out
     assert "\n| =1+1 | " in out
 
 
@@ -265,8 +265,8 @@ def test_peers_run_by_the_clock_and_quality_is_plotted_against_time(cli):
 
 @pytest.mark.usefixtures("formulas", "no_plots")
 def test_only_a_run_that_had_a_time_limit_can_overrun_it(cli, monkeypatch):
-    monkeypatch.setattr(tables, "_GRACE_SECONDS", -np.inf)  # so that every run is late
-    monkeypatch.setattr(tables, "_GRACE_SHARE", -np.inf)
+    monkeypatch.setattr(layout, "_GRACE_SECONDS", -np.inf)  # so that every run is late
+    monkeypatch.setattr(layout, "_GRACE_SHARE", -np.inf)
     assert "Over the time limit" not in cli(*BENCH)[1]
     assert "Over the time limit" in cli(*BENCH, "time_limit=0.01")[1]
 

@@ -18,7 +18,7 @@ from tests.helpers import COMMAND
 KEYS = {
     *("problem", "objective", "sense", "energy", "x", "feasible", "tour", "permutation"),
     *("replica_energies", "solver", "seed", "seconds", "stopped_by", "work", "details"),
-    *("read_as", "labels", "solutions", "violations", "bound", "gap", "status"),
+    *("read_as", "labels", "solutions", "violations", "bound", "gap", "status", "improved_at"),
 }
 QUICK = ["--solver", "maxmin", "--steps", 3000, "--seed", 0]
 

@@ -177,7 +177,7 @@ def test_a_reset_can_change_the_problem(name):
     assert other.energy(single.unwrapped.best_solution()) <= info["energy"]
 
 
-@pytest.mark.parametrize("other", [generate("sat", 21), generate("sat", 20, ratio=3)])
+@pytest.mark.parametrize("other", [generate("sat", 21), generate("sat", 20, ratio=30)])
 def test_a_problem_that_would_change_the_spaces_is_refused_and_the_old_one_stays(other):
     envs = vector("NMC")
     with pytest.raises(InputError, match="would change the spaces"):

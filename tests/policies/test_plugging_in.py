@@ -259,7 +259,10 @@ def test_keywords_are_the_commands_keys_and_a_users_text_stays_text():
         10,
         16,
     )
-    assert (config["output_dir"], (folder / "logs").exists()) == (str(folder), False)
+    assert (config["defaults"][1], (folder / "logs").exists()) == (
+        {"override solver": "rla"},
+        False,
+    )
 
 
 @pytest.mark.parametrize(
@@ -267,7 +270,7 @@ def test_keywords_are_the_commands_keys_and_a_users_text_stays_text():
     [
         ({"learner": "rlnmcc"}, "did you mean 'rlnmc'"),
         ({"epoch": 2}, "did you mean 'epochs'"),
-        ({"trainer": {"device": 2}}, "did you mean 'devices'"),
+        ({"trainer": {"device": 2}}, "did you mean 'trainer.devices'"),
         ({"validation": 2}, "must be a dict"),
         ({"time_limit": "soon"}, "finite number"),
         ({"experiment": "nothing"}, "experiment/nothing"),
@@ -298,12 +301,12 @@ def test_a_script_trains_its_network_on_two_ranks_logs_to_wandb_and_runs_only_on
         import sys, torch, qubo_rl
         sys.path.append({str(ROOT)!r})
         from tests.policies.test_plugging_in import NETWORKS, SHORT, others
-        from qubo_rl.learning.ppo.module import Ppo
+        from qubo_rl.learning.ppo.module import PPO
 
         def report(module):
             torch.save(module.policy.state_dict(), f"{{name}}{{module.global_rank}}.pt")
 
-        Ppo.on_train_end = report
+        PPO.on_train_end = report
         torch.ones(2000, 2000).sum()  # starts OpenMP's threads, which a fork loses
         for name, network in NETWORKS.items():
             run = qubo_rl.train(

@@ -1,9 +1,11 @@
 """Training `auto`. Solves are scripted where an outcome would depend on the clock."""
 
+import csv
 import json
 import math
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,6 +70,11 @@ def test_it_finds_the_better_plan_judges_it_on_unseen_instances_and_solve_follow
     assert run.gained
     assert "4 held-out instances" in run.verdict
     assert "needs 2.8 times as long" in run.verdict
+    *trials, last = csv.DictReader(next(Path("run").rglob("metrics.csv")).read_text().splitlines())
+    assert [json.loads(row["trial/plan"]) for row in trials] == [
+        row["params"] for row in run.trials
+    ]
+    assert (last["verdict/words"], run.score) == (run.verdict, pytest.approx(-0.06))
     judged = {id(each) for each, times in solves if times > 1}
     assert len(judged) == 4
     assert not judged & {id(each) for each, _ in solves[:-24]}

@@ -79,9 +79,10 @@ def test_advantages_match_a_worked_case():
 
 def test_the_loss_matches_a_worked_case_and_clipping_stops_the_gradient():
     log_probs = torch.tensor([1.5, 0.5, 1.5]).log().requires_grad_()
-    targets = ppo.Targets(torch.zeros(3), torch.tensor([2.0, 2.0, -1.0]), torch.ones(3))
+    fixed = torch.zeros(3), torch.tensor([2.0, 2.0, -1.0]), torch.ones(3)
+    batch = ppo.Minibatch(log_probs, torch.full((3,), 3.0), torch.tensor(1.0), *fixed)
     options = RlaOptions(clip=0.2, value_coef=0.5, entropy_coef=0.1)
-    loss, report = ppo.loss(log_probs, torch.full((3,), 3.0), torch.tensor(1.0), targets, options)
+    loss, report = ppo.loss(batch, options), ppo.diagnostics(batch, options)
     assert loss.item() == pytest.approx(-(2.4 + 1.0 - 1.5) / 3 + 0.5 * 2 - 0.1)
     assert report["clip_fraction"] == 1
     loss.backward()

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import torch
 
+from qubo_rl.learning.ppo import validation
 from qubo_rl.learning.ppo.ppo import against_twins
-from qubo_rl.learning.ppo.validation import Validation
+from qubo_rl.learning.ppo.validation import Control
 from qubo_rl.learning.ppo.whitened import Whitened
 from qubo_rl.solvers.rlnmc import Rlnmc, weights
 from tests.helpers import ROOT, load_checkpoint, metrics
@@ -74,7 +75,8 @@ def test_the_papers_update_sees_what_the_rollout_saw_through_restarts(cli, backe
 
 def test_validation_picks_the_policy_that_solves_across_resumed_runs(cli, monkeypatch):
     rewards = iter([0.5, 1.0, 3.0, 2.0])  # the first is of the start
-    monkeypatch.setattr(Validation, "_outcome", lambda *_: [next(rewards), 0])
+    monkeypatch.setattr(Control, "on_train_batch_end", lambda *_: None)
+    monkeypatch.setattr(validation, "_outcome", lambda *_: [next(rewards), 0])
     latest = []
     for count in (1, 2, 3):
         more = f"steps={count * ITERATION}", *["resume=parts/last.ckpt"] * (count > 1)

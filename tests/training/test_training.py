@@ -58,7 +58,7 @@ def test_a_resumed_run_equals_an_unbroken_one(cli):
     train(cli, *same, "steps=512", "output_dir=parts")
     half = load_checkpoint(Path("parts/last.ckpt"))
     resume = [*same, "resume=parts/last.ckpt", "output_dir=parts"]
-    assert "raise time_limit or steps" in cli("train", *resume, "steps=512")[2]
+    assert "count towards the budget" in cli("train", *resume, "steps=512")[2]
     assert "another problem" in cli("train", *resume, "problem.seed=2")[2]
     train(cli, *resume, "steps=1024")
     whole, parts = (load_checkpoint(Path(name, "last.ckpt")) for name in ("whole", "parts"))

@@ -10,7 +10,8 @@ import numpy as np
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
 from qubo_rl.learning.episodes.actions import Bits, Shares
-from qubo_rl.problems import Array
+from qubo_rl.models import Constrained, Model
+from qubo_rl.problems import Array, Problem
 from qubo_rl.search import Search
 from qubo_rl.system.options import Options
 
@@ -25,6 +26,20 @@ def each_part(function: Callable[..., Any], *observations: Any) -> Any:
     return function(*observations)
 
 
+def deltas_of(problem: Problem, states: Array) -> Array:
+    """For a model, of the minimised objective, with no regard to rows; 0 where there is no bit."""
+    if isinstance(problem, Constrained) and not isinstance(problem, Model):
+        view = problem.view
+        own = deltas_of(view.problem, np.apply_along_axis(view.project, -1, states))
+        return own[:, : problem.num_variables]
+    if not isinstance(problem, Model):
+        return np.apply_along_axis(problem.function.deltas, -1, states).astype(np.float64)
+    values, pairs = states.astype(np.float64), problem.quadratic
+    steps = np.where(problem.is_bit, 1 - 2 * values, 0)
+    slopes = problem.linear + values @ pairs + values @ pairs.T
+    return np.asarray(problem.sign * steps * (slopes + steps * pairs.diagonal()))
+
+
 class Episodes(ABC):
     """A batch of episodes: `count`, or one a replica.
 
@@ -33,6 +48,7 @@ class Episodes(ABC):
 
     OPTIONS: ClassVar[type[Options]]
     can_stay_on_device: ClassVar[bool] = False
+    action_blocks: ClassVar[int] = 1  # of an entry for each variable, where an action has those
     actions: Shares | Bits
     length: int  # the actions of an episode that runs to its end
 
@@ -103,6 +119,14 @@ class Episodes(ABC):
 
     def best_solution(self) -> Array:
         return np.asarray(self.engine.best_bits(np.argmin(self.engine.best_energies()).item()))
+
+    def bits(self) -> Array:
+        """[episodes, variables], as they are now."""
+        return np.array(self.engine.bits())
+
+    def deltas(self) -> Array:
+        """For those, the change of each flip in the energy."""
+        return deltas_of(self.problem, self.bits())
 
     def metrics(self) -> dict[str, float]:
         """For a training run's log."""

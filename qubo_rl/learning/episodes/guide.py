@@ -43,7 +43,7 @@ class GuideEpisodes(Episodes):
     Actions of ½ are plain annealing. The only reward comes at the end.
     """
 
-    OPTIONS, length = GuideEnvOptions, STAGES
+    OPTIONS, length, action_blocks = GuideEnvOptions, STAGES, 2
     draw_steps: Any = None  # as in `StagedEpisodes`
 
     def __init__(self, runs: list[AnnealEpisodes]) -> None:
@@ -87,6 +87,13 @@ class GuideEpisodes(Episodes):
     def observe(self) -> dict[str, Array]:
         variables, overall = zip(*(each.observe() for each in self._statistics), strict=True)
         return {"variables": np.stack(variables), "overall": np.stack(overall)}
+
+    def bits(self) -> Array:
+        """[episodes, replicas, variables]."""
+        return np.stack([each.bits() for each in self.runs])
+
+    def deltas(self) -> Array:
+        return np.stack([each.engine.deltas() for each in self.runs])
 
     def bounds(self) -> dict[str, Bounds]:
         shapes = {"variables": (self.engine.size, len(VARIABLES)), "overall": (len(OVERALL),)}

@@ -82,6 +82,9 @@ class NmcEpisodes(Episodes):
         super().stay_on_device()
         self.jumps.at_once = self.on_device
 
+    def deltas(self) -> Array:
+        return self.engine.deltas()
+
     def observe(self) -> dict[str, Any]:
         """In units of the instance's smallest typical Δ."""
         gap, engine = self.jumps.scales.gap, self.engine

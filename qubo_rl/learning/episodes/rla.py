@@ -91,6 +91,9 @@ class RlaEpisodes(Episodes):
             columns = arrays.library_of(columns).hstack([columns, elapsed])
         return columns.float() if self.on_device else columns.astype(np.float32)
 
+    def deltas(self) -> Array:
+        return self.engine.deltas().astype(np.float64)
+
     def bounds(self) -> Bounds:
         """They are the same for every problem, so that one policy fits them all."""
         table = np.array([[0, 0, 0, -LARGEST, 0, 0], [1, 1, *[LARGEST] * 3, 1]], dtype=np.float32)

@@ -16,7 +16,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import SolveWarning
 from qubo_rl.exact.forms import solver_for
 from qubo_rl.formats import starts
-from qubo_rl.formats.streams import plain_suffix
+from qubo_rl.formats.streams import plain_stem
 from qubo_rl.learning.episodes.lns.earlier import Earlier, Solved
 from qubo_rl.learning.episodes.lns.evidence import Evidence
 from qubo_rl.learning.episodes.lns.parts import ExactParts, parts_for, subject_of
@@ -66,9 +66,7 @@ class Answers:
         """From NAME.sol beside its file."""
         if problem.path is None:
             return
-        name = problem.path.name
-        stem = name[: name.lower().rindex(plain_suffix(problem.path))]
-        path = problem.path.with_name(f"{stem}.sol")
+        path = problem.path.with_name(f"{plain_stem(problem.path)}.sol")
         if not path.is_file():
             return
         self.best[at] = x = starts.read(path, problem).states[0]

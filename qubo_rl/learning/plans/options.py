@@ -15,10 +15,14 @@ class AutoTraining(Options):
 
 @dataclass(frozen=True)
 class AutoRun:
-    """`solve` takes the checkpoint. `trials` has a row for each plan that was tried."""
+    """`solve` takes the checkpoint. `trials` has a row for each plan that was tried.
+
+    `score` is the plan's mean gap to plain `auto` on the held-out instances; lower is better.
+    """
 
     checkpoint: Path
     verdict: str
     gained: bool
     was_interrupted: bool
+    score: float | None
     trials: list[dict[str, Any]] = field(repr=False)

@@ -19,6 +19,7 @@ from qubo_rl.learning.episodes.lns.earlier import Earlier
 from qubo_rl.learning.episodes.lns.parts import subject_of
 from qubo_rl.learning.plans.answers import Answers
 from qubo_rl.learning.plans.contest import Contest, gap_of
+from qubo_rl.learning.plans.journal import Journal
 from qubo_rl.learning.plans.options import AutoRun, AutoTraining
 from qubo_rl.learning.plans.solves import Interrupted, Solves, standing_of
 from qubo_rl.learning.plans.space import Space
@@ -26,9 +27,9 @@ from qubo_rl.learning.plans.trials import INSTANCES, Trials
 from qubo_rl.learning.plans.verdict import TIMES, Verdict
 from qubo_rl.learning.policies.actor import weights_of
 from qubo_rl.learning.policies.weights_file import refusing
-from qubo_rl.learning.ppo import instances
-from qubo_rl.learning.ppo.config import ProblemConfig, TrainConfig, ValidationConfig
-from qubo_rl.learning.ppo.keywords import yaml_of
+from qubo_rl.learning.ppo import instances, record
+from qubo_rl.learning.ppo.config import LoggerConfig, ProblemConfig, TrainConfig, ValidationConfig
+from qubo_rl.learning.ppo.tracking import tracking
 from qubo_rl.models.modelling import as_model, has_rows
 from qubo_rl.problems import Assignment, Problem, Qubo
 from qubo_rl.search import Budget, Search
@@ -51,6 +52,7 @@ _RECALLING = {
     "policy": 0.82,
     "second search": 0.9,
 }
+_OF_PPO = "steps", "total_steps", "iterations", "target", "init", "network", "wrappers"
 _FINALISTS = 6
 _REMEMBERED = 24  # instances that are drawn, where a function gives them
 _HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.3  # instances; and the most of the time, for more than few
@@ -74,7 +76,7 @@ class PlanTraining:
         self._source, self._known, self._held = instances.split(
             config.problem,
             problems,
-            config.validation.instances,
+            config.validation,
             (_FEWEST_HELD, wanted),
             _REMEMBERED,
         )
@@ -88,6 +90,7 @@ class PlanTraining:
             raise InputError("the verdict would take most of the time; lower validation.instances")
         self._stop = Search.of(Qubo([]), Budget(steps=1)).stop  # a clock that hears Ctrl-C
         self._learned = self._start(folder)
+        files.write_text(folder / record.FILE, record.repeatable(config, "auto", problems))
         self._progress, self._stage = self._learned.progress, ""
         self._answers: Answers | None = None
         self._solves = Solves(self._stop, config.seed, self._show)
@@ -121,31 +124,31 @@ class PlanTraining:
         if path.exists() and not (config.resume and path.samefile(config.resume)):
             raise InputError(f"{path} exists; resume from it, or choose another output_dir")
         files.make_folder(folder)
-        files.write_text(folder / "config.yaml", yaml_of(config))
         return learned
 
     def run(self) -> AutoRun:
-        learned, gained, was_interrupted = self._learned, False, False
+        learned, gained, score = self._learned, False, None
         bar = "{percentage:3.0f}%|{bar}| {desc}"
         with (
+            tracking(self._config, "auto", learned.path.parent, [CHECKPOINT]) as loggers,
             tqdm(total=self._limit, leave=False, disable=None, bar_format=bar) as self._bar,
             self._stop.running(),
             _without_fallback_warnings(),
         ):
+            self._journal = Journal(loggers)
             try:
                 self._remember()
                 choice = self._search()
-                gained, words = self._judge(choice)
+                gained, words, score = self._judge(choice)
                 learned.choice, learned.policy = choice if gained else None, self._contest.policy
                 learned.verdict = words
                 if not (gained and choice.recalls):
                     learned.earlier = None  # the user's answers are kept only where they are used
             except Interrupted:
-                was_interrupted = True
                 state = "is plain auto" if learned.choice is None else "keeps its earlier plan"
                 words = f"Stopped before the verdict, so the checkpoint {state}. Resume from it."
             self._save()
-        return AutoRun(learned.path, words, gained, was_interrupted, self._progress["trials"])
+        return AutoRun(learned.path, words, gained, score is None, score, self._progress["trials"])
 
     def _remember(self) -> None:
         """Find the answers, and imitate them, unless they say nothing of each other."""
@@ -209,6 +212,7 @@ class PlanTraining:
         while self._left(until) > 0 or not trials.rows:
             self._stage = f"trying plan {len(trials.rows) + 1}"
             trials.run_one(gaps_on, self._contest.policy and self._contest.policy[0])
+            self._journal.trial(trials.rows, self._stop.seconds)
             self._save()
 
     def _train_policy(self, trials: Trials) -> None:
@@ -242,7 +246,9 @@ class PlanTraining:
             output_dir=str(folder),
             solver=kind.OPTIONS(**options, learning_rate=_POLICY_RATE),
             problem=ProblemConfig(),
-            validation=ValidationConfig(),
+            validation=ValidationConfig(control_every=0),
+            logger=LoggerConfig("none" if self._config.logger.kind == "none" else "csv"),
+            loggers=[],
         )
         self._stage = f"training the policy of {choice.solver}"
         training = Training(kind, config, lambda rng: self._in_form(choice, rng))
@@ -270,6 +276,7 @@ class PlanTraining:
     def _judge(self, choice: Choice) -> Verdict:
         self._stage = "the verdict, on held-out instances"
         found = self._contest.judge(choice, self._held, self._others, self._times)
+        self._journal.verdict(found, len(self._progress["trials"]))
         if found.gained and choice.recalls and self._answers is not None:
             self._stage = "remembering the held-out answers too"
             self._answers.improve(self._held, self._limit - self._stop.seconds)
@@ -320,7 +327,7 @@ def _check_progress(progress: dict[str, Any]) -> None:
 
 def _time_limit(config: TrainConfig, solve_time: float) -> float:
     plain = TrainConfig()
-    for key in "steps", "total_steps", "target", "init", "network", "wrappers":
+    for key in _OF_PPO:
         if getattr(config, key) != getattr(plain, key):
             raise InputError(f"auto trains against the clock, from the packaged policies: no {key}")
     # On a CPU, its policy's further ranks are forks. On CUDA they would run the whole command.

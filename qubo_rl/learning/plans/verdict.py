@@ -24,6 +24,7 @@ def gap(own: Standing, other: Standing) -> float:
 class Verdict(NamedTuple):
     gained: bool
     words: str
+    score: float  # the mean gap on the held-out instances
 
 
 def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: Array) -> Verdict:
@@ -47,11 +48,12 @@ def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: 
     if len(others):
         counts = len(others), (others < 0).sum(), (others > 0).sum()
         words.append("On {} of training, it did better on {} and worse on {}.".format(*counts))
+    score = float(gaps[:, 0].mean())
     if not shows_gain(np.append(gains, -others)):
         words.append("That shows no gain, so the checkpoint is plain auto.")
-        return Verdict(False, " ".join(words))
+        return Verdict(False, " ".join(words), score)
     if gains.mean() <= 0:
-        return Verdict(True, " ".join([*words, "Only together do they show a gain."]))
+        return Verdict(True, " ".join([*words, "Only together do they show a gain."]), score)
     draws = np.random.default_rng(0).integers(len(gaps), size=(_RESAMPLINGS, len(gaps)))
     needs = [_needed(each) for each in gaps[draws].mean(axis=1)]
     ends = np.quantile(needs, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], method="nearest")
@@ -59,7 +61,7 @@ def verdict(gaps: Array, seconds: float, feasible: Array, learned: str, others: 
     words.append(
         f"On the held-out ones, plain auto needs {middle} times as long ({low} to {high})."
     )
-    return Verdict(True, " ".join(words))
+    return Verdict(True, " ".join(words), score)
 
 
 def shows_gain(gains: Array) -> bool:

@@ -24,6 +24,7 @@ class Decision(NamedTuple):
     outputs: Array
     raw: Array
     values: Array
+    plain: Any  # the observations before any wrappers, or else an empty dict
 
 
 class Agent(Policy):
@@ -65,6 +66,10 @@ class Agent(Policy):
             env.stay_on_device()
         self._plain, self.env = env, wrapped(env, self.wrappers)
         self.check(Conditions.of(None, self.env))
+        if not (self.own or getattr(self.env, "keeps_shapes", True)):
+            raise InputError(
+                "the wrappers change the observations' shape, so give your own network"
+            )
         self._fresh, self._exploration = np.ones(env.num_envs, dtype=bool), None
         self.distribution = self.learner.distribution(env)
         fast = self._fast_actor(env, trains)
@@ -107,11 +112,13 @@ class Agent(Policy):
         outputs, values = self.actor.evaluate(observations, self._fresh)
         # On a device, looking would cost a read. A rollout looks once, at its end.
         raw = outputs.nan_to_num() if self._plain.on_device else require_numbers(outputs)
+        plain: Any = {}
         if self._exploration is not None:
-            plain = self._plain.observe() if self.wrappers else observations
-            raw = raw + self._std * self.placed(self._exploration(plain))
+            plain = self._plain.observe() if self.wrappers else plain
+            seen = plain if self.wrappers else observations
+            raw = raw + self._std * self.placed(self._exploration(seen))
         raw = self.distribution.sample(raw, self.env.rng)
-        self.last = Decision(observations, self._fresh, outputs, raw, values)
+        self.last = Decision(observations, self._fresh, outputs, raw, values, plain)
         self._fresh = np.zeros_like(self._fresh)
         return self.distribution.actions(raw)
 

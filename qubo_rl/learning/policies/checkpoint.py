@@ -38,9 +38,10 @@ class Progress:
     score: float  # and how well; lower is better
     problem: str | None  # the fingerprint of the one instance, or None for many
     best_x: Tensor
+    chosen_at: int = 0  # the iteration; before version 4 it was not kept
 
     def check(self) -> None:
-        counts = [self.iteration, *self.work.values()]
+        counts = [self.iteration, self.chosen_at, *self.work.values()]
         states = [self.returns, self.chosen, *self.optimizer.values()]
         is_sound = (
             all(isinstance(each, int) and each >= 0 for each in counts)

@@ -67,7 +67,7 @@ def as_network(given: Any, seed: int = 0) -> Any:
     if isinstance(given, str | Mapping):
         with torch.random.fork_rng([]):
             torch.manual_seed(seed % 2**63)
-            given = _named(given)()
+            given = named(given)()
     if not isinstance(given, torch.nn.Module):
         raise InputError(f"network must be an instance of a torch module, not {given!r}")
     return given
@@ -75,13 +75,24 @@ def as_network(given: Any, seed: int = 0) -> Any:
 
 def as_wrappers(given: Any) -> Wrappers:
     if isinstance(given, list | tuple):
-        found = [_named(each) if isinstance(each, str | Mapping) else each for each in given]
+        found = [named(each) if isinstance(each, str | Mapping) else each for each in given]
         if all(map(callable, found)):
             return found
     raise InputError(f"wrappers must be a list of vector wrappers' classes, not {given!r}")
 
 
-def _named(spec: str | Mapping[str, Any]) -> Callable[..., Any]:
+def as_objects(given: Any, kind: type, key: str) -> list[Any]:
+    """Instances as they are. Those that a config names are built."""
+    found = [named(each)() if isinstance(each, str | Mapping) else each for each in given]
+    for each in found:
+        if not isinstance(each, kind):
+            raise InputError(
+                f"{key} must be instances of Lightning's {kind.__name__}, not {each!r}"
+            )
+    return found
+
+
+def named(spec: str | Mapping[str, Any]) -> Callable[..., Any]:
     """A dotted name, or Hydra's `_target_` with its arguments. The working folder is searched."""
     from hydra.errors import InstantiationException
     from hydra.utils import instantiate

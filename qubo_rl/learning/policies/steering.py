@@ -1,9 +1,10 @@
 """What steers a learned solver: packaged weights, or the user's checkpoint, network or policy."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from qubo_rl.errors import InputError
 from qubo_rl.learning.episodes.play import Policy
@@ -12,6 +13,8 @@ from qubo_rl.learning.policies.agent import Agent
 from qubo_rl.learning.policies.learner import Learner
 from qubo_rl.learning.policies.plugged import UserPolicy, as_network, as_wrappers
 from qubo_rl.learning.policies.trained import TrainedPolicy
+
+Read = TypeVar("Read")
 
 
 class Steering:
@@ -37,6 +40,7 @@ class Steering:
         self.wrappers = as_wrappers(wrappers or [])
         self._refuses_wrappers = wrappers is not None and not wrappers
         self._stored = None if self.trained is None else self.trained._stored  # read already
+        self._files: dict[Any, Any] = {}
         if self.trained is not None:
             self.network = self.trained.network if self.trained._stored.own_network else None
             self.wrappers = self.trained._wrappers if wrappers is None else self.wrappers
@@ -48,6 +52,14 @@ class Steering:
         steering._stored = weights
         return steering
 
+    def read(self, reader: Callable[..., Read], *arguments: Any) -> Read:
+        """Once, however many problems are solved."""
+        key = reader, arguments
+        if key not in self._files:
+            self._files[key] = reader(*arguments)
+        found: Read = self._files[key]
+        return found
+
     def weights(self, learner: type[Learner]) -> stored.Stored | None:
         """The user's, or else the packaged ones unless the user's code takes their place."""
         if self.trained is not None and self.trained.solver != learner.name:
@@ -56,7 +68,7 @@ class Steering:
             return self._stored
         own_code = self.network is not None or self.function is not None
         path = self.checkpoint or (None if own_code else learner.shipped)
-        return None if path is None else stored.read(path, learner)
+        return None if path is None else self.read(stored.read, path, learner)
 
     def policy(self, learner: Learner, weights: stored.Stored | None, seed: int = 0) -> Policy:
         if self.function is not None:

@@ -1,11 +1,10 @@
-"""What a training run records: metrics, checkpoints and the best solution."""
+"""What a training run saves: its checkpoint, its policy and the best solution."""
 
 import dataclasses
 import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch import Callback, Trainer
 
@@ -18,32 +17,6 @@ from qubo_rl.system import files
 CHECKPOINT = "last.ckpt"
 POLICY = "policy.json"
 SOLUTION = "solution.json"
-
-
-class Metrics(Callback):
-    """One row an iteration. Work is summed over the ranks, and the rest is their mean."""
-
-    def __init__(self, rows: list[dict[str, float]]) -> None:
-        self._rows = rows
-
-    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
-        practice, search = module.practice, module.practice.search
-        own = {key: float(value) for key, value in outputs.get("metrics", {}).items()}
-        ranks = gather(trainer, (own, outputs.get("energies", []), search.work.counts()))
-        rows, ended, work = zip(*ranks, strict=True)
-        row = {key: float(np.mean([each[key] for each in rows])) for key in own}
-        energies = [energy for rank in ended for energy in rank]
-        if energies:
-            row["episode/lowest_energy"] = float(np.mean(energies))
-        if practice.is_single:
-            row["search/best_energy"] = search.best.energy
-        row |= {
-            f"search/{key}": sum(each[key] for each in work) for key in ("flips", "policy_calls")
-        }
-        row |= {"search/seconds": search.stop.seconds, **practice.env.metrics()}
-        self._rows.append({"step": module.iteration} | row)
-        if trainer.logger is not None and trainer.is_global_zero:
-            trainer.logger.log_metrics(row, step=module.iteration)
 
 
 class Saving(Callback):
@@ -59,8 +32,11 @@ class Saving(Callback):
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
         due = module.practice.search.stop.seconds >= self._saved_at + self._every
-        if trainer.should_stop or module.any_rank(due):
+        if module.any_rank(due) and not trainer.should_stop:
             self._save(trainer, module)
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self._save(trainer, module)
 
     def _save(self, trainer: Trainer, module: Any) -> None:
         practice, search = module.practice, module.practice.search
@@ -76,6 +52,7 @@ class Saving(Callback):
             optimizer=trainer.optimizers[0].state_dict()["state"],
             returns=dict(module.returns.state_dict()),
             chosen=module.chosen,
+            chosen_at=module.chosen_at,
             score=module.score,
             problem=practice.fingerprint,
             best_x=torch.tensor(search.best.x),
@@ -93,8 +70,8 @@ class Saving(Callback):
             files.write_text(self._folder / POLICY, text)
         # Last, so that a kill never leaves the other files behind it.
         saved.save(self._folder / CHECKPOINT)
-        if trainer.logger is not None:
-            trainer.logger.save()
+        for logger in trainer.loggers:
+            logger.save()
 
 
 def _merged(results: list[Result]) -> Result:

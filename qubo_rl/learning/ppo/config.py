@@ -1,11 +1,14 @@
 """The typed schema of `qubo-rl train`. The groups that fill it are in conf/."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
+from qubo_rl.errors import InputError
 from qubo_rl.generators.families import Shape
-from qubo_rl.search import Budget
-from qubo_rl.system.options import Options, option
+from qubo_rl.search import ENDLESS, Budget
+from qubo_rl.system.options import Options, option, unknown
 
 
 @dataclass
@@ -27,7 +30,16 @@ class ValidationConfig(Options):
     instances: int = option(
         0, "this many are generated, or held out from the end of the given ones", low=0
     )
-    every: int = option(100, "iterations between validations", low=1)
+    path: str | None = option(None, "a file or a folder, which takes the place of those")
+    every: int = option(100, "iterations between validations, which make an epoch", low=1)
+    control_every: int = option(
+        25, "iterations between episodes beside a control; 0 is none", low=0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.path is not None and self.instances:
+            raise InputError("validation.path takes the place of validation.instances")
 
 
 @dataclass
@@ -37,6 +49,22 @@ class TrainerConfig(Options):
     num_nodes: int = option(1, "machines", low=1)
     backend: str | None = option(None, "as --backend", choices=("numba", "torch"))
     threads: int | None = option(None, "for each rank; null shares out the cores", low=1)
+    keywords: dict[str, Any] = field(default_factory=dict)  # for Lightning's Trainer
+
+    @classmethod
+    def create(cls, values: Mapping[str, Any]) -> Self:
+        """Any other key is one of those keywords."""
+        own = {each.name for each in fields(cls)}
+        more = dict(values.get("keywords", {})) | {key: values[key] for key in values.keys() - own}
+        if more:
+            from lightning.pytorch import Trainer
+
+            known = [*own, *inspect.signature(Trainer).parameters]
+            for key in more.keys() - known:
+                raise unknown("key", f"trainer.{key}", [f"trainer.{each}" for each in known])
+        return cls(
+            **{key: values[key] for key in (own - {"keywords"}) & values.keys()}, keywords=more
+        )
 
 
 @dataclass
@@ -45,6 +73,8 @@ class LoggerConfig(Options):
     project: str = option("qubo-rl", "the W&B project")
     entity: str | None = option(None, "the W&B user or team")
     name: str | None = option(None, "the W&B run's name")
+    group: str | None = option(None, "the W&B group, whose runs are averaged")
+    tags: list[str] = option([], "further W&B tags")
     offline: bool = option(False, "keep the W&B run on disk, for `wandb sync`")
 
 
@@ -54,6 +84,7 @@ class RunConfig(Budget):
     output_dir: str = option("outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}", "")
     resume: str | None = option(None, "a checkpoint to continue from")
     init: str | None = option(None, "a checkpoint or JSON weights to fine-tune, or `shipped`")
+    iterations: int | None = option(None, "rollouts with their updates", low=1)
     total_steps: int | None = option(
         None, "steps in all replicas of all ranks together, where `steps` is null", low=1
     )
@@ -67,8 +98,11 @@ class TrainConfig(RunConfig):
     validation: ValidationConfig = field(default_factory=ValidationConfig)
     trainer: TrainerConfig = field(default_factory=TrainerConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
-    network: dict[str, Any] = field(default_factory=lambda: {"_target_": None})  # the user's own
+    network: Any = field(default_factory=lambda: {"_target_": None})  # the user's own
     wrappers: list[Any] = field(default_factory=list)  # dotted names, or dicts with a _target_
+    callbacks: list[Any] = field(default_factory=list)  # Lightning's, likewise
+    loggers: list[Any] = field(default_factory=list)  # likewise, beside `logger`
+    module: Any = None  # a subclass of PPO, likewise
 
     def __post_init__(self) -> None:
         unlimited = self.time_limit is None
@@ -78,4 +112,13 @@ class TrainConfig(RunConfig):
         if self.total_steps and self.steps is None:
             ranks = self.trainer.devices * self.trainer.num_nodes
             self.steps = -(-self.total_steps // (ranks * getattr(self.solver, "replicas", 1)))
-            self.time_limit = None if unlimited else self.time_limit
+        for key, own in ("callbacks", self.callbacks), ("logger", self.loggers):
+            more = self.trainer.keywords.pop(key, None) or []  # where Lightning's users give them
+            own += more if isinstance(more, list) else [more]
+        if unlimited and (self.steps or self.iterations):
+            self.time_limit = None
+
+    def budget(self) -> Budget:
+        """Under iterations, as under steps, the clock must not change the run."""
+        steps = self.steps or (ENDLESS if self.iterations else None)
+        return Budget(self.time_limit, steps, self.target)

@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import itertools
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
@@ -10,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 
 from qubo_rl.engines.hardware import Hardware, torch_threads
+from qubo_rl.errors import InputError
 from qubo_rl.learning.policies.agent import Agent
-from qubo_rl.learning.ppo.module import Ppo
+from qubo_rl.learning.ppo.module import PPO
 from qubo_rl.learning.ppo.practice import Practice, stream
-from qubo_rl.search import REASONS, Search
+from qubo_rl.search import ENDLESS, REASONS, Search
 
 _NOWHERE = str(Path(__file__).with_name("no checkpoints"))  # nothing is written there
 
@@ -56,6 +58,10 @@ class _Stopping(Callback):
             trainer.should_stop = True
             stop.request(min(reasons, key=REASONS.index), overrule=True)
 
+    def on_train_end(self, *_: Any) -> None:
+        """A callback, or a limit of Lightning's, may have ended it."""
+        self._practice.search.stop.request("finished")
+
 
 class _Release(Callback):
     """Gives the signals back after the other callbacks have saved, and before Lightning does."""
@@ -83,21 +89,30 @@ def _quiet_lightning() -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def fit(module: Ppo, callbacks: Sequence[Callback] = (), **trainer: Any) -> None:
-    """Train until the search stops. Keywords go to Lightning's Trainer."""
+def fit(
+    module: PPO, callbacks: Sequence[Callback] = (), epoch: int = ENDLESS, **keywords: Any
+) -> None:
+    """Train until the search stops, in epochs of so many iterations. Keywords are the Trainer's."""
+
+    def has(kind: type) -> bool:
+        return any(isinstance(each, kind) for each in callbacks)
+
+    usual: dict[str, Any] = {
+        # Under SLURM, Lightning would load any hpc_ckpt_* that it found in the working folder.
+        "default_root_dir": _NOWHERE,
+        "max_epochs": -1,
+        "enable_checkpointing": has(Checkpoint),
+        "enable_model_summary": has(ModelSummary),
+        "enable_progress_bar": has(ProgressBar),
+        "use_distributed_sampler": False,
+    }
     # One thread is fastest for networks this small, and sums in the same order every time.
     with _quiet_lightning(), torch_threads(1), contextlib.ExitStack() as stack:
-        Trainer(
-            # Under SLURM, Lightning would load any hpc_ckpt_* that it found in the working folder.
-            default_root_dir=_NOWHERE,
-            max_epochs=1,
-            callbacks=[_Stopping(module.practice, stack), *callbacks, _Release(stack)],
-            enable_checkpointing=False,
-            enable_model_summary=False,
-            enable_progress_bar=False,
-            use_distributed_sampler=False,
-            **trainer,
-        ).fit(module, itertools.count())
+        own = [_Stopping(module.practice, stack), *callbacks, _Release(stack)]
+        try:
+            Trainer(callbacks=own, **usual | keywords).fit(module, range(epoch))
+        except MisconfigurationException as error:
+            raise InputError(f"Lightning refuses this: {error}") from error
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         gc.collect()  # DDP's wrapper holds the group, whose threads abort if Python ends first
 
@@ -105,8 +120,10 @@ def fit(module: Ppo, callbacks: Sequence[Callback] = (), **trainer: Any) -> None
 def fit_as_search(agent: Agent, search: Search, hardware: Hardware, seed: int) -> None:
     """Train on the search's problem, in this process alone, even inside a SLURM or torchrun job."""
     device = torch.device(hardware.device)
+    module = PPO(Practice(agent, lambda _: search.problem, search, hardware), seed)
+    module.is_diagnosed = False
     fit(
-        Ppo(Practice(agent, lambda _: search.problem, search, hardware), seed),
+        module,
         logger=False,
         accelerator=device.type,
         devices=1 if device.type == "cpu" else [device.index or 0],

@@ -1,8 +1,8 @@
 """What a run trains on: one instance, a folder of files, a generated family, or a user's own."""
 
 import hashlib
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,19 +11,17 @@ import numpy as np
 from qubo_rl import formats
 from qubo_rl.cluster.together import task_of
 from qubo_rl.errors import InputError
-from qubo_rl.formats.streams import plain_suffix
+from qubo_rl.formats import folders
+from qubo_rl.formats.folders import Named
 from qubo_rl.generators.families import Shape, generate
 from qubo_rl.interop.inputs import as_problem
-from qubo_rl.learning.ppo.config import ProblemConfig
+from qubo_rl.learning.ppo.config import ProblemConfig, ValidationConfig
 from qubo_rl.learning.ppo.practice import Instances
 from qubo_rl.problems import Problem, Qap, Tsp
 
-# Notes and solutions that sit beside the instances in a benchmark's folder.
-_NOT_INSTANCES = (".md", ".json", ".tour", ".sln", ".sol", ".ckpt")
 # No rank has these numbers, so training never draws the instances of a validation or a test.
 _HELD_OUT, _TESTED = 2**31, 2**31 + 1
 _FEWEST_TRAINED_ON = 2
-Named = list[tuple[str, Problem]]
 
 
 class Loaded(NamedTuple):
@@ -60,6 +58,11 @@ def load(config: ProblemConfig, held: int = 0, given: Any = None) -> Loaded:
     return Loaded(lambda rng: problems[rng.integers(len(problems))], only, others, words)
 
 
+def validation_set(config: ProblemConfig, path: str | None) -> list[Problem]:
+    """Its files are read as those of training are."""
+    return [] if path is None else [_useful(each) for _, each in _listed(path, config)]
+
+
 def _overrides(config: ProblemConfig) -> str:
     usual = vars(ProblemConfig()) | {"family": None, "size": None}
     return " ".join(
@@ -68,20 +71,22 @@ def _overrides(config: ProblemConfig) -> str:
 
 
 def split(
-    config: ProblemConfig, given: Any, asked: int, held: tuple[int, int], drawn: int
+    config: ProblemConfig, given: Any, wanted: ValidationConfig, held: tuple[int, int], drawn: int
 ) -> tuple[Instances, list[Problem], list[Problem]]:
     """A source, its instances or so many `drawn` from it, and others that it never gives.
 
-    Of those there are as many as `asked`, or else a third of the given ones, within `held`.
+    Those are as `wanted`, or else a third of the given ones, within `held`.
     """
+    apart = validation_set(config, wanted.path)
+    asked = len(apart) or wanted.instances
     if 0 < asked < held[0]:
-        raise InputError(f"a verdict needs validation.instances of at least {held[0]}")
-    count = asked or held[1]
+        raise InputError(f"a verdict needs at least {held[0]} instances for validation")
+    count = 0 if apart else asked or held[1]
     if config.seed is not None:
         raise InputError("problem.seed names one instance, and this needs a family of them")
     if not callable(given) and (given is not None) != (config.path is not None):
         given = [each for _, each in _listed(config.path or given, config)]
-        config, count = ProblemConfig(), asked or int(np.clip(len(given) // 3, *held))
+        config, count = ProblemConfig(), count if asked else int(np.clip(len(given) // 3, *held))
         if len(given) < count + _FEWEST_TRAINED_ON:
             raise InputError(
                 f"{len(given)} instance(s) are too few: the verdict needs {count} that are held "
@@ -90,8 +95,8 @@ def split(
         given = [given[at] for at in np.random.default_rng(0).permutation(len(given))]
     source, _, others, _ = load(config, count, given)
     if isinstance(given, list):
-        return source, given[: len(given) - count], others
-    return source, [source(np.random.default_rng(at)) for at in range(drawn)], others
+        return source, given[: len(given) - count], apart or others
+    return source, [source(np.random.default_rng(at)) for at in range(drawn)], apart or others
 
 
 def listed(config: ProblemConfig, given: Any, held: int, drawn: int) -> list[Problem]:
@@ -110,27 +115,7 @@ def to_test_on(given: Any, count: int) -> Named:
 
 
 def _listed(given: Any, config: ProblemConfig) -> Named:
-    """A problem, a file or a folder, or a sequence of those."""
-    if isinstance(given, Iterator):
-        given = list(given)
-    several = isinstance(given, list | tuple) and not (given and _is_row(given[0]))
-    named: Named = []
-    for each in given if several else [given]:
-        if isinstance(each, str | os.PathLike):
-            named += [(file.name, read(config, file)) for file in files_in(Path(each))]
-        else:
-            named.append(("", as_problem(each)))
-    if not named:
-        raise InputError("problems is empty")
-    if len({name for name, _ in named}) == len(named) and all(name for name, _ in named):
-        return named
-    return [(f"{name or each.kind} {at}", each) for at, (name, each) in enumerate(named, start=1)]
-
-
-def _is_row(value: Any) -> bool:
-    """Of a matrix, which is one problem."""
-    is_sequence = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-    return is_sequence and all(np.ndim(each) == 0 for each in value[:1])
+    return folders.listed(given, partial(read, config))
 
 
 def _useful(problem: Problem) -> Problem:
@@ -169,21 +154,6 @@ def read(config: ProblemConfig, path: Path) -> Problem:
         name: getattr(config, name) for name in ("maximize", "penalty", "instance", "problem")
     }
     return formats.read(path, config.format, **choices)
-
-
-def files_in(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    found = sorted(
-        file
-        for file in path.iterdir()
-        if file.is_file()
-        and not file.name.upper().startswith((".", "README", "LICENSE"))
-        and plain_suffix(file) not in _NOT_INSTANCES
-    )
-    if not found:
-        raise InputError(f"{path}: the folder holds no problem files")
-    return found
 
 
 def generated(config: ProblemConfig, family: str, size: int, seed: int) -> Problem:

@@ -1,18 +1,16 @@
 """A config from Python's keywords, with the groups and the defaults that the command has."""
 
 import dataclasses
-import json
 import os
 import typing
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-import yaml
 from hydra import compose, initialize_config_module
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qubo_rl.errors import InputError
@@ -34,13 +32,23 @@ def config_of(command: str, schema: type[Config], keywords: Mapping[str, Any]) -
         if key not in values and not name and key in values.get("solver", ()):
             group, name = "solver", key
         if isinstance(values.get(group), dict) and (name or isinstance(value, Mapping)):
-            values[group] |= {name: value} if name else value
+            own = {name: value} if name else value
+            values[group] |= {key: _as_text(each) for key, each in own.items()}
         else:
-            values[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+            values[key] = _as_text(value)
     strangers = values.keys() - {field.name for field in dataclasses.fields(schema)}
     if strangers:
         known = [*(field.name for field in dataclasses.fields(schema)), *values.get("solver", ())]
         raise unknown("key", min(strangers), known)
+    return built(schema, values, kinds)
+
+
+def _as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def built(schema: type[Config], values: dict[str, Any], kinds: dict[str, Any]) -> Config:
+    """`kinds` has the class of each group."""
     for key, kind in kinds.items():
         if not isinstance(values[key], Mapping):
             raise InputError(f"{key} must be a dict of its keys, not {values[key]!r}")
@@ -48,10 +56,11 @@ def config_of(command: str, schema: type[Config], keywords: Mapping[str, Any]) -
     return schema(**values)
 
 
-def yaml_of(config: Options) -> str:
-    """A record of the config. The user's text stays as it is, and an object is only named."""
-    values = json.loads(json.dumps(dataclasses.asdict(config), default=repr))
-    return str(yaml.safe_dump(values, sort_keys=False, allow_unicode=True))
+def parts_of(config: DictConfig) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The last two arguments of `built`."""
+    values = typing.cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+    kinds: dict[str, Any] = {key: OmegaConf.get_type(config, key) for key in values}
+    return values, {key: kind for key, kind in kinds.items() if dataclasses.is_dataclass(kind)}
 
 
 def _composed(
@@ -63,11 +72,8 @@ def _composed(
     callers, hydra.hydra = hydra.hydra, None  # the caller may be a Hydra application itself
     try:
         with initialize_config_module("qubo_rl.conf", version_base="1.3"):
-            config = compose(command, [f"{key}={name}" for key, name in choices.items()])
-        values = typing.cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+            return parts_of(compose(command, [f"{key}={name}" for key, name in choices.items()]))
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(" ".join(str(error).split("Config search path")[0].split())) from None
     finally:
         GlobalHydra.instance().hydra = callers
-    kinds: dict[str, Any] = {key: OmegaConf.get_type(config, key) for key in values}
-    return values, {key: kind for key, kind in kinds.items() if dataclasses.is_dataclass(kind)}

@@ -1,6 +1,7 @@
 """PPO as a Lightning module. One training step is a rollout and its updates."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
+from torch.nn.utils import clip_grad_norm_
 
 from qubo_rl.engines.tensors import download
 from qubo_rl.errors import InputError
@@ -16,13 +18,17 @@ from qubo_rl.learning.policies.agent import Decision
 from qubo_rl.learning.policies.moments import Moments
 from qubo_rl.learning.policies.network import State, TorchActor
 from qubo_rl.learning.ppo import ppo
+from qubo_rl.learning.ppo.ppo import Minibatch
 from qubo_rl.learning.ppo.practice import Practice, stream
 from qubo_rl.learning.ppo.rollout import Rollout, Sequences
 from qubo_rl.learning.ppo.whitened import Whitened
 
 
-class Ppo(LightningModule):
-    """`chosen` is the policy that did best in validation, and `score` how well; lower is better."""
+class PPO(LightningModule):
+    """A subclass may change `loss`, or any hook of Lightning's. `policy` is the network.
+
+    `chosen` is the policy that did best in validation, and `score` how well; lower is better.
+    """
 
     def __init__(self, practice: Practice, seed: int) -> None:
         super().__init__()
@@ -30,7 +36,9 @@ class Ppo(LightningModule):
         self.practice, self.seed, self.recipe = practice, seed, practice.recipe
         self.policy, self.options = practice.agent.network, practice.agent.learner.options
         self.returns = Moments(1)
-        self.iteration, self.score = 0, math.inf
+        self.iteration, self.chosen_at, self.score = 0, 0, math.inf
+        self.is_diagnosed = True  # with one more pass of the network in each iteration
+        self.logged: dict[str, list[float]] = defaultdict(list)  # since the last row of metrics
         self.chosen: dict[str, Tensor] = {}
         self.optimizer_state: dict[int, Any] | None = None  # set before `fit` to resume
         self._running_return: Tensor | float = 0.0
@@ -39,14 +47,22 @@ class Ppo(LightningModule):
         parameters, rate = list(self.policy.parameters()), self.options.learning_rate
         if not any(each.requires_grad for each in parameters):
             raise InputError("the network has no parameters to train")
-        optimizer: torch.optim.Optimizer
         if self.options.optimizer == "whitened":
-            optimizer = Whitened(parameters, rate)
-        else:
-            optimizer = torch.optim.Adam(parameters, rate, eps=1e-5, fused=True)
+            return Whitened(parameters, rate)
+        return torch.optim.Adam(parameters, rate, eps=1e-5, fused=True)
+
+    def on_fit_start(self) -> None:
         if self.optimizer_state is not None:
+            optimizer = self.trainer.optimizers[0]
             optimizer.load_state_dict(optimizer.state_dict() | {"state": self.optimizer_state})
-        return optimizer
+
+    def log(self, name: str, value: Any, *_: Any, **__: Any) -> None:
+        """Its mean over the iteration goes into that iteration's row."""
+        self.logged[name].append(float(value.detach() if isinstance(value, Tensor) else value))
+
+    def loss(self, batch: Minibatch) -> Tensor:
+        """The clipped surrogate, with its terms for the values and the entropy."""
+        return ppo.loss(batch, self.options)
 
     def training_step(self, _: object) -> dict[str, Any]:
         rng, practice = stream(self.seed, self.global_rank, self.iteration), self.practice
@@ -57,6 +73,9 @@ class Ppo(LightningModule):
         raw, distribution = rollout.sequences.decisions.raw, practice.agent.distribution
         metrics: dict[str, Any] = {"policy/reward": rollout.rewards.mean()}
         metrics[distribution.metric] = distribution.mean_action(raw)
+        if self.is_diagnosed:
+            actions = 1.0 * distribution.actions(raw)
+            metrics["policy/action_std"] = ((actions - actions.mean()) ** 2).mean() ** 0.5
         if self.recipe.learn:
             metrics["ppo/learning_rate"] = self._decay()
             advantages, returns = self._advantages(rollout)
@@ -107,31 +126,38 @@ class Ppo(LightningModule):
         targets, optimizer = (old, advantages, returns[at]), self.optimizers()
         assert isinstance(optimizer, torch.optim.Optimizer)
         self.policy.train()
-        for chosen in self._minibatches(len(sequences.replicas), rng):
+
+        def batch_of(chosen: Tensor) -> Minibatch:
             outputs, values = _replay(actor, seen, memory, chosen)
             log_probs, entropy = self._distribution(outputs, seen, chosen)
-            fixed = ppo.Targets(*(column[:, chosen] for column in targets))
-            loss, diagnostics = ppo.loss(log_probs, values, entropy, fixed, self.options)
+            return Minibatch(log_probs, values, entropy, *(each[:, chosen] for each in targets))
+
+        for chosen in self._minibatches(len(sequences.replicas), rng):
+            batch = batch_of(chosen)
+            loss = self.loss(batch)
             if self.practice.agent.own:  # DDP waits for every parameter's gradient, used or not
                 loss = loss + 0 * sum(each.sum() for each in self.policy.parameters())
             optimizer.zero_grad()
             self.manual_backward(loss)  # unlike loss.backward(), averages over the ranks
-            torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.options.max_grad_norm)
+            norm = clip_grad_norm_(self.policy.parameters(), self.options.max_grad_norm)
             optimizer.step()
-            history.append(diagnostics)
+            history.append(ppo.diagnostics(batch, self.options) | {"grad_norm": norm})
             if self.any_rank(self.practice.search.stop.should_hurry()):
                 break
+        found = {key: torch.stack([row[key] for row in history]).mean() for key in history[0]}
+        if self.is_diagnosed:
+            with torch.no_grad():
+                found["kl_after"] = ppo.divergence(batch_of(chosen))
         # Only now, so that the updates saw the inputs that the rollout saw.
         if self.recipe.scale_inputs and not self.practice.agent.own:
             self.policy.normalise.update(seen.observations.flatten(0, 1), self.pool)
-        return {
-            f"ppo/{key}": torch.stack([row[key] for row in history]).mean() for key in history[0]
-        }
+        return {f"ppo/{key}": each for key, each in found.items()}
 
     def _distribution(self, outputs: Tensor, seen: Any, chosen: Any) -> tuple[Tensor, Tensor]:
         """The log-probabilities of these sequences' actions, and the mean entropy."""
         raw, distribution = seen.raw[:, chosen], self.practice.agent.distribution
-        observations = each_part(lambda part: part[:, chosen], seen.observations)
+        plain = seen.plain if len(seen.plain) else seen.observations
+        observations = each_part(lambda part: part[:, chosen], plain)
         log_probs, entropy = distribution.log_probs(outputs, raw, self.policy, observations)
         if self.recipe.joint:
             log_probs, entropy = log_probs.sum(dim=-1), entropy.sum(dim=-1)

@@ -7,13 +7,26 @@ from torch import Tensor
 
 from qubo_rl.learning.policies.learner import PpoOptions
 
+_MOST_LOG_RATIO = 20  # an overflow would turn the gradient into NaN
 
-class Targets(NamedTuple):
-    """What a rollout fixes for the updates that follow it."""
+
+class Minibatch(NamedTuple):
+    """What a loss is made of, as [steps, sequences]. Some learners add an axis for the variables.
+
+    The first three have gradients. The advantages are standardised, and `entropy` is a mean.
+    """
 
     log_probs: Tensor
+    values: Tensor
+    entropy: Tensor
+    old_log_probs: Tensor
     advantages: Tensor
     returns: Tensor
+
+    @property
+    def ratio(self) -> Tensor:
+        """Of each action's probability, to that in the rollout."""
+        return (self.log_probs - self.old_log_probs).clamp(max=_MOST_LOG_RATIO).exp()
 
 
 def advantages(
@@ -65,24 +78,34 @@ def against_twins(totals: Tensor) -> Tensor:
     return totals - totals.view(-1, 2).flip(1).flatten()
 
 
-def loss(
-    log_probs: Tensor, values: Tensor, entropy: Tensor, targets: Targets, options: PpoOptions
-) -> tuple[Tensor, dict[str, Tensor]]:
-    """The clipped surrogate loss with its value and entropy terms, and diagnostics."""
-    log_ratio = log_probs - targets.log_probs
-    ratio = log_ratio.clamp(max=20).exp()  # an overflow would turn the gradient into NaN
+def loss(batch: Minibatch, options: PpoOptions) -> Tensor:
+    policy_loss, value_loss = _losses(batch, options)
+    return policy_loss + options.value_coef * value_loss - options.entropy_coef * batch.entropy
+
+
+def _losses(batch: Minibatch, options: PpoOptions) -> tuple[Tensor, Tensor]:
+    ratio, advantages = batch.ratio, batch.advantages
     clipped = ratio.clamp(1 - options.clip, 1 + options.clip)
-    policy_loss = -torch.minimum(ratio * targets.advantages, clipped * targets.advantages).mean()
-    value_loss = 0.5 * (values - targets.returns).square().mean()
-    total = policy_loss + options.value_coef * value_loss - options.entropy_coef * entropy
-    with torch.no_grad():
-        return total, {
-            "policy_loss": policy_loss.detach(),
-            "value_loss": value_loss.detach(),
-            "entropy": entropy.detach(),
-            "approx_kl": (ratio - 1 - log_ratio).mean(),
-            "clip_fraction": (ratio != clipped).float().mean(),
-        }
+    policy_loss = -torch.minimum(ratio * advantages, clipped * advantages).mean()
+    return policy_loss, 0.5 * (batch.values - batch.returns).square().mean()
+
+
+def divergence(batch: Minibatch) -> Tensor:
+    """An estimate of the KL from the policy that made the rollout."""
+    log_ratio = (batch.log_probs - batch.old_log_probs).clamp(max=_MOST_LOG_RATIO)
+    return (log_ratio.exp() - 1 - log_ratio).mean()
+
+
+@torch.no_grad()
+def diagnostics(batch: Minibatch, options: PpoOptions) -> dict[str, Tensor]:
+    policy_loss, value_loss = _losses(batch, options)
+    return {
+        "policy_loss": policy_loss,
+        "value_loss": value_loss,
+        "entropy": batch.entropy.detach(),
+        "approx_kl": divergence(batch),
+        "clip_fraction": ((batch.ratio - 1).abs() > options.clip).float().mean(),
+    }
 
 
 def explained_variance(values: Tensor, returns: Tensor) -> Tensor:

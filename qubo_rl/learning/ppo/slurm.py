@@ -1,7 +1,6 @@
 """Going on from a run's own checkpoint when SLURM requeues its job."""
 
 import contextlib
-import dataclasses
 import hashlib
 import os
 import signal
@@ -13,7 +12,7 @@ from pathlib import Path
 from qubo_rl.errors import InputError
 from qubo_rl.learning.ppo.callbacks import CHECKPOINT
 from qubo_rl.learning.ppo.config import TrainConfig
-from qubo_rl.learning.ppo.keywords import yaml_of
+from qubo_rl.learning.ppo.record import content_of, yaml_of
 from qubo_rl.search import Stop
 from qubo_rl.system import files
 
@@ -26,7 +25,7 @@ class Requeue:
     def __init__(self, config: TrainConfig) -> None:
         array = [os.environ.get(f"SLURM_ARRAY_{each}_ID") for each in ("JOB", "TASK")]
         self._job = "_".join(filter(None, array)) or os.environ.get("SLURM_JOB_ID")
-        settings = yaml_of(dataclasses.replace(config, output_dir=""))
+        settings = yaml_of(content_of(config) | {"output_dir": ""})
         self._mark = f"{self._job} {hashlib.sha256(settings.encode()).hexdigest()[:16]}\n"
         self._folder = Path(config.output_dir)
 

@@ -1,6 +1,7 @@
 """The default solver: describe a problem, plan its search, and follow the plan."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from qubo_rl.errors import InputError
 from qubo_rl.job import Job, SolverSpec
@@ -27,13 +28,13 @@ def run(job: Job) -> None:
     steering = job.steering
     if not steering.given:
         follow(job, None)
-    elif (name := _trained_for(steering)) != SPEC.name:
+    elif (name := trained_for(steering)) != SPEC.name:
         job.search.best.credit(name)
         METHODS[name].solve(job)
     elif steering.checkpoint is None or steering.given[1:]:
         raise InputError(f"a checkpoint of auto takes no {steering.given[-1]}")
     else:
-        follow(job, Learned.read(steering.checkpoint))
+        follow(job, steering.read(Learned.read, steering.checkpoint))
 
 
 def follow(job: Job, learned: Learned | None) -> None:
@@ -57,13 +58,17 @@ def follow(job: Job, learned: Learned | None) -> None:
         search.stop.should_stop()
 
 
-def _trained_for(steering: Steering) -> str:
+def trained_for(steering: Steering) -> str:
     if steering.trained is not None:
         return steering.trained.solver
     path = steering.checkpoint
     if path is None:
         choices = ", ".join(LEARNERS)
         raise InputError(f"name the solver that {steering.given[0]} is for: one of {choices}")
+    return steering.read(_solver_of, path)
+
+
+def _solver_of(path: Path) -> str:
     text = stored.text_in(path)
     if text is not None:
         if FORMAT in text:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.learning.episodes.actions import Bits
-from qubo_rl.learning.episodes.base import Bounds, Episodes
+from qubo_rl.learning.episodes.base import Bounds, Episodes, deltas_of
 from qubo_rl.learning.episodes.lns.earlier import Earlier, Recalled
 from qubo_rl.learning.episodes.lns.evidence import MOST, ROWS, VARIABLES, Evidence
 from qubo_rl.learning.episodes.lns.parts import Effort, Parts, cost_of, parts_for
@@ -28,6 +28,7 @@ _GROWTH, _WIDENING = 1.4, 2.0
 _QUICK = 0.25  # of its time, within which a part grows twice over
 _LONGER, _LONGEST = 1.04, 4  # its time, after a part that gains nothing; and at most
 _SPREAD, _NEAR = 3, 3.0  # steps over the rows from a region's centre; and the most of `near`
+_GREAT = 0.02  # a relative gain, which shows that much more is still wrong
 _SAME = 1e-7  # a relative gain that only uses up the rows' tolerance
 
 
@@ -46,7 +47,7 @@ class LnsEnvOptions(PartOptions):
 
 @dataclass
 class Trail:
-    """One episode. Parts are by turns spread out and local, and a kind that gains goes again."""
+    """One episode. Parts are by turns spread out and local, but a great gain earns another turn."""
 
     x: Array
     cost: float  # infinite while x is only a guess
@@ -129,6 +130,12 @@ class LnsEpisodes(Episodes):
     def best_solution(self) -> Array:
         return self.search.best.x
 
+    def bits(self) -> Array:
+        return np.stack([each.x for each in self.trails])
+
+    def deltas(self) -> Array:
+        return deltas_of(self.subject, self.bits())
+
     def _graph(self) -> Any:
         from qubo_rl.learning.episodes.graph import model_graph
 
@@ -177,9 +184,9 @@ class LnsEpisodes(Episodes):
         """Take in the part that has been solved, and size the next."""
         (is_free, asked), found, status = trail.asked, self.engine.found, self.engine.status
         before, cost = trail.cost, cost_of(self.subject, found)
-        trail.has_gained = cost < before and (
-            before == math.inf or before - cost > _SAME * abs(before)
-        )
+        is_first = cost < before == math.inf
+        trail.has_gained = is_first or before - cost > _SAME * abs(before)
+        is_great = before - cost > _GREAT * abs(before)
         if found is not None and cost <= before:
             self.search.work.add(flips=int((found != trail.x).sum()))
             trail.x, trail.cost = found, cost
@@ -191,20 +198,22 @@ class LnsEpisodes(Episodes):
         trail.is_over = bool(is_whole and status != "cut off" and self.engine.is_exact)
         trail.ages = np.where(is_free, 0, trail.ages + 1)
         trail.stuck = 0 if trail.has_gained else trail.stuck + 1
-        self._resize(trail, status == "infeasible")
+        self._resize(trail, status == "infeasible", is_great)
         if before == math.inf:
             trail.counts = [trail.counts[trail.is_local]] * 2
-        elif not trail.has_gained:
+        elif not is_great:
             trail.is_local = not trail.is_local
         trail.centre = self._centre(trail)
 
-    def _resize(self, trail: Trail, is_infeasible: bool) -> None:
+    def _resize(self, trail: Trail, is_infeasible: bool, is_great: bool) -> None:
         if is_infeasible:
             factor = _WIDENING
         elif trail.used < math.inf:
             factor = _GROWTH ** (2 if trail.used < _QUICK else 1)
+        elif self.engine.is_exact:
+            factor = _GROWTH if is_great else 1 / _GROWTH
         else:
-            factor = 1 if trail.has_gained and not self.engine.is_exact else 1 / _GROWTH
+            factor = 1 if trail.has_gained else 1 / _GROWTH
         most = max(self.sketch.is_choice.sum(), 1)
         trail.counts[trail.is_local] = float(
             np.clip(trail.counts[trail.is_local] * factor, 1, most)
@@ -213,9 +222,12 @@ class LnsEpisodes(Episodes):
             trail.seconds = min(trail.seconds * _LONGER, _LONGEST * self.options.seconds)
 
     def _centre(self, trail: Trail) -> int:
-        """A variable that is likely to be wrong."""
-        doubt = abs(self.sketch.away(trail.x) - self._chance) + 1 / self.sketch.size
-        return int(np.argmax(doubt * self.sketch.is_choice / self.rng.exponential(size=len(doubt))))
+        """A variable that costs more than was foretold, or else one that is likely to be wrong."""
+        sketch, model = self.sketch, self.subject
+        blame = (sketch.costs * (trail.x - self.evidence.likeliest(self._chance))).clip(0)
+        if not (isinstance(model, Model) and model.is_linear and blame.any()):
+            blame = (abs(sketch.away(trail.x) - self._chance) + 1 / sketch.size) * sketch.is_choice
+        return int(np.argmax(blame / self.rng.exponential(size=sketch.size)))
 
     def _step(self, actions: Array) -> tuple[Array, Array]:
         stop = self.search.stop
