@@ -32,14 +32,11 @@ from qubo_rl.structures.found import MAIN
 # A solve goes on from its own answer, with all the others known; or alone, without any, as they
 # may share one flaw; or starts afresh from the best few, so that a better kind of answer spreads.
 Way = Literal["own", "alone", "afresh"]
-_FIRST_PASS = 0.35  # of the time
-_LATER_PASSES: tuple[tuple[Way, float], ...] = (
-    ("alone", 0.2),
-    ("afresh", 0.12),
-    ("own", 0.23),
-    ("afresh", 0.12),
-)
-_ALONE_EVERY = 3
+_FIRST_PASS = 0.3  # of the time
+_ALONE_ROUNDS, _ALONE = 3, 0.1  # each has every third problem, and this share of the time
+# With their shares of the time that is then left.
+_LATER_PASSES: tuple[tuple[Way, float], ...] = ("afresh", 0.25), ("own", 0.65), ("afresh", 1)
+_GAIN = 0.002  # relative, that shows another kind of answer
 _BEST_FEW = 3
 _PIONEER = 5.0  # times the time, for a first answer, from which the others descend
 _COMPANY = 1.5  # the share of the plain plan's workers
@@ -95,18 +92,26 @@ class Answers:
         if only_if_alike and not self._are_alike():
             return False
         self._improve(every[_JUDGED:], each)
+        for first in range(_ALONE_ROUNDS):  # for as long as that finds better answers
+            before, some = dict(self.best), every[(first + 1) % _ALONE_ROUNDS :: _ALONE_ROUNDS]
+            self._again(some, min(_ALONE * seconds, end - stop.seconds), 4 * each, "alone")
+            if not any(self._has_gained(at, before[at]) for at in some):
+                break
         for way, share in _LATER_PASSES:
-            self._again(min(stop.seconds + share * seconds, end), 4 * each, way)
+            self._again(every, share * (end - stop.seconds), 4 * each, way)
         return len(self._solved) > 1
 
-    def _again(self, end: float, most: float, way: Way = "own") -> None:
-        """One more solve of each that is not settled, of at most so many seconds."""
-        left = [at for at in range(len(self._problems)) if at not in self._settled]
-        left = left[1::_ALONE_EVERY] if way == "alone" else left
+    def _has_gained(self, at: int, before: Array) -> bool:
+        old, new = (standing_of(self._problems[at], x) for x in (before, self.best[at]))
+        return gap(old, new) > _GAIN
+
+    def _again(self, places: range, seconds: float, most: float, way: Way = "own") -> None:
+        """Within these seconds, one more solve of each that is not settled, of `most` at most."""
+        left = [at for at in places if at not in self._settled]
         turns = -(-len(left) // self._hardware.thread_count)
-        seconds = min((end - self._solves.stop.seconds) / max(turns, 1), most)
-        if seconds > _LEAST_SECONDS:
-            self._improve(left, seconds, way)
+        each = min(seconds / max(turns, 1), most)
+        if each > _LEAST_SECONDS:
+            self._improve(left, each, way)
 
     def _improve(self, places: Sequence[int], seconds: float, way: Way = "own") -> None:
         with ThreadPoolExecutor(self._hardware.thread_count) as pool:
@@ -144,7 +149,7 @@ class Answers:
             self.offer(at, self.best[at], 0)
         places = list(map(self._problems.index, problems))
         self._improve(places, max(seconds / 2 / -(-len(places) // threads), _LEAST_SECONDS))
-        self._again(end, seconds)
+        self._again(range(len(self._problems)), end - self._solves.stop.seconds, seconds)
 
     def least_known(self) -> float:
         """The least share of a problem's variables that some other has."""
