@@ -1,8 +1,9 @@
 """What a solver is, and what it is given."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from qubo_rl.cluster.team import Team
 from qubo_rl.engines.flips import FlipsEngine, Move, make_flips
@@ -15,6 +16,7 @@ from qubo_rl.models import Constrained
 from qubo_rl.problems import Function, Problem, View
 from qubo_rl.problems.factors import simplest
 from qubo_rl.search import Budget, Search
+from qubo_rl.search.scheduler import Worker
 from qubo_rl.system.options import Options, option
 
 _REPLICAS = 8
@@ -101,6 +103,23 @@ class SolverSpec:
     # For a specialist: the form that it searches, where a problem has one; and that in words.
     finds: Callable[[Problem], View[Problem] | None] | None = None
     needs: str = ""
+    # For one that goes on from turn to turn: from its job, its share, and what ends its process.
+    worker: Callable[[Job, float, ExitStack], Worker] | None = None
+
+    @classmethod
+    def of_worker(cls, name: str, about: str | None, worker: Any, **more: Any) -> Self:
+        """By its name, it works alone."""
+
+        def run(job: Job) -> None:
+            Options.require_known(job.options)
+            stop = job.search.stop
+            with ExitStack() as stack, stop.running():
+                own = worker(job, 1, stack)
+                while own.prior and not stop.should_stop():
+                    own.advance(stop.seconds_left, 1)
+                stop.request("finished")
+
+        return cls(name, about, Options, run, keeps_rows=True, worker=worker, **more)
 
     def supports(self, problem: Problem) -> bool:
         return self.finds is None or self.finds(problem) is not None

@@ -6,12 +6,16 @@ kernel for each operation. `Counter` also works with a real GPU.
 """
 
 import contextlib
+import math
 from unittest import mock
 
+import numpy as np
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
+
+from benchmarks.device import Traffic
 
 MEMORY = 16e9
 _READS = {"item", "tolist", "cpu", "__bool__", "__float__", "__int__", "__index__", "__format__"}
@@ -101,9 +105,45 @@ class _Generator(torch.Generator):
         self.standin = _device(device) if _device(device).type == "cuda" else None
 
 
+class _Current(torch.cuda.device):
+    def __enter__(self):
+        """There is no driver to tell."""
+
+    def __exit__(self, *_):
+        """Likewise."""
+
+
+class Recording(TorchDispatchMode):
+    """As in a CUDA graph, a replay has the same arguments, and its results land in the same places.
+
+    No Python runs in it, and it cannot wait for the device.
+    """
+
+    def __init__(self):
+        super().__init__()
+        self._calls = []
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        if function.__name__.startswith(("lift_fresh", "_local_scalar_dense", "nonzero")):
+            raise RuntimeError(f"{function.__name__} is not permitted while capturing")
+        result = function(*args, **(kwargs or {}))
+        if not function.is_view:
+            self._calls.append((function, args, kwargs or {}, result))
+        return result
+
+    def replay(self):
+        with torch._C.DisableTorchFunction():
+            for function, args, kwargs, kept in self._calls:
+                for own, new in zip(
+                    _tensors(kept), _tensors(function(*args, **kwargs)), strict=True
+                ):
+                    if own is not new:
+                        own.copy_(new)
+
+
 @contextlib.contextmanager
 def standin(count=1):
-    """Within this, torch and Lightning find so many CUDA devices."""
+    """Within this, torch and Lightning find so many CUDA devices. No graph is worth a capture."""
     from lightning.pytorch.accelerators import CUDAAccelerator
 
     def nothing(*_, **__):
@@ -111,6 +151,10 @@ def standin(count=1):
 
     patches = [
         mock.patch("torch.Generator", _Generator),
+        mock.patch.multiple(
+            "torch.cuda", CUDAGraph=Recording, graph=lambda graph: graph, device=_Current
+        ),
+        mock.patch("qubo_rl.engines.replay._WORTH", math.inf),
         mock.patch("qubo_rl.engines.hardware._accelerator", return_value=("cuda", count)),
         mock.patch("torch.cuda.mem_get_info", return_value=(MEMORY, MEMORY)),
         mock.patch("lightning.fabric.accelerators.cuda.num_cuda_devices", return_value=count),
@@ -124,32 +168,46 @@ def standin(count=1):
 
 
 class Counter:
-    """Counts the operations that are not views, and the reads that a GPU would wait for."""
+    """Counts the operations that are not views, their bytes, and what a GPU would wait for."""
 
     def __init__(self):
-        self.operations = self.reads = 0
+        self.reads = self.uploads = 0
+        self._traffic = Traffic()
+
+    operations = property(lambda self: self._traffic.operations)
+    bytes = property(lambda self: self._traffic.bytes)
+    waits = property(lambda self: self.reads + self.uploads)
 
     def __enter__(self):
         counter = self
 
-        class Operations(TorchDispatchMode):
-            def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-                counter.operations += not (function.is_view or "lift_fresh" in function.__name__)
-                return function(*args, **(kwargs or {}))
-
-        class Reads(TorchFunctionMode):
+        class Waits(TorchFunctionMode):
             def __torch_function__(self, function, types, args=(), kwargs=None):
-                result = function(*args, **(kwargs or {}))
-                counter.reads += _is_read(getattr(function, "__name__", ""), args, result)
+                result, name = function(*args, **(kwargs or {})), getattr(function, "__name__", "")
+                counter.reads += _is_read(name, args, result)
+                counter.uploads += _is_upload(name, args, result)
                 return result
 
         self._stack = contextlib.ExitStack()
-        self._stack.enter_context(Reads())
-        self._stack.enter_context(Operations())
+        self._stack.enter_context(Waits())
+        self._stack.enter_context(self._traffic)
         return self
 
     def __exit__(self, *_):
         self._stack.close()
+
+
+def _is_upload(name, args, result):
+    def is_on_host(value):
+        return not value.is_cuda if isinstance(value, torch.Tensor) else True
+
+    if name in _INDEXING:  # by an array or a list
+        parts = args[1] if isinstance(args[1], tuple) else [args[1]]
+        arrays = [each for each in parts if isinstance(each, list | np.ndarray | torch.Tensor)]
+        return args[0].is_cuda and any(map(is_on_host, arrays))
+    if name == "copy_":
+        return args[0].is_cuda and is_on_host(args[1])
+    return name in ("tensor", "as_tensor", "to", "cuda") and result.is_cuda and is_on_host(args[0])
 
 
 def _is_read(name, args, result):

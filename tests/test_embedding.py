@@ -16,7 +16,8 @@ import torch
 from gymnasium.wrappers.vector import NormalizeObservation
 
 import qubo_rl
-from qubo_rl.engines.tensors import Fields, signs_of
+from qubo_rl.engines.fields import PairFields
+from qubo_rl.engines.tensors import signs_of
 from qubo_rl.search import Search
 from tests.helpers import COMMAND, ROOT
 from tests.training.test_ddp import PATIENCE, wait_until
@@ -213,7 +214,7 @@ def test_normalising_a_dict_of_observations_is_refused_at_once(tmp_path):
 def test_torchs_fields_are_exact_where_a_program_lets_products_round(how):
     rng = np.random.default_rng(0)
     qubo, bits = qubo_rl.Qubo(rng.integers(-5000, 5000, (96, 96))), rng.integers(0, 2, (96, 64))
-    fields = Fields(qubo, torch.device("cpu"), torch.float32)
+    fields = PairFields(qubo, torch.device("cpu"), torch.float32)
     torch.set_float32_matmul_precision("medium" if how == "precision" else "highest")
     try:
         with torch.autocast("cpu", enabled=how == "autocast"):

@@ -18,6 +18,7 @@ OBJECTIVES |= {"independent-set": "set", "clique": "clique", "vertex-cover": "co
 _PROOFS = {
     "exact": "by enumeration",
     "bounds": "by the variables' bounds",
+    "cadical": "by CaDiCaL",
     "highs": "by HiGHS, within its tolerances",
     "scip": "by SCIP, within its tolerances",
 }

@@ -52,7 +52,7 @@ def _name(entrant: Entrant) -> str:
     name = "a new plan" if entrant.solver == "auto" else entrant.solver
     if entrant.weights is not None:
         name += " with its trained policy"
-    return f"{name} on {entrant.form}"
+    return f"{name} on {entrant.form}" + (", by the CPU" if entrant.on_host else "")
 
 
 def _planned(entrant: Entrant, total: float) -> str:

@@ -11,8 +11,9 @@ import numpy as np
 import torch
 from torch.nn.functional import normalize
 
+from qubo_rl.engines.fields import PairFields, scores
 from qubo_rl.engines.hardware import Hardware, torch_threads
-from qubo_rl.engines.tensors import Fields, download, seeded, signs_of, upload
+from qubo_rl.engines.tensors import download, seeded, signs_of, upload
 from qubo_rl.problems import Array, Number, Qubo, arrays
 from qubo_rl.system import limits
 
@@ -25,7 +26,7 @@ _SPARSE_COST = 10  # of a stored coupling, in dense ones
 
 
 class Bifurcation:
-    """Tensors are [variables, replicas], in float32. Energies are summed afresh on the host."""
+    """Tensors are [variables, replicas], in float32. Energies are summed afresh."""
 
     def __init__(self, qubo: Qubo, replicas: int, hardware: Hardware) -> None:
         self.qubo, self.replicas, self.size = qubo, replicas, qubo.num_variables
@@ -34,7 +35,7 @@ class Bifurcation:
         # In this unit a typical field is 1, so no weight is too large or too small for float32.
         pulls = qubo.linear + qubo.storage.times(np.ones_like(qubo.linear)) / 2
         unit = float(np.hypot(qubo.typical_field, np.median(np.abs(pulls))))
-        self._fields = Fields(qubo, self._device, torch.float32, unit=unit)
+        self._fields = PairFields(qubo, self._device, torch.float32, unit=unit)
         self._pulls = upload(pulls[:, None] / unit, self._device, torch.float32)
         stored = int(np.count_nonzero(arrays.stored(qubo.storage.values))) + self.size
         fitting = _CPU_ELEMENTS_PER_CALL // (replicas * min(self.size**2, _SPARSE_COST * stored))
@@ -49,7 +50,6 @@ class Bifurcation:
         self._lowest = self._best = torch.full(
             (replicas,), torch.inf, dtype=torch.float64, device=self._device
         )
-        self._best_rows: Array | None = None
         self._soften(qubo.typical_field / unit)
         self.seed(0)
 
@@ -114,7 +114,6 @@ class Bifurcation:
                 made += 1
                 if should_hurry():
                     break
-        self._best_rows = None
         return made
 
     def standings(self) -> tuple[Array, Array]:
@@ -126,9 +125,11 @@ class Bifurcation:
         return np.asarray(download(self._signs[:-1].T < 0)[0].view(np.int8))
 
     def best_bits(self, replica: int) -> Array:
-        if self._best_rows is None:
-            self._best_rows = download(self._best_signs[:-1].T < 0)[0]
-        return np.array(self._best_rows[replica], dtype=np.int8)
+        return np.asarray(download(self._best_signs[:-1, replica] < 0)[0].view(np.int8))
+
+    def best_states(self) -> Array:
+        return np.asarray(download(self._best_signs[:-1].T < 0)[0].view(np.int8))
 
     def best_energies(self) -> list[Number]:
-        return [self.qubo.energy(self.best_bits(each)) for each in range(self.replicas)]
+        with torch_threads(self._threads):
+            return scores(self.qubo, self._best_signs[:-1] < 0)

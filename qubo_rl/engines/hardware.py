@@ -39,6 +39,10 @@ class Hardware(Options):
         """Whether the engines run on one."""
         return self.device != "cpu" and self.backend == "torch"
 
+    def on_host(self) -> "Hardware":
+        """Numba, with the same threads."""
+        return Hardware(threads=self.threads)
+
     def of_rank(self, local_rank: int) -> "Hardware":
         """With that rank's own GPU, unless one is named. SLURM may show each rank only its own."""
         if self.device != "cuda":

@@ -9,11 +9,12 @@ from qubo_rl.exact import forms
 from qubo_rl.exact.oracle import PATIENCE, report_failure
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.scaling import CLOSE
-from qubo_rl.exact.task import Solver, Task
+from qubo_rl.exact.task import Formula, Program, Solver, Task
 from qubo_rl.models import Model
 from qubo_rl.problems import Array, Problem, View
 from qubo_rl.search import Budget, Search
 from qubo_rl.search.replicas import Answers
+from qubo_rl.search.scheduler import Worker
 
 
 class Shared:
@@ -78,10 +79,13 @@ class Shared:
 class Client(ABC):
     """It has a process of its own, and sends that one task at a time."""
 
-    def __init__(self, shared: Shared, process: Process) -> None:
-        self.shared, self.process = shared, process
-        self._search, self._stop = shared.search, shared.search.stop
+    def __init__(self, search: Search, solver: Solver, process: Process) -> None:
+        self.name, self.process, self._search, self._stop = solver, process, search, search.stop
         self.is_busy = self.is_gone = self._is_loaded = False  # with a task; for good; the model
+
+    @abstractmethod
+    def _program(self) -> Program | Formula:
+        """What its tasks are about."""
 
     @abstractmethod
     def _hear(self, kind: str, content: Any) -> None:
@@ -91,7 +95,7 @@ class Client(ABC):
         for kind, content in self.process.messages(patience) if self.is_busy else ():
             if kind == "gone":
                 self.is_busy, self.is_gone = False, True
-                report_failure(self._search, self.shared.solver, content)
+                report_failure(self._search, self.name, content)
             else:
                 self.is_busy &= kind != "done"
                 self._hear(kind, content)
@@ -111,8 +115,43 @@ class Client(ABC):
     def _ask(self, task: Task) -> None:
         if not self._is_loaded:
             ran = self._search.details.setdefault("ran", [])
-            if self.shared.solver not in ran:
-                ran.append(self.shared.solver)
-            self.process.send(self.shared.form.scaled.program)
+            if self.name not in ran:
+                ran.append(self.name)
+            self.process.send(self._program())
         self.process.send(task)
         self.is_busy = self._is_loaded = True
+
+
+class ModelClient(Client):
+    def __init__(self, shared: Shared, process: Process) -> None:
+        super().__init__(shared.search, shared.solver, process)
+        self.shared = shared
+
+    def _program(self) -> Program:
+        return self.shared.form.scaled.program
+
+
+class Apart(Client, Worker):
+    """A worker with one long task, whose process stands still between its turns."""
+
+    has_process = True
+    _seconds = 0.0
+
+    @abstractmethod
+    def _go_on(self) -> None:
+        """Send its task, or else any better state."""
+
+    def advance(self, seconds: float, threads: int = 1) -> None:
+        began = self._stop.seconds
+        self.work_apart(True)
+        self.wait(lambda: self._stop.should_hurry() or self._stop.seconds >= began + seconds)
+        self.work_apart(False)
+        self._seconds += self._stop.seconds - began
+
+    def work_apart(self, works: bool) -> None:
+        self.process.pause(not works)
+        if works and not (self.is_done or self.is_gone):
+            self._go_on()
+
+    def poll(self) -> None:
+        self.listen()

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from qubo_rl.exact.task import Offer, Program, Solver, Task
+from qubo_rl.exact.task import Formula, Offer, Program, Solver, Task
 
 Message = tuple[str, Any]
 
@@ -70,8 +70,8 @@ class Process:
             self._outbox.put(None)
         self._child = None
 
-    def send(self, item: Program | Task | Offer) -> None:
-        if self._child is None and isinstance(item, Program):
+    def send(self, item: Program | Formula | Task | Offer) -> None:
+        if self._child is None and isinstance(item, Program | Formula):
             self._start(item.solver)
         self._outbox.put(item)
 

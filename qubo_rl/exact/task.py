@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Send = Callable[[str, object], None]
-Solver = Literal["highs", "scip"]
+Solver = Literal["highs", "scip", "cadical"]
 Status = Literal["optimal", "infeasible", "unbounded", "unsettled"]
 
-TITLES = {"highs": "HiGHS", "scip": "SCIP"}
+TITLES = {"highs": "HiGHS", "scip": "SCIP", "cadical": "CaDiCaL"}
+TREES = "highs", "scip"
 
 
 class Nonlinear(NamedTuple):
@@ -91,6 +92,22 @@ class Program(NamedTuple):
         if stays.any():
             return linear._replace(is_continuous=np.ones_like(is_free), pairs=pairs)
         return linear
+
+
+class Formula(NamedTuple):
+    """Minimise the weight of the falsified soft clauses. The hard ones come after those."""
+
+    lengths: Array
+    literals: Array  # as in DIMACS
+    weights: Array  # all above 0
+
+    @property
+    def solver(self) -> Solver:
+        return "cadical"
+
+    def simplest(self, task: "Task") -> "Formula":
+        """Its solver takes out what a task fixes."""
+        return self
 
 
 class Relaxation(NamedTuple):

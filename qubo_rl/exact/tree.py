@@ -8,7 +8,7 @@ import numpy as np
 
 from qubo_rl.errors import InputError, SolveWarning
 from qubo_rl.exact import forms
-from qubo_rl.exact.client import Client, Shared
+from qubo_rl.exact.client import Apart, ModelClient, Shared
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.scaling import CLOSE
 from qubo_rl.exact.task import TITLES, Offer, Status, Task
@@ -26,21 +26,18 @@ _FAIR_TRY, _FIRST_STATE = 0.045, 0.55
 _URGENT, _PROMISING, _HOPELESS = 6.0, 2.0, 0.2  # times its share
 
 
-class Tree(Client, Worker):
+class Tree(ModelClient, Apart):
     """Where steps bound the search, it has as many nodes."""
-
-    has_process = True
 
     def __init__(
         self, shared: Shared, process: Process, share: float = 1, if_stuck: bool = False
     ) -> None:
         """With `if_stuck`, it works only where our own search has found no feasible state."""
-        Client.__init__(self, shared, process)
+        ModelClient.__init__(self, shared, process)
         Worker.__init__(self, share)
-        self.name = shared.solver
         self._latest: Array | None = None  # its latest feasible state
         self._if_stuck, self._is_checking_rays = if_stuck, False
-        self._bound, self._seconds = -math.inf, 0.0
+        self._bound = -math.inf
         self._given: Array | None = None  # the search's best, when it last got that
 
     @property
@@ -67,21 +64,6 @@ class Tree(Client, Worker):
     @property
     def is_cumulative(self) -> bool:
         return True
-
-    def advance(self, seconds: float, threads: int = 1) -> None:
-        began = self._stop.seconds
-        self.work_apart(True)
-        self.wait(lambda: self._stop.should_hurry() or self._stop.seconds >= began + seconds)
-        self.work_apart(False)
-        self._seconds += self._stop.seconds - began
-
-    def work_apart(self, works: bool) -> None:
-        self.process.pause(not works)
-        if works and not (self.is_done or self.is_gone):
-            self._go_on()
-
-    def poll(self) -> None:
-        self.listen()
 
     def _gap(self) -> float:
         """Between the best cost and its bound, trusted or not."""

@@ -45,9 +45,9 @@ def main() -> None:
     threading.Thread(target=_watch, args=[int(sys.argv[1])], daemon=True).start()
     sys.path[:], first_solver = pickle.load(sys.stdin.buffer)
     import_module(f"qubo_rl.exact.{first_solver}")
-    from qubo_rl.exact.task import Offer, Program, Task
+    from qubo_rl.exact.task import Formula, Program, Task
 
-    inbox: queue.SimpleQueue[Program | Task | Offer] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[inbox], daemon=True).start()
     lock = threading.Lock()
 
@@ -59,7 +59,7 @@ def main() -> None:
     send("ready", None)
     while True:
         item = inbox.get()  # an offer has come too late for its task
-        if isinstance(item, Program):
+        if isinstance(item, Program | Formula):
             program = item
         elif isinstance(item, Task):
             own = program.simplest(item) if item.is_brisk else program

@@ -121,7 +121,11 @@ class Search:
             best.replicas is not None and best.proof is None
         ):  # with real weights, the running sums may have misjudged
             leader = energies.index(min(energies))
-            best.offer(best.replicas.best_bits(leader), energies[leader])
+            x, low = best.replicas.best_bits(leader), energies[leader]
+            if isinstance(low, float):  # a device may round another way than the host
+                own = problem.energy(x)
+                energies = [own if each == low else max(each, own) for each in energies]
+            best.offer(x, energies[leader])
         return Result(
             **vars(scored(problem, best.x)),
             problem=problem.kind,

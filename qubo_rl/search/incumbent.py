@@ -143,6 +143,10 @@ class Incumbent:
         if self.is_beaten_by(x, energy):
             self._take(x, energy)
 
+    @property
+    def puts_feasible_first(self) -> bool:
+        return self._reports_costs
+
     def put_feasible_first(self, violation: Callable[[Array], Number]) -> None:
         """Rank states by this function before their energy. Engines then report costs."""
         self._violation, self._least_violation = violation, violation(self._x)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from qubo_rl.problems import Number
 
-Prover = Literal["exact", "bounds", "highs", "scip"]
+Prover = Literal["exact", "bounds", "highs", "scip", "cadical"]
 
 
 class Proof(NamedTuple):

@@ -7,6 +7,8 @@ import numpy as np
 
 from qubo_rl.problems import Array, Number, Problem, View
 
+_MOST_SCORED = 256  # replicas with real weights; more keep the rounding of their own form
+
 
 class Replicas(Protocol):
     replicas: int
@@ -20,6 +22,9 @@ class Replicas(Protocol):
 
 
 def best_states(engine: Replicas) -> Array:
+    """An engine on a device has too many to ask for in turn."""
+    if hasattr(engine, "best_states"):
+        return np.asarray(engine.best_states())
     return np.stack([engine.best_bits(each) for each in range(engine.replicas)])
 
 
@@ -38,7 +43,8 @@ class Lifted:
 
     def best_energies(self) -> list[Number]:
         unit, offset = self._view.unit, self._view.offset
-        if unit is not None and isinstance(self._problem.energy(self.best_bits(0)), int):  # exact
+        is_exact = isinstance(self._problem.energy(self.best_bits(0)), int)
+        if unit is not None and (is_exact or self.replicas > _MOST_SCORED):
             return [unit * energy + offset for energy in self._engine.best_energies()]
         return [self._problem.energy(self.best_bits(each)) for each in range(self.replicas)]
 

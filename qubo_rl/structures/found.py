@@ -20,6 +20,7 @@ class Entrant(NamedTuple):
     share: float = 1  # of the time, beside the others', before anything is known
     trial: float = 0  # of the time limit, for a first run against its rivals
     is_warm: bool = False  # each turn starts from the best state so far
+    on_host: bool = False  # by Numba, though the job has a device
     weights: Stored | None = None  # in place of the packaged policy
 
 

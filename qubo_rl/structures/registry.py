@@ -1,8 +1,9 @@
 """The structures that `auto` looks for. Each is a folder with a `find`, and any solver."""
 
 from qubo_rl.structures.compiled import views
-from qubo_rl.structures.formula import walk
+from qubo_rl.structures.formula import cadical, walk
 from qubo_rl.structures.packing import finder as packing
+from qubo_rl.structures.routes import worker as routes
 from qubo_rl.structures.shop import sequencing
 from qubo_rl.structures.tour import eax
 
@@ -13,4 +14,6 @@ STRUCTURES = (
     (packing.find, ()),
     (sequencing.find, (sequencing.SPEC,)),
     (walk.find, (walk.SPEC,)),
+    (cadical.find, (cadical.SPEC,)),
+    (routes.find, (routes.SPEC,)),
 )

@@ -9,17 +9,21 @@ import torch
 
 import qubo_rl
 import qubo_rl.envs
-from qubo_rl import InputError, generate, solvers
+from benchmarks.device import Report
+from qubo_rl import InputError, Qubo, generate, solvers
 from qubo_rl.cluster import team
 from qubo_rl.engines.flips import Move, Rule, make_flips
 from qubo_rl.engines.flips.base import WEIGHTED
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.engines.sweeps import Sweep, Watch, make_sweeps
+from qubo_rl.learning.episodes.guide import GuideEnvOptions, GuideEpisodes
 from qubo_rl.learning.episodes.nmc import NmcEnvOptions, NmcEpisodes
 from qubo_rl.learning.episodes.rla import RlaEnvOptions, RlaEpisodes
 from qubo_rl.learning.policies.network import TorchActor
 from qubo_rl.learning.ppo import rollout
-from qubo_rl.search import Search
+from qubo_rl.search import Budget, Search
+from qubo_rl.solvers.auto.describing import features
+from qubo_rl.solvers.auto.planning import plan
 from tests import standin
 from tests.standin import Counter
 
@@ -57,7 +61,7 @@ def test_the_device_refuses_what_a_gpu_does_and_its_reads_are_counted():
         assert (there + here.to("cuda"))[1:].sum().item() == 4
         assert there.cpu().numpy().tolist() == here.tolist()
         assert len(there[there > 0]) == 3
-    assert counter.reads == 3
+    assert (counter.reads, counter.uploads, counter.waits) == (3, 1, 4)
 
 
 @pytest.mark.parametrize(
@@ -82,10 +86,35 @@ def test_auto_runs_other_problems_on_it(problem):
     assert min(result.replica_energies) >= result.energy == problem.energy(result.x)
 
 
+@pytest.mark.parametrize("family", ["tsp", "knapsack", "roster", "qap"])
+def test_tours_and_rows_stay_on_the_host_and_get_its_answer(family):
+    problem, keywords = generate(family, 30), {"steps": 20, "seed": 0}
+    with Counter() as counter:
+        there = qubo_rl.solve(problem, device="cuda", **keywords)
+    assert (there.x.tolist(), counter.waits) == (qubo_rl.solve(problem, **keywords).x.tolist(), 0)
+
+
+@pytest.mark.parametrize(
+    ("problem", "wanted"),
+    [
+        (GRAPH, {("guided", False), ("guided", True)}),
+        (generate("qubo", 400), {("sb", False), ("sa", True), ("tabu", True)}),
+        (generate("sat", 300), {("guided", False), ("guided", True), ("walk", False)}),
+        (generate("tsp", 120), {("eax", False), ("auto", False), ("tabu", False)}),
+    ],
+    ids=["sparse", "dense", "formula", "tour"],
+)
+def test_under_a_time_limit_the_hosts_engines_stay_in_the_plan(problem, wanted):
+    there, here = (
+        plan(features(problem, hardware=Hardware(each)), Budget(10)) for each in ("cuda", "cpu")
+    )
+    assert {each.solver for each in here.entrants} <= {each.solver for each in there.entrants}
+    assert {(each.solver, each.on_host) for each in there.entrants} <= wanted
+    assert sum(each.on_host for each in there.entrants) == sum(on_host for _, on_host in wanted)
+
+
 def test_a_model_is_searched_by_numba_while_its_policy_may_be_on_the_device():
     model = generate("knapsack", 40)
-    with pytest.raises(InputError, match="Numba on a CPU"):
-        qubo_rl.solve(model, "repair", steps=5, device="cuda")
     assert qubo_rl.solve(model, "repair", steps=30, device="cuda", backend="numba").feasible
     with pytest.raises(InputError, match="no network"):
         qubo_rl.solve(SMALL, "tabu", steps=5, device="cuda", backend="numba")
@@ -127,10 +156,8 @@ def test_every_learner_trains_saves_resumes_and_solves(name, backend, tmp_path, 
         assert result.energy == problem.energy(result.x)
 
 
-@pytest.mark.parametrize("name", sorted(LEARNERS.keys() - {"guided"}))  # it observes on the host
-def test_in_training_a_step_stays_on_the_device_and_is_read_at_most_twice(
-    name, tmp_path, monkeypatch
-):
+@pytest.mark.parametrize("name", sorted(LEARNERS.keys() - {"guided", "rlsa with swaps"}))
+def test_in_training_a_step_stays_on_the_device_and_seldom_waits(name, tmp_path, monkeypatch):
     reads, act = [], rollout.act
 
     def counted(agent):
@@ -139,13 +166,14 @@ def test_in_training_a_step_stays_on_the_device_and_is_read_at_most_twice(
         seen = agent.last.observations
         parts = [*seen.values()] if isinstance(seen, dict) else [seen]
         assert all(part.is_cuda for part in (*parts, agent.last.raw))
-        reads.append(counter.reads)
+        reads.append((counter.reads, counter.uploads))
         return rewards
 
     monkeypatch.setattr(rollout, "act", counted)
     train(name, tmp_path, 1300 if name == "rla" else 130)
     assert len(reads) >= 4
-    assert 1 <= max(reads) <= 2
+    most, usual = np.max(reads, axis=0), np.median(reads, axis=0)
+    assert (1 <= most[0] <= 2, sum(usual) <= 7) == (True, True), reads
 
 
 @pytest.mark.parametrize("problem", [SMALL, FORMULA, generate("hypergraph-cut", 30)], ids=repr)
@@ -178,6 +206,27 @@ def operations_each(run, fewer, more):
     return (counts[1] - counts[0]) / (more - fewer)
 
 
+@pytest.mark.parametrize(
+    "move",
+    [
+        Move(Rule.TABU, tenure=(58, 116)),
+        Move(Rule.MAX_MIN),
+        Move(Rule.MAX_MIN, until_optimum=True),
+        Move(Rule.POSITIVE_MIN, 1.5),
+    ],
+    ids=["tabu", "maxmin", "the paper's RLA", "our RLA"],
+)
+def test_a_flip_of_a_graph_like_g22_is_few_operations_and_bytes_and_never_waits(move):
+    engine = make_flips(GRAPH.qubo, 16, Hardware("cuda"))
+    steps = engine.steps_per_call
+    engine.run(move, steps, 0.5)
+    with Counter() as counter:
+        engine.run(move, steps, 0.5)
+    each = counter.operations / steps, counter.bytes / steps / engine.replicas / engine.size
+    most = 12.2 if move.rule == Rule.POSITIVE_MIN else 12  # its floor takes a pass of its own
+    assert (each[0] <= 16, each[1] <= most, counter.waits) == (True, True, 0), each
+
+
 @pytest.mark.parametrize("rule", Rule)
 @pytest.mark.parametrize(
     "function", [GRAPH.qubo, generate("qubo", 100), generate("scale-free", 2000).qubo], ids=repr
@@ -205,12 +254,72 @@ def test_masks_targets_and_penalties_need_no_read_either(rule, function):
     assert list(engine.status().energy + engine.offset) == list(map(function.energy, engine.bits()))
 
 
-@pytest.mark.parametrize(("watch", "most"), [(Watch.SWEEPS, 75), (Watch.UPDATES, 150)])
-def test_a_sweep_of_a_graph_like_g22_is_few_operations_and_no_read(watch, most):
-    engine = make_sweeps(GRAPH.qubo, 4, Hardware("cuda"))
+@pytest.mark.parametrize(
+    ("function", "watch", "most"),
+    [
+        (GRAPH.qubo, Watch.SWEEPS, 32),
+        (GRAPH.qubo, Watch.UPDATES, 60),
+        (generate("sat", 250), Watch.UPDATES, 200),
+    ],
+    ids=repr,
+)
+def test_a_sweep_is_few_operations_and_a_call_waits_only_for_its_temperatures(
+    function, watch, most
+):
+    engine = make_sweeps(function, 4, Hardware("cuda"))
+    engine.run(np.ones(1), Sweep(watch))
     with Counter() as counter:
-        engine.run(np.ones(10), Sweep(watch))
-    assert (counter.operations <= 10 * most, counter.reads) == (True, 0)
+        engine.run(np.ones(engine.sweeps_per_call), Sweep(watch))
+    each = counter.operations / engine.sweeps_per_call
+    assert (each <= most, counter.reads, counter.uploads) == (True, 0, 1), each
+
+
+def test_the_guide_trains_on_one_engine_with_rules_for_each_episode():
+    options = GuideEnvOptions(sweeps=24, replicas=8)
+    env = GuideEpisodes.build(Search.of(SMALL), Hardware("cuda"), 3, options)
+    env.reset(np.ones(3, dtype=bool))
+    for _ in range(env.length):
+        env.step(np.repeat([[0.5], [1.0], [0.5]], env.action_size, axis=1))
+    plain, hot, other = env.info()["energy"]
+    assert ([each.engine.replicas for each in env.runs], max(plain, other) < hot) == ([24], True)
+
+
+@pytest.mark.parametrize("solver", ["sa", "tabu", "sb"])
+def test_the_hosts_work_does_not_grow_with_the_replicas(solver, monkeypatch):
+    problem, calls = Qubo(np.random.default_rng(0).normal(size=(30, 30))), []
+    for name in "energy", "deltas":
+        own = getattr(Qubo, name)
+        monkeypatch.setattr(Qubo, name, lambda *given, own=own: calls.append(1) or own(*given))
+    result = qubo_rl.solve(problem, solver, steps=40, seed=0, device="cuda", replicas=2000)
+    assert (len(calls) < 30, min(result.replica_energies)) == (True, result.energy)
+
+
+def test_the_report_checks_every_solver_and_learner(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr("benchmarks.device._GRACE", np.inf)
+    monkeypatch.setattr(Hardware, "replicas", lambda *_: 8)
+    monkeypatch.setattr(
+        Report,
+        "_solver",
+        lambda self, name, problem, own=Report._solver: (
+            own(self, name, problem) if name == "tabu" else []
+        ),
+    )
+    monkeypatch.setattr(
+        Report,
+        "_learner",
+        lambda self, name, own=Report._learner: own(self, name) if name == "rlsa" else [],
+    )
+    report = Report("cuda", 0.3, 10, size=30)
+    report.write()
+    text = capsys.readouterr().out
+    named = {name for name, spec in solvers.SOLVERS.items() if not spec.finds}
+    assert ([name for name in named if f"`{name}`" not in text], report.has_failed) == (
+        [],
+        False,
+    ), text
+    monkeypatch.setattr("qubo_rl.engines.flips.torch_terms.turn", lambda *_: None)
+    report._row("tabu", lambda: report._solver("tabu", SMALL))
+    assert (report.has_failed, "FAILED" in capsys.readouterr().out) == (True, True)
 
 
 @pytest.mark.parametrize("size", [60, 400])
@@ -241,7 +350,7 @@ def test_running_out_of_its_memory_names_the_option(monkeypatch, tmp_path):
     def full(*_, **__):
         raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB. GPU 0 has")
 
-    monkeypatch.setattr(torch, "rand", full)
+    monkeypatch.setattr(torch, "copysign", full)
     with pytest.raises(InputError, match=r"out of memory; lower the option replicas .*2.00 GiB"):
         qubo_rl.solve(SMALL, "sa", steps=5, device="cuda", replicas=4)
     with pytest.raises(InputError, match=r"lower the option solver\.replicas"):

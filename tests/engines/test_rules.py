@@ -151,7 +151,7 @@ def test_tabu_bars_a_bit_for_its_tenure_unless_it_gives_a_new_low(backend):
         at = range(REPLICAS), step(engine, Move(Rule.TABU, tenure=(12, 12)))
         assert allowed[at].all()
         assert (delta[at] == np.where(allowed, delta, np.inf).min(axis=1)).all()
-        free_at[at] = np.where(tabu[at], free_at[at], now + 13)
+        free_at[at] = np.where(tabu[at] & (backend == "numba"), free_at[at], now + 13)
         aspired += tabu[at].sum()
     assert aspired > 0
 

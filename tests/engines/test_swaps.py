@@ -64,8 +64,8 @@ PROBLEMS = {
 }
 
 
-def engine_for(problem, backend, replicas=3, threads=1):
-    hardware = Hardware(backend=backend, threads=threads)
+def engine_for(problem, replicas=3, threads=1):
+    hardware = Hardware(threads=threads)
     engine = make_swaps(problem, structure_of(problem), replicas, hardware)
     engine.reset(engine.random_bits(replicas, np.random.default_rng(0)))
     return engine
@@ -106,9 +106,9 @@ def test_no_firm_constraint_is_seen_where_there_is_none(family):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_states_stay_feasible_and_energies_exact(backend, name):
+def test_states_stay_feasible_and_energies_exact(name):
     problem = PROBLEMS[name]
-    engine = engine_for(problem, backend)
+    engine = engine_for(problem)
     start, spread = engine.energies(), np.abs(engine.deltas()).mean()
     for temperature in (spread, spread / 3, 0):
         engine.run([temperature] * 2)
@@ -126,8 +126,8 @@ def test_states_stay_feasible_and_energies_exact(backend, name):
 @pytest.mark.parametrize(
     "problem", [generate("qap", 4), PROBLEMS["bare qap"], PROBLEMS["rectangle"]]
 )
-def test_swaps_sample_the_boltzmann_distribution(backend, problem):
-    engine = engine_for(problem, backend, 3000)
+def test_swaps_sample_the_boltzmann_distribution(problem):
+    engine = engine_for(problem, 3000)
     feasible = np.unique(engine.bits(), axis=0)
     energies = np.array([problem.energy(x) for x in feasible])
     engine.run([1.5 * energies.std()] * 30)

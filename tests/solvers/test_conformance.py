@@ -21,6 +21,7 @@ from benchmarks.instances import SHOPS, big_m, taillard
 from qubo_rl import Qubo, generate, solvers
 from qubo_rl.search import Search
 from tests.helpers import ROOT, all_bits, minimum, quadratic
+from tests.solvers.test_routes import tour
 
 RESTING = ["greedy", "bvf"]  # a replica may rest while the others step
 SWEEPING = ["auto", "sa", "rlsa", "guided", "nmc", "rlnmc"]
@@ -37,10 +38,6 @@ LARGER = generate("spin-glass", 300)  # too large for `auto` to enumerate
 @pytest.mark.parametrize("unit", [1, 0.1])
 def test_finds_the_optimum_and_reports_what_the_bits_give(solver, backend, unit):
     matrix = MATRIX * unit
-    if (solver, backend) == ("repair", "torch"):
-        with pytest.raises(qubo_rl.InputError, match="Numba on a CPU"):
-            qubo_rl.solve(matrix, solver, backend=backend)
-        return
     steps = 5 if solver == "lns" else 600
     result = qubo_rl.solve(Qubo(matrix, 7), solver, steps=steps, seed=0, backend=backend)
     assert result.objective == result.energy == pytest.approx(minimum(matrix) + 7)
@@ -210,6 +207,7 @@ def suited(solver):
         generate("knapsack", 250, order=30),
         generate("sat", 300, order=3, ratio=6),
         generate("tsp", 150),
+        tour(40),
         big_m(*taillard(*SHOPS["ta41"][:4])),
     )
     return next(filter(solvers.SOLVERS[solver].supports, problems))

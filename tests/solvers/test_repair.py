@@ -145,13 +145,11 @@ def test_hard_clauses_hold_whatever_the_penalty():
         )
 
 
-def test_hard_clauses_keep_their_penalty_on_torch_and_beside_huge_weights():
-    chain = [[bit, bit + 1] for bit in range(1, 40)]
+def test_hard_clauses_keep_their_penalty_beside_huge_weights():
+    chain = [[bit, bit + 1] for bit in range(1, 21)]
     soft = [[-bit, -bit - 1, -bit - 2] for bit in range(1, 39)]
-    for weights, backend in (None, "torch"), ([2**55] + [1] * 37, "numba"):
-        formula = MaxSat(soft, weights, chain[: 39 if weights is None else 20])
-        result = qubo_rl.solve(formula, steps=30, seed=0, backend=backend)
-        assert (result.solver, result.objective) == ("rlsa", 0)
+    result = qubo_rl.solve(MaxSat(soft, [2**55] + [1] * 37, chain), steps=30, seed=0)
+    assert (result.solver, result.objective) == ("rlsa", 0)
 
 
 def test_a_permutation_is_searched_under_its_rows():
@@ -165,7 +163,6 @@ def test_a_permutation_is_searched_under_its_rows():
 @pytest.mark.parametrize(
     ("solver", "options", "cause"),
     [
-        ("auto", {"backend": "torch"}, "Numba on a CPU"),
         ("repair", {"moves": "weighting"}, "linear objective"),
         ("repair", {"control": "race", "depth": 4}, "control=fixed"),
         ("repair", {"control": "race", "policy": len}, "no policy runs"),

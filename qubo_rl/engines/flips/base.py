@@ -192,4 +192,7 @@ class FlipsEngine(ABC):
         """With the offset. Real weights are summed afresh, as a running sum of them drifts."""
         if self.function.is_integer:
             return [energy + self.offset for energy in self.status().best.tolist()]
+        return self._summed_afresh()
+
+    def _summed_afresh(self) -> list[Number]:
         return [self.function.energy(self.best_bits(replica)) for replica in range(self.replicas)]

@@ -2,6 +2,7 @@
 
 Each gives a bit as [replicas, 1]. `allowed` is None where all bits are; where none is, the bit
 is arbitrary, and at most the spare. `level` and `draw` are [replicas, 1], and `draw` is uniform.
+`counts` is room for a whole number for each variable.
 """
 
 import torch
@@ -21,16 +22,18 @@ def visible(delta: Tensor, allowed: Tensor | None) -> Tensor:
     return delta if allowed is None else torch.where(allowed, delta, padding(delta))
 
 
-def roulette(weights: Tensor, draw: Tensor) -> Tensor:
-    """Bit i with probability w_i / ΣW."""
-    sums = weights.cumsum(dim=1, dtype=torch.float64)
-    return torch.searchsorted(sums, draw * sums[:, -1:], right=True)
+def among(counts: Tensor, lot: Tensor, may_be_none: bool = False) -> Tensor:
+    """One of the places where `counts` is 1, by a `lot`: a large random whole number."""
+    total = counts.cumsum_(dim=1)[:, -1:]
+    total = total.clamp(min=1) if may_be_none else total
+    rank = torch.remainder(lot, total, out=counts.new_empty(total.shape))
+    return torch.searchsorted(counts, rank, right=True)
 
 
-def least(seen: Tensor, draw: Tensor) -> tuple[Tensor, Tensor]:
+def least(seen: Tensor, counts: Tensor, lot: Tensor) -> tuple[Tensor, Tensor]:
     """One of the lowest, and its value."""
     low = seen.amin(dim=1, keepdim=True)
-    return roulette(seen == low, draw), low
+    return among(torch.eq(seen, low, out=counts), lot), low
 
 
 def within_threshold(
@@ -39,9 +42,8 @@ def within_threshold(
     allowed: Tensor | None,
     level: Tensor,
     is_greedy: Tensor,
-    draw: Tensor,
 ) -> tuple[Tensor, Tensor]:
-    """Also gives Δmin. `level` is within [0, 1], and `is_greedy` where it was negative."""
+    """Which bits are, and Δmin. `level` is within [0, 1], and `is_greedy` where it was negative."""
     if allowed is None:
         seen, (low, high) = delta, delta.aminmax(dim=1, keepdim=True)
     else:
@@ -53,7 +55,7 @@ def within_threshold(
         floor = torch.where(delta > 0, seen, high).amin(dim=1, keepdim=True)
         floor = torch.where(is_greedy, low, floor if allowed is None else floor.minimum(high))
     admitted = delta - floor <= level * (high - floor)
-    return roulette(admitted if allowed is None else admitted & allowed, draw), low
+    return admitted if allowed is None else admitted & allowed, low
 
 
 def first_in_window(seen: Tensor, cursor: Tensor, slots: Tensor) -> tuple[Tensor, Tensor]:
@@ -71,4 +73,5 @@ def rejection_free(
     if last is not None:
         logs.scatter_(1, last, _LAST_RESORT)
     seen = logs[:, :-1] if allowed is None else torch.where(allowed, logs[:, :-1], -torch.inf)
-    return roulette(seen.softmax(dim=1), draw)
+    sums = seen.softmax(dim=1).cumsum_(dim=1)
+    return torch.searchsorted(sums, draw * sums[:, -1:], right=True)

@@ -32,14 +32,8 @@ _FIRM, _COLD, _DEPTH, _BREADTH = 1e6, 1e-3, 8, 16  # of a descent; the first two
 _FRESH = 300  # passes over a model with decimals, after which its running sums are made afresh
 
 
-def prepare(hardware: Hardware) -> None:
-    """Compile the kernels, or load them."""
-    if hardware.backend == "torch":
-        raise InputError(
-            "models with constraints are searched by Numba on a CPU, as a chain of repairs is "
-            "serial; leave out the torch back end and any device, or name another solver, which "
-            "searches the penalty form"
-        )
+def prepare() -> None:
+    """Compile the kernels, or load them. They run on the host, as a chain of repairs is serial."""
     tables = tables_of(Model([1]))
     (state,) = states_of(tables, 1)
     updates.rebuild(tables, state)

@@ -10,11 +10,7 @@ __all__ = ["Structure", "SwapsEngine", "make_swaps"]
 def make_swaps(
     problem: Problem, structure: Structure, replicas: int, hardware: Hardware
 ) -> SwapsEngine:
-    """Imports only the back end that it uses."""
-    if hardware.backend == "torch":
-        from qubo_rl.engines.swaps.torch_engine import TorchSwaps
-
-        return TorchSwaps(problem, structure, replicas, hardware.device)
+    """On the host, whatever the back end: a swap would take a GPU some 80 launches."""
     from qubo_rl.engines.swaps.numba_engine import NumbaSwaps
 
     return NumbaSwaps(problem, structure, replicas, hardware.thread_count)

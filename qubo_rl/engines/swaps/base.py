@@ -1,4 +1,4 @@
-"""What both back ends of the swaps engine share."""
+"""The swaps engine's interface, and the structures that it keeps."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -27,13 +27,6 @@ class Tour(NamedTuple):
     def is_symmetric(self) -> bool:
         legs = self.distances
         return bool(abs(legs - legs.T).max() <= (legs.dtype.kind == "f") * 1e-12 * abs(legs).max())
-
-    def as_placement(self) -> Placement:
-        legs = self.distances
-        own = np.zeros_like(legs[1:, 1:])
-        own[:, 0] += legs[0, 1:]
-        own[:, -1] += legs[1:, 0]
-        return Placement(legs[1:, 1:], np.eye(len(own), k=1, dtype=legs.dtype), own)
 
 
 class Structure(NamedTuple):

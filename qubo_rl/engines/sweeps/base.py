@@ -71,7 +71,7 @@ class Rules(NamedTuple):
 
     heat: Array
     shift: Array
-    power: float
+    power: Any
 
 
 class SweepsEngine(ABC):
@@ -172,9 +172,12 @@ class SweepsEngine(ABC):
     def best_energies(self) -> list[Number]:
         """Real weights are summed afresh."""
         if not self.function.is_integer:
-            return [self.function.energy(self.best_bits(each)) for each in range(self.replicas)]
+            return self._summed_afresh()
         best = self._bests().tolist()
         return [energy * self.unit + self._origin for energy in best]
+
+    def _summed_afresh(self) -> list[Number]:
+        return [self.function.energy(self.best_bits(each)) for each in range(self.replicas)]
 
     def pack(self, bits: Array) -> Array:
         """In a layout that takes ^ and &, and that `move_to` and `Sweep.frozen` take fastest."""

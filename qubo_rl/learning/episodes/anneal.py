@@ -132,6 +132,13 @@ class AnnealEpisodes(StagedEpisodes):
         self._schedule = Schedule(start * self.factors[0], end * self.factors[1], shape)
 
     @property
+    def is_on_host(self) -> bool:
+        return self.hardware.backend != "torch" or isinstance(self.engine, SwapsEngine)
+
+    def stay_on_device(self) -> None:
+        self.on_device = not self.is_on_host
+
+    @property
     def selects(self) -> bool:
         return self._selection > 0
 
@@ -141,9 +148,9 @@ class AnnealEpisodes(StagedEpisodes):
             drive.resample(self.engine, self._selection, self.rng)
             self._selected = stage
 
-    def temperature(self) -> float:
-        """The schedule's, in the middle of the first replica's next stage."""
-        progress = min((self.elapsed[0] + 0.5) / self.length, 1)
+    def temperature(self, replica: int = 0) -> float:
+        """The schedule's, in the middle of that replica's next stage."""
+        progress = min((self.elapsed[replica] + 0.5) / self.length, 1)
         return float(self._schedule.at(self._skipped + (1 - self._skipped) * progress))
 
     def _measured(self) -> Array:

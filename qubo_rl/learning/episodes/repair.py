@@ -115,7 +115,7 @@ class RepairEpisodes(StagedEpisodes):
         if search.problem.num_variables == 0:
             raise InputError("a problem with no variables has nothing to anneal")
         with search.stop.paused():
-            rows.prepare(hardware)
+            rows.prepare()
         engine = engine or RowsEngine(search.problem, tight_model(search.problem), count, hardware)
         view = engine.view
         if not isinstance(search.problem, Model) and engine.model.hard.any():

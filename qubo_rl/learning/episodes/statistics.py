@@ -4,6 +4,7 @@ No number depends on the scale of the weights, or on the number of variables.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -94,12 +95,13 @@ class Couplings:
 
 
 class Statistics:
-    """Of one run's replicas."""
+    """Of each of the equal `groups` of one run's replicas. Arrays have a row for each."""
 
-    def __init__(self, couplings: Couplings, run: AnnealEpisodes) -> None:
-        self._couplings, self._run = couplings, run
-        self._sums = np.zeros((len(VARIABLES) - FIXED, run.engine.size), dtype=np.float32)
-        self._bits = self._before = np.zeros((0, 0), dtype=np.int8)
+    def __init__(self, couplings: Couplings, run: AnnealEpisodes, groups: int = 1) -> None:
+        self._couplings, self._run, self._groups = couplings, run, groups
+        self._sums = np.zeros((groups, len(VARIABLES) - FIXED, run.engine.size), dtype=np.float32)
+        self._bits = self._before = np.zeros((groups, 0, 0), dtype=np.int8)
+        self._has_run = np.zeros(groups, dtype=bool)
         self._seen: tuple[Array, Array] | None = None
 
     @staticmethod
@@ -107,33 +109,44 @@ class Statistics:
         none = np.zeros((0, 0), dtype=np.int8)
         _sum(np.zeros((0, 0)), none, none, 1.0, np.zeros((5, 0), dtype=np.float32))
 
-    def reset(self) -> None:
-        self._seen, self._before = None, self._bits[:0]
+    def reset(self, which: Array) -> None:
+        self._seen, self._has_run = None, self._has_run & ~which
 
     def mark(self) -> None:
         """A stage begins, in which each variable may move from where it is now."""
         is_known = self._seen is not None and not self._run.selects
         self._before = self._bits if is_known else self._sampled_bits()
-        self._seen = None
+        self._seen, self._has_run = None, np.ones_like(self._has_run)
 
     def observe(self) -> tuple[Array, Array]:
         if self._seen is None:
-            self._seen = self._measure()
+            engine, deltas = self._run.engine, None
+            self._bits = self._sampled_bits()
+            if self._has_run.any():  # a random start says nothing
+                deltas = self._sampled(engine.deltas(_SAMPLED if self._groups == 1 else None))
+            variables, overall = zip(
+                *(self._measure(at, deltas) for at in range(self._groups)), strict=True
+            )
+            self._seen = np.stack(variables), np.stack(overall)
         return self._seen
 
     def _sampled_bits(self) -> Array:
-        return np.ascontiguousarray(self._run.engine.bits()[:_SAMPLED], dtype=np.int8)
+        return self._sampled(self._run.engine.bits()).astype(np.int8, copy=False)
 
-    def _measure(self) -> tuple[Array, Array]:
-        run, couplings, stage = self._run, self._couplings, int(self._run.elapsed[0])
-        heat, self._bits = run.temperature(), self._sampled_bits()
+    def _sampled(self, rows: Array) -> Array:
+        return np.ascontiguousarray(rows.reshape(self._groups, -1, rows.shape[1])[:, :_SAMPLED])
+
+    def _measure(self, at: int, deltas: Any) -> tuple[Array, Array]:
+        run, couplings, bits = self._run, self._couplings, self._bits[at]
+        first = at * run.num_envs // self._groups
+        stage, heat = int(run.elapsed[first]), run.temperature(first)
         variables = np.zeros((len(couplings.size), len(VARIABLES)), dtype=np.float32)
         variables[:, :FIXED], means = couplings.fixed, [0.0] * 4
-        if len(self._before):  # a random start says nothing
-            sums = np.zeros_like(self._sums)
-            _sum(run.engine.deltas(_SAMPLED), self._bits, self._before, heat, sums)
-            self._sums = _MEMORY * self._sums + (1 - _MEMORY) * sums if stage > 1 else sums
-            held, rate, free, moved, ones = self._sums / np.float32(len(self._bits))
+        if self._has_run[at]:
+            sums = np.zeros_like(self._sums[at])
+            _sum(deltas[at], bits, self._before[at], heat, sums)
+            self._sums[at] = _MEMORY * self._sums[at] + (1 - _MEMORY) * sums if stage > 1 else sums
+            held, rate, free, moved, ones = self._sums[at] / np.float32(len(bits))
             held = held * np.float32(heat / couplings.unit)
             stiffness, rate = (
                 np.log(held / couplings.size + _LEAST_STIFFNESS),

@@ -74,9 +74,7 @@ def engine_for(
     if is_timed and not options.sweeps:
         search.best.stop_at_floor()
     if structure is not None:
-        each = _REPLICAS if hardware.backend == "torch" else 1
-        replicas = each * hardware.thread_count if is_timed else _REPLICAS
-        replicas = options.replicas or hardware.replicas(job.problem, replicas)
+        replicas = options.replicas or (hardware.thread_count if is_timed else _REPLICAS)
         return make_swaps(job.problem, structure, replicas, hardware)
     function = job.problem.function
     if hardware.is_gpu:
@@ -147,7 +145,7 @@ def _against_the_clock(player: Player, finish: Finish, warm: Array | None) -> No
     env = player.env
     engine, stop, threads = env.engine, env.search.stop, env.hardware.thread_count
     # These would change a run bounded by steps. Here they can suit the threads.
-    if env.hardware.backend != "torch" and threads > 1:
+    if env.is_on_host and threads > 1:
         engine.sweeps_per_call *= min(threads, engine.replicas)
         engine.filling = engine.sweeps_per_call // _FILLS_PER_CALL
     runs, longest = Runs(env.search), _longest_run(engine, threads)

@@ -35,7 +35,7 @@ class Descent(Finish):
 
     def __init__(self, job: Job, engine: SweepsEngine) -> None:
         self._search, self._engine = job.search, engine
-        self._flips = make_flips(job.function, engine.replicas, job.hardware)
+        self._flips = make_flips(job.function, engine.replicas, job.hardware.on_host())
         self._flips.prepare(_DESCENT)
         self._flips.seed(job.seed)
 

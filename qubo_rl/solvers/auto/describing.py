@@ -33,6 +33,7 @@ class Features:
     is_tiny: bool = False  # every state can be tried
     forms: tuple[Form, ...] = ()  # in which a structure was found
     on_torch: bool = False
+    on_gpu: bool = False
     # Of a QUBO.
     is_dense: bool | None = None
     is_penalised: bool | None = None
@@ -61,7 +62,9 @@ def features(
     is_tiny = enumeration.can_enumerate(main) or (
         isinstance(problem, MaxSat | Model) and enumeration.can_enumerate(problem)
     )
-    found = Features(main.num_variables, is_tiny, others, hardware.backend == "torch")
+    found = Features(
+        main.num_variables, is_tiny, others, hardware.backend == "torch", hardware.is_gpu
+    )
     if isinstance(main, Model):
         is_fixed, solver = main.lower == main.upper, solver_for(main)
         products = main.products.size + main.quadratic.nnz

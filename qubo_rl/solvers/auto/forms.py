@@ -23,7 +23,7 @@ def forms_of(problem: Problem, stop: Stop, hardware: Hardware) -> Forms:
     guesses: list[Guess] = []
     if has_rows(problem) or not enumeration.can_enumerate(main.problem):
         for find, _ in STRUCTURES:
-            guesses += find(Setting(problem, searched, stop, hardware), guesses)
+            guesses += find(Setting(problem, searched, stop, hardware.on_host()), guesses)
     forms = {MAIN: Guess(main, entrants=())}
     for number, each in enumerate(guesses, start=1):
         name = each.name or f"view {number}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from qubo_rl.errors import SolveWarning
-from qubo_rl.exact.task import TITLES
+from qubo_rl.exact.task import TREES
 from qubo_rl.job import Job
 from qubo_rl.learning.episodes.lns.earlier import Earlier
 from qubo_rl.learning.episodes.lns.evidence import Evidence
@@ -29,7 +29,7 @@ from qubo_rl.system import files
 FORMAT, VERSION = "qubo-rl auto plan", 2
 _ALIKE = 3  # times the largest size of training, and the smallest over this
 _ALIKE_TIME = 4  # likewise, of its time limit; the verdict measures no further
-_EXACT = (*TITLES, "lns")  # in a plain plan, the workers that an exact solver serves
+_EXACT = (*TREES, "lns")  # in a plain plan, the workers that an exact solver serves
 LAST_RESORT = 0.02  # a company that works only where `lns` cannot
 _STRANGE = 0.6  # times the least share of known variables in training
 _SHAPES = "flips", "swaps", "rows"

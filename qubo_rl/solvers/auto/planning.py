@@ -1,6 +1,6 @@
 """How `auto` will spend a budget. A plan is data, and a pure function of the features."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qubo_rl.search import Budget
@@ -54,7 +54,7 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> list[
     own = [each for form in features.forms for each in form.entrants]
     leads = any(each.share >= 1 for each in own)
     scale = tuning.beside_structure if leads else 1
-    if features.has_linear_rows and not (is_sure or (own and features.on_torch)):
+    if features.has_linear_rows and not is_sure:
         own.append(Entrant("repair", share=tuning.own * scale))
     own.sort(key=lambda each: -each.share)
     if limit is None:
@@ -65,7 +65,7 @@ def _with_rows(features: Features, limit: float | None, tuning: Tuning) -> list[
         )
     if exact is None or (own and limit <= tuning.starting):
         return own
-    if not leads and own and own[0].solver == "repair":
+    if not leads and any(each.solver == "repair" for each in own):
         own.append(Entrant("repair", options={"refine": True}, share=tuning.refining, is_warm=True))
     entries = (features.entries or 0) / limit
     is_huge = (features.variables + (features.rows or 0)) / limit > tuning.lines
@@ -89,11 +89,17 @@ def _without_rows(features: Features, limit: float | None, tuning: Tuning) -> li
     entrants = [each for form in sure or forms for each in form.entrants]
     if not sure:
         suits_tabu = forms or features.is_penalised or features.is_dense
-        entrants += _by_flips(features, limit, tuning)[: 2 if suits_tabu else 1]
+        count = 2 if suits_tabu else 1
+        entrants += _by_flips(features, limit, tuning)[: 1 if features.on_gpu else count]
+        if features.on_gpu:  # which of the two is faster depends on both, so a trial decides
+            plain = _by_flips(replace(features, on_torch=False), limit, tuning)[:count]
+            entrants += [each._replace(on_host=True) for each in plain]
     if limit is None:
         return entrants[:1]
     # Annealing and tabu search each win on some dense QUBOs, and a short trial cannot tell which.
-    has_trial = further or (len(entrants) > 1 and (forms or features.is_penalised))
+    has_trial = further or (
+        len(entrants) > 1 and (forms or features.is_penalised or features.on_gpu)
+    )
     trial = min(tuning.trial, tuning.trials / len(entrants)) if has_trial else 0
     entrants = [each._replace(share=1 / len(entrants), trial=trial) for each in entrants]
     return entrants + further + _checks(sure or forms, forms, tuning)

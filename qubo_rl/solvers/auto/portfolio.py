@@ -12,7 +12,7 @@ import numpy as np
 from qubo_rl.exact.client import Shared
 from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.process import Process
-from qubo_rl.exact.task import TITLES, Solver
+from qubo_rl.exact.task import TREES, Solver
 from qubo_rl.exact.tree import Tree
 from qubo_rl.job import Job, SolverSpec
 from qubo_rl.learning.episodes.lns.parts import ExactParts
@@ -113,7 +113,7 @@ class Portfolio:
             view = self._forms[each.form].view
             if each.solver == "lns" and not isinstance(view.problem, Model):
                 view = View.of(self._search.problem)  # whose variables still have their names
-            if each.solver in TITLES:
+            if each.solver in TREES:
                 if_stuck = each.options.get("if_stuck", False)
                 # A process starts up during another's turn, if it is sure to be wanted soon.
                 is_due = not if_stuck and each.share > _SOON * sum(e.share for e in entrants)
@@ -122,6 +122,8 @@ class Portfolio:
             elif each.solver == "lns" and self._stop.is_timed and self._exact_solver is not None:
                 parts = ExactParts(self._shared, stack.enter_context(Process("highs")))
                 workers.append(LnsWorker(self._job_of(each, 1), parts, each.share))
+            elif (make := METHODS.get(each.solver, self._planner).worker) is not None:
+                workers.append(make(replace(self._job_of(each, 1), options={}), each.share, stack))
             else:
                 workers.append(_Runs(each, self._search, view, partial(self._attempt, each, view)))
         return workers
@@ -138,9 +140,12 @@ class Portfolio:
 
     def _job_of(self, entrant: Entrant, threads: int | None) -> Job:
         shared = {} if entrant.solver == "lns" else self._job.options
+        hardware = replace(self._job.hardware, threads=threads)
+        # A GPU's many replicas would each be lifted and scored on the host.
+        is_lifted = hardware.is_gpu and self._forms[entrant.form].view.unit is None
         return replace(
             self._job,
-            hardware=replace(self._job.hardware, threads=threads),
+            hardware=hardware.on_host() if entrant.on_host or is_lifted else hardware,
             seed=int(self._rng.integers(2**63)),
             options={**entrant.options, **shared},
             steering=Steering.of(entrant.weights),

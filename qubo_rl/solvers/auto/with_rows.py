@@ -10,7 +10,7 @@ from qubo_rl.errors import SolveWarning
 from qubo_rl.exact import forms
 from qubo_rl.exact.oracle import Oracle, has_failed
 from qubo_rl.exact.process import Process
-from qubo_rl.exact.task import TITLES
+from qubo_rl.exact.task import TREES
 from qubo_rl.models import Constrained, Model
 from qubo_rl.presolve.propagation import tightened
 from qubo_rl.problems import Problem, View
@@ -18,6 +18,7 @@ from qubo_rl.search import Budget, Proof
 from qubo_rl.solvers.auto import conflicts, infeasible
 from qubo_rl.solvers.auto.planning import Plan
 from qubo_rl.solvers.auto.portfolio import Portfolio
+from qubo_rl.solvers.registry import METHODS
 from qubo_rl.structures.found import Entrant
 
 # Where no state is feasible.
@@ -49,7 +50,8 @@ class RowsPortfolio(Portfolio):
             forms.require_workable(main)
         if tightened(main) is None and not main.is_lenient:
             best.accept(Proof("bounds"))
-        own = [each for each in entrants if each.solver not in (*TITLES, "lns")]
+        apart = *TREES, "lns", *(name for name, spec in METHODS.items() if spec.worker)
+        own = [each for each in entrants if each.solver not in apart]
         # Only the user's own model has a use for a broken state.
         is_own = isinstance(self._search.problem, Constrained) and not stop.is_child
         has_cost = is_own and main.floor is None

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
+from qubo_rl.exact.client import Client
 from qubo_rl.job import Job, SolverSpec
 from qubo_rl.learning.episodes.lns import LnsEnvOptions, LnsEpisodes, PartOptions
 from qubo_rl.learning.episodes.lns.parts import NAME, ExactParts, Parts, parts_for
@@ -43,7 +43,7 @@ def prepared(job: Job, parts: Parts) -> Policy:
     if job.search.stop.is_timed and options.seconds is None:
         settings.seconds = max(_FIRST_SECONDS, lp_seconds(parts))
     # Beside an exact solver, our network is too small to gain from a device.
-    hardware = Hardware(threads=job.hardware.threads) if parts.is_exact else job.hardware
+    hardware = job.hardware.on_host() if parts.is_exact else job.hardware
     env = LnsEpisodes(job.search, hardware, parts, 1, settings)
     env.seed(job.seed)
     if control != "relaxation":
@@ -85,7 +85,7 @@ def run(job: Job) -> None:
                 act(policy)
             stop.request("finished")
     finally:
-        if isinstance(parts, ExactParts):
+        if isinstance(parts, Client):
             parts.process.end()
 
 

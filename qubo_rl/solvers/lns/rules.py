@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qubo_rl.learning.episodes.lns import LnsEpisodes, Trail
+from qubo_rl.learning.episodes.lns.parts import ExactParts
 from qubo_rl.learning.episodes.play import Policy
 from qubo_rl.models import Model
 from qubo_rl.problems import Array
@@ -54,6 +55,8 @@ class Rules(Doubts):
             self._parts = Neighbourhoods(
                 model, relaxation.x[:size], relaxation.reduced[:size], env.rng
             )
-        elif isinstance(model, Model) and env.engine.is_exact and not model.is_linear:
+        elif (
+            isinstance(model, Model) and isinstance(env.engine, ExactParts) and not model.is_linear
+        ):
             self._parts = Covers(model, env.rng)
         return self._parts

@@ -62,7 +62,7 @@ def run(job: Job) -> None:
     options, search = RepairOptions.create(job.options), job.search
     control = options.control_of(job.steering)
     field = _chains(job, options, control)
-    rows.prepare(job.hardware)
+    rows.prepare()
     if not search.problem.num_variables:
         return
     replicas = options.replicas or (

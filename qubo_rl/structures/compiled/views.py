@@ -41,8 +41,6 @@ def find(setting: Setting, _: list[Guess]) -> list[Guess]:
         slack.prepare()
     terms = Terms.of(qubo)
     found = products.find(terms)
-    if hardware.backend == "torch":  # which searches no rows
-        return found + _slots(reduced, stop)
     everyone = np.arange(qubo.num_variables)
     rest = slack.find(terms, found[0].view.project(everyone) if found else everyone)
     swaps = [] if rest.slack.nnz or any(each.is_sure for each in found) else _slots(reduced, stop)

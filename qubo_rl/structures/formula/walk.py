@@ -64,15 +64,16 @@ def _if_suited(problem: Problem) -> View[Problem] | None:
 
 
 def find(setting: Setting, earlier: list[Guess]) -> list[Guess]:
-    problem, main, stop, hardware = setting
+    problem, main, stop, _ = setting
     if isinstance(main.problem, Model):
-        can_compete = stop.is_timed or hardware.backend == "torch"  # `repair` is the surer alone
-        if not (isinstance(problem, MaxSat) and can_compete) or earlier:
+        if (
+            not (isinstance(problem, MaxSat) and stop.is_timed) or earlier
+        ):  # `repair` is surer alone
             return []
         # Sweeps win where the hard clauses are hard to satisfy. States are ranked feasible first.
         whole = View.of(problem)._replace(unit=None)
         return [Guess(whole, entrants=(Entrant("rlsa", share=_SWEEPS),), name="formula")]
-    if hardware.backend == "torch" or not stop.is_timed or not SPEC.supports(main.problem):
+    if not stop.is_timed or not SPEC.supports(main.problem):
         return []
     # A walk is behind in any short trial, and then may satisfy every clause. It gives up if not.
     return [Guess(main, entrants=(Entrant(SPEC.name, share=_NEARLY_ALL),), name=MAIN)]

@@ -13,7 +13,7 @@ from qubo_rl.problems import Array, Number, Problem, Qubo, Tsp, View
 from qubo_rl.search import Search
 from qubo_rl.search.replicas import best_states
 from qubo_rl.structures.found import Entrant, Guess, Setting
-from qubo_rl.structures.tour.engine import Tours, map_of
+from qubo_rl.structures.tour.engine import Tours, map_of, prepare
 
 _FIRST, _MOST = 12, 600  # tours in a population
 _GROWTH, _FILL = 4, 0.6  # of the next one; or the share of the time left that the last is sized for
@@ -79,7 +79,7 @@ def run(job: Job) -> None:
     islands = job.hardware.thread_count if stop.is_timed else 1  # so that steps repeat
     search.details["moves"] = "crossover"
     best = _Leaders(search, layout, FlipsOptions.create(job.options).replicas or _LEADERS)
-    _compile(rng)
+    prepare(rng)
     with stop.running():
         own, count = map_of(structure.costs.distances), _FIRST
         members, changes = max(1, _CITIES_PER_CALL // len(own.legs)), [0] * islands
@@ -106,13 +106,6 @@ def run(job: Job) -> None:
         best.report()
 
 
-def _compile(rng: np.random.Generator) -> None:
-    tours = Tours(map_of(np.ones((5, 5))), 2, rng)
-    tours.advance(2)
-    tours.advance(2)
-    tours.best_order()
-
-
 def _cities(problem: Problem) -> int:
     """0 unless it is a symmetric tour, and nothing more."""
     structure = structure_of(problem) if isinstance(problem, Tsp | Qubo | Slotted) else None
@@ -129,7 +122,7 @@ def find(setting: Setting, earlier: list[Guess]) -> list[Guess]:
     stop = setting.stop
     if not (earlier and earlier[0].is_sure and earlier[0].uses_swaps):
         return []
-    if setting.hardware.backend == "torch" or not stop.is_timed:
+    if not stop.is_timed:
         return []
     if not _FEW_CITIES < _cities(earlier[0].view.problem) <= _BRED_CITIES * stop.timed_limit**0.5:
         return []

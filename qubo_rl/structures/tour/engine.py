@@ -67,3 +67,11 @@ class Tours:
         order, population = np.empty(len(self._map.legs), dtype=np.int64), self._population
         kernel.order_of(population.links[population.lengths.argmin()], order)
         return order
+
+
+def prepare(rng: np.random.Generator) -> None:
+    """Compile the kernels, or load them."""
+    tours = Tours(map_of(np.ones((5, 5))), 2, rng)
+    tours.advance(2)
+    tours.advance(2)
+    tours.best_order()

@@ -12,8 +12,9 @@ from scipy import sparse
 
 from qubo_rl.engines.hardware import Hardware
 from qubo_rl.errors import InputError
-from qubo_rl.exact.client import Client, Shared
+from qubo_rl.exact.client import ModelClient, Shared
 from qubo_rl.exact.forms import solver_for
+from qubo_rl.exact.formulas import FormulaClient, is_structured
 from qubo_rl.exact.process import Process
 from qubo_rl.exact.task import Relaxation, Task
 from qubo_rl.learning.episodes.anneal import AnnealEpisodes, MovesOptions
@@ -53,20 +54,56 @@ def parts_for(search: Search, hardware: Hardware) -> "Parts":
     """Any process ends when the answer is no longer used."""
     view = subject_of(search.problem)
     solver = solver_for(view.problem) if isinstance(view.problem, Model) else None
-    if solver is None:
+    parts: FormulaParts | ExactParts
+    if is_structured(search.problem):
+        parts = FormulaParts(search, view)
+    elif solver is None:
         return EngineParts(search, view, hardware)
-    parts = ExactParts(Shared(search, view, solver, 0), Process())
+    else:
+        parts = ExactParts(Shared(search, view, solver, 0), Process())
     weakref.finalize(parts, parts.process.end)
     return parts
 
 
-class ExactParts(Client):
+def _status(content: str) -> Status:
+    known: dict[str, Status] = {"optimal": "finished", "infeasible": "infeasible"}
+    return known.get(content, "cut off")
+
+
+class FormulaParts(FormulaClient):
+    """CaDiCaL. A formula's model has the same variables."""
+
+    is_exact, can_relax = True, False
+    relaxation: Relaxation | None = None
+
+    def __init__(self, search: Search, view: View[Problem]) -> None:
+        super().__init__(search, Process())
+        self.view = view
+        self.found: Array | None = None
+        self.status: Status = "cut off"
+
+    def relax(self, basis: Array | None = None) -> None:
+        """It has no relaxation."""
+
+    def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
+        self.found, self.status = None, "cut off"
+        self._ask(self.task(x, is_free, seed)._replace(**effort._asdict()))
+
+    def _hear(self, kind: str, content: Any) -> None:
+        if kind == "found":
+            self.found = self.view.project(self.offer(content, NAME))
+        elif kind == "done":
+            self.status = _status(content)
+
+
+class ExactParts(ModelClient):
     """After a task, `found` is its best feasible state, if it has one."""
 
     is_exact = True
 
-    def __init__(self, shared: Shared, process: Process) -> None:
+    def __init__(self, shared: Shared, process: Process, finder: str = NAME) -> None:
         super().__init__(shared, process)
+        self._finder = finder
         self.view: View[Problem] = shared.main
         self.can_relax = shared.solver == "highs"
         self.relaxation: Relaxation | None = None
@@ -83,25 +120,28 @@ class ExactParts(Client):
     def _bounds(self) -> Array:
         return self.shared.form.tight_bounds(self.shared.given)
 
-    def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
-        """Variables that only the solver's form has are free."""
+    def ask(
+        self, x: Array, is_free: Array, effort: Effort, seed: int, may_widen: bool = True
+    ) -> None:
+        """Variables that only the solver's form has are free. An infeasible x may get more."""
         view = self.shared.form.view
         form, start = view.problem, 1.0 * view.project(x)
         is_free = np.append(is_free, np.ones(form.num_variables - len(x), dtype=bool))
         lower, upper = np.where(is_free, self._bounds, start.clip(*self._bounds))
         self.found, self.status = None, "cut off"
         widest = self._bounds if self.view.problem.violation(x) else None
+        widest = widest if may_widen or widest is None else np.stack([lower, upper])
         task = Task(lower, upper, start, seed, is_brisk=True, widest=widest)
         self._ask(task._replace(**effort._asdict()))
 
     def _hear(self, kind: str, content: Any) -> None:
         form = self.shared.form
-        if kind == "found" and (x := self.shared.offer(content, NAME)) is not None:
+        if kind == "found" and (x := self.shared.offer(content, self._finder)) is not None:
             self.found = form.view.lift(x)
         elif kind == "relaxed":
             self.relaxation = form.in_own_units(content)
-        elif kind == "done" and content in ("optimal", "infeasible"):
-            self.status = "finished" if content == "optimal" else "infeasible"
+        elif kind == "done":
+            self.status = _status(content)
 
 
 class EngineParts:
@@ -167,7 +207,7 @@ class EngineParts:
         return policy
 
 
-Parts = ExactParts | EngineParts
+Parts = ExactParts | FormulaParts | EngineParts
 
 
 def clamped(function: Function, x: Array, is_free: Array) -> Function:

@@ -1,0 +1,1 @@
+"""Tours and capacitated routes that are written as arc bits."""
