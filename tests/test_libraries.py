@@ -58,6 +58,12 @@ def test_pyomo_gets_its_values_and_statuses():
     assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
+@pytest.mark.parametrize("tee", [False, True])
+def test_pyomos_tee_prints_the_log(capsys, tee):
+    pyo.SolverFactory("qubo_rl").solve(in_pyomo(), tee=tee)
+    assert ("bound" in capsys.readouterr().out) == tee
+
+
 def test_pyomo_takes_products_and_piecewise_functions_and_names_the_rest():
     model = pyo.ConcreteModel()
     model.x, model.y, model.b = pyo.Var(bounds=(0, 3)), pyo.Var(), pyo.Var(domain=pyo.Binary)

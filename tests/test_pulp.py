@@ -53,6 +53,12 @@ def row(problem, name):
     return problem.get_constraint_by_name(name)
 
 
+@pytest.mark.parametrize("msg", [False, True])
+def test_msg_prints_the_log(capsys, msg):
+    plant().solve(QuboRL(timeLimit=LONG, msg=msg))
+    assert ("bound" in capsys.readouterr().out) == msg
+
+
 def test_it_gets_its_values_and_statuses():
     assert solve(plant(), time_limit=LONG).sample == {"buy": 0, "flow": 2.5, "open": 1}
     problem = plant()

@@ -2,7 +2,9 @@
 
 import argparse
 import dataclasses
+import inspect
 import sys
+import textwrap
 
 from qubo_rl import formats
 from qubo_rl.formats.streams import STANDARD
@@ -11,7 +13,9 @@ from qubo_rl.generators.families import FAMILIES, Shape, generate
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("family", metavar="FAMILY", help=", ".join(FAMILIES))
+    add("family", metavar="FAMILY", help="see below")
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "\n".join(["families, with their options:", *map(_described, FAMILIES)])
     add("size", metavar="SIZE", type=int, help="variables, nodes, cities, facilities or queens")
     add("--seed", metavar="N", type=int, default=0, help="(0)")
     for field in dataclasses.fields(Shape):
@@ -23,6 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=STANDARD,
         help="(standard output); *.gz compresses",
     )
+
+
+def _described(name: str) -> str:
+    _, _, *shape = inspect.signature(FAMILIES[name]).parameters.values()
+    options = (each.name + ("" if each.default is None else f"={each.default}") for each in shape)
+    about = textwrap.fill(
+        FAMILIES[name].__doc__ or "", initial_indent=" " * 6, subsequent_indent=" " * 6
+    )
+    return f"  {' '.join([name, *options])}\n{about}"
 
 
 def run(args: argparse.Namespace) -> int:

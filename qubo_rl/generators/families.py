@@ -145,7 +145,7 @@ def _threshold(order: int) -> float:
 
 
 def _sat(size: int, rng: Rng, order: int = 4, ratio: float | None = None) -> MaxSat:
-    """Uniform random k-SAT."""
+    """Uniform k-SAT with distinct clauses, at about the threshold unless a ratio is given."""
     return _formula(order, _threshold(order) if ratio is None else ratio, np.ones(size), rng)
 
 
@@ -170,6 +170,16 @@ def _hypergraph_cut(size: int, rng: Rng, order: int = 4, ratio: float = 2.0) -> 
     return PSpin._from_rows(rows, np.ones(len(edges)), size)
 
 
+def _guide_mix(size: int, rng: Rng) -> Problem:
+    """One of the guide's training problems."""
+    return irregular.draw(size, rng, FAMILIES)
+
+
+def _mix(size: int, rng: Rng) -> Problem:
+    """One of RLSA's training problems."""
+    return mix.draw(size, rng, FAMILIES)
+
+
 FAMILIES: dict[str, Callable[..., Problem]] = {
     "qubo": _qubo,
     "maxcut": _maxcut,
@@ -190,8 +200,8 @@ FAMILIES: dict[str, Callable[..., Problem]] = {
     "ba-maxcut": irregular.ba_maxcut,
     "er-set": irregular.er_set,
     "rb-set": irregular.rb_set,
-    "guide-mix": lambda size, rng: irregular.draw(size, rng, FAMILIES),
-    "mix": lambda size, rng: mix.draw(size, rng, FAMILIES),
+    "guide-mix": _guide_mix,
+    "mix": _mix,
     **model_families.FAMILIES,
 }
 

@@ -8,7 +8,9 @@ import sys
 import pytest
 
 from qubo_rl import Qubo, generate, write
+from qubo_rl.cli import _parser
 from qubo_rl.engines import jit
+from qubo_rl.generators.families import FAMILIES
 from qubo_rl.solvers import rehearsal
 
 
@@ -53,3 +55,10 @@ def test_a_terminal_is_told_of_compiling_before_anything_else(tmp_path):
         child.kill()
     os.close(ours)
     assert b"compiling kernels" in first
+
+
+def test_the_help_of_generate_describes_each_family(capsys):
+    with pytest.raises(SystemExit):
+        _parser().parse_args(["generate", "--help"])
+    assert "  knapsack order=5\n      `order` capacities." in capsys.readouterr().out
+    assert all(each.__doc__ for each in FAMILIES.values())
