@@ -67,7 +67,9 @@ class Job:
             solver.run(replace(self, search=part))
         name = part.best.finder or solver.name
         has_swaps = self.options.get("moves") == "swaps" and not solver.delegates
-        ran = part.details.pop("ran", None) or [f"{name} with swaps" if has_swaps else name]
+        own = [f"{name} with swaps" if has_swaps else name]
+        is_idle = solver.delegates and name == solver.name  # its time was up before any began
+        ran = part.details.pop("ran", None) or ([] if is_idle else own)
         if whole.best.replicas is not leaders or leaders is None:
             keys = part.details.keys() & {"moves"} if solver.delegates else part.details
             whole.details.update({key: part.details[key] for key in keys})

@@ -125,6 +125,39 @@ def test_routes_are_found_with_their_loads_and_their_fleet(form, fleet):
     assert result.objective == pytest.approx(best.objective, rel=1e-6 if fleet[0] == 0 else 0.15)
 
 
+def with_windows(own, legs, ends, seed):
+    """`ends` says how the depot's rows are written: with numbers, or with times of its own."""
+    rng, size, big = np.random.default_rng(seed), len(legs), 50_000
+    order = [0, *rng.permutation(range(1, size))]
+    arrivals = np.cumsum([legs[pair] + 7.5 for pair in itertools.pairwise(order)])
+    for stop, time in zip(order[1:], arrivals, strict=True):
+        window = time - rng.uniform(0, 900), time + rng.uniform(0, 900)
+        own.variable(("time", stop), 0, *window, "continuous")
+    start, end = 3, arrivals[-1] + legs[order[-1], 0] + 50
+    if ends == "times":
+        own.variable("start", 0, start, np.inf, "continuous")
+        own.variable("end", 0, 0, end, "continuous")
+    for i, j in itertools.permutations(range(size), 2):
+        terms = {("time", i) if i else "start": 1, ("time", j) if j else "end": -1, (i, j): big}
+        side = big - legs[i, j] - 7.5 * (i > 0)
+        if ends == "numbers":
+            side -= start * terms.pop("start", 0) + end * terms.pop("end", 0)
+        own.row(terms, high=side)
+    return own.model()
+
+
+@pytest.mark.parametrize("ends", ["numbers", "times"])
+@pytest.mark.parametrize("vans", [(), ([0, 3, 9, 4, 7, 5, 2, 8], 30, (0, 3))])
+@pytest.mark.parametrize("seed", [0, 2])
+def test_time_windows_are_kept(ends, vans, seed):
+    legs = distances(8, False, seed)
+    own = written(legs, "mtz", *vans)
+    free, model = own.model(), with_windows(own, legs, ends, seed)
+    free, best = (qubo_rl.solve(each, "highs", steps=10**6).objective for each in (free, model))
+    result = qubo_rl.solve(model, "routes", steps=20, seed=0)
+    assert free < result.objective == pytest.approx(best)
+
+
 def test_auto_runs_it_on_a_long_tour_and_says_so():
     legs = distances(45)
     target = qubo_rl.solve(Tsp(legs), "eax", steps=200, seed=0).objective

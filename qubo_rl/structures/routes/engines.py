@@ -9,11 +9,13 @@ import numpy as np
 
 from qubo_rl.problems import Array
 from qubo_rl.structures.routes.finder import Network
+from qubo_rl.structures.routes.links import Windows
 from qubo_rl.structures.tour.engine import Tours, map_of, prepare
 
 Routes = list[list[int]]  # the stops after the depot
 _FIRST, _GROWTH, _MOST = 12, 2, 300  # tours in a population
 _CITIES_PER_CALL = 20_000
+_NEVER = 2**50
 _PRECISION = 10_000  # units in a typical leg, or in the capacity, where those are not whole
 
 
@@ -70,20 +72,22 @@ class Routing:
         legs: Any = np.rint(self._legs * _scale(self._legs, typical)).astype(np.int64)
         scale = _scale(np.append(network.demands, network.capacity), network.capacity)
         demands = np.ceil(network.demands * scale - 1e-6).astype(np.int64).tolist()
-        fleet = pyvrp.VehicleType(network.fleet[1], [int(network.capacity * scale + 1e-6)])
+        durations, early, late = _whole_times(network.windows, len(legs))
+        capacity = int(network.capacity * scale + 1e-6)
+        fleet = pyvrp.VehicleType(network.fleet[1], [capacity], tw_late=late[0])
+        clients = [
+            pyvrp.Client(at, [demands[at]], tw_early=early[at], tw_late=late[at])
+            for at in range(1, len(legs))
+        ]
         with warnings.catch_warnings(action="ignore"):  # of the cost of a missing arc
+            places = [pyvrp.Location(0, 0)] * len(legs)
             self._data = pyvrp.ProblemData(
-                [pyvrp.Location(0, 0)] * len(legs),
-                [pyvrp.Client(at, [demands[at]]) for at in range(1, len(legs))],
-                [pyvrp.Depot(0)],
-                [fleet],
-                [legs],
-                [0 * legs],
+                places, clients, [pyvrp.Depot(0)], [fleet], [legs], [durations]
             )
         self._solve, self._best = pyvrp.solve, None
 
     def search(self, is_over: Callable[[], bool]) -> Routes | None:
-        """The best so far, if that is within the capacity."""
+        """The best so far, if that is within the capacity and the windows."""
         seed = int(self._rng.integers(2**31))
         with warnings.catch_warnings(action="ignore"):  # that it finds nothing feasible
             best: Any = self._solve(
@@ -106,6 +110,16 @@ class Routing:
             for cut, (one, other) in enumerate(pairwise(route), start=1)
         )
         return [*routes[:at], routes[at][:cut], routes[at][cut:], *routes[at + 1 :]]
+
+
+def _whole_times(windows: Windows | None, size: int) -> tuple[Any, list[int], list[int]]:
+    """They are rounded to the safe side."""
+    given = windows or Windows(np.zeros((size, size)), np.zeros(size), np.full(size, np.inf))
+    scale = _scale(np.vstack(given), np.median(given.durations) or 1)
+    durations, early = (np.ceil(each * scale - 1e-6).clip(0, _NEVER) for each in given[:2])
+    late = np.floor(given.late * scale + 1e-6).clip(early, _NEVER)
+    np.fill_diagonal(durations, 0)
+    return durations.astype(np.int64), list(map(int, early)), list(map(int, late))
 
 
 def _scale(values: Array, typical: float) -> float:

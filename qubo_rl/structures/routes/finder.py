@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 
 from qubo_rl.models import Model
 from qubo_rl.problems import Array
+from qubo_rl.structures.routes.links import Links, Windows
 
 _FEWEST, _MOST = 5, 2000  # stops
 _SHORT = 0.4  # of the median length, below which an equation is some other rule
@@ -22,9 +23,10 @@ class Network(NamedTuple):
 
     arcs: Array  # [from, to]: a variable, or -1. An edge serves both ways
     costs: Array  # likewise
-    demands: Array | None = None  # None for one tour
+    demands: Array | None = None  # None for a plain tour
     capacity: float = np.inf
     fleet: tuple[int, int] = (1, 1)  # the fewest and the most routes
+    windows: Windows | None = None
 
     def values(self, routes: list[list[int]], size: int) -> Array | None:
         """Of all the variables, with 0 for the others. None if the model lacks one of the arcs."""
@@ -39,19 +41,24 @@ def network(model: Model) -> Network | None:
         return None
     holds, degree = found
     is_arc = holds.sum(axis=0) > 0
-    links = _Links(model, is_arc)
+    links = Links(model, is_arc)
     arcs = _edges(holds) if degree == 2 else _arcs(holds, links)
     if arcs is None or not _FEWEST <= len(arcs) <= _MOST:
         return None
     np.fill_diagonal(arcs, -1)
-    costs = np.where(arcs >= 0, model.sign * model.linear[arcs], np.nan)
     has_depot = (arcs[0] >= 0).any()
-    if not (has_depot or links.forbid_subtours) or np.nanmin(costs) == np.nanmax(costs):
+    if not (has_depot or links.count >= _FEWEST - 1):
         return None
-    if not has_depot:
-        return Network(arcs[1:, 1:], costs[1:, 1:])
-    loads = links.loads(arcs, degree)
-    return loads and Network(arcs, costs, *loads, _fleet(model, arcs, degree))
+    arcs, windows = links.timed(arcs if has_depot else arcs[1:, 1:], has_depot)
+    costs = np.where(arcs >= 0, model.sign * model.linear[arcs], np.nan)
+    loads = links.loads(arcs, degree) if has_depot else None
+    if np.nanmin(costs) == np.nanmax(costs):
+        return None
+    if loads is None and windows is None:
+        return None if has_depot else Network(arcs, costs)
+    fleet = _fleet(model, arcs, degree) if has_depot else (1, 1)
+    demands, capacity = loads or (np.zeros(len(arcs)), 1)
+    return Network(arcs, costs, demands, capacity, fleet, windows)
 
 
 def _uniform(model: Model) -> tuple[Array, Array]:
@@ -94,7 +101,7 @@ def _edges(holds: Any) -> Array:
     return arcs
 
 
-def _arcs(holds: Any, links: "_Links") -> Array | None:
+def _arcs(holds: Any, links: Links) -> Array | None:
     """Rows are of arcs that leave a stop, or enter one. Which are which makes no difference."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
@@ -130,89 +137,3 @@ def _fleet(model: Model, arcs: Array, degree: int) -> tuple[int, int]:
         least = np.fmax.reduce(low[is_count] / degree, initial=least)
         most = np.fmin.reduce(high[is_count] / degree, initial=most)
     return int(np.ceil(least)), max(int(most), 1)
-
-
-class _Links:
-    """The rows that forbid subtours, by a variable for each stop (MTZ) or for each arc (flows).
-
-    `sides` are [hubs, variables]: the arcs on each side of a stop's load, or of its balance.
-    """
-
-    def __init__(self, model: Model, is_arc: Array) -> None:
-        self._model = model
-        ends = np.stack([model.high, -model.low])
-        side, row = np.nonzero(np.isfinite(ends) & model.hard & (model.low < model.high))
-        rows = sparse.csr_array(model.rows[row].multiply(1.0 - 2 * side[:, None]))  # all are ≤
-        of_arcs, others = (sparse.csr_array(rows.multiply(each)) for each in (is_arc, ~is_arc))
-        for each in of_arcs, others:
-            each.eliminate_zeros()
-        counts, rest = np.diff(of_arcs.indptr), np.diff(others.indptr)
-        self.forbid_subtours = bool((counts > 0).sum() >= _FEWEST - 1)
-        # u[tail] - u[head] + M·x ≤ M - step. A lifted row has the reverse arc too, with less.
-        own = np.flatnonzero((rest == 2) & (counts > 0) & (counts <= 2) & (others.sum(axis=1) == 0))
-        self._steps = np.full(model.num_variables, np.nan)
-        self._loads = np.unique(others[own].indices)
-        if len(own):
-            arc, unit = _row_wise(of_arcs[own]), _row_wise(others[own])
-            self._steps[arc[0]] = (arc[1] - ends[side, row][own]) / unit[1]
-            self.sides = [
-                _marks(hub, arc[0], model.num_variables)
-                for hub in (unit[0], _row_wise(-others[own])[0])
-            ]
-            return
-        # flow ≤ M·x
-        own = np.flatnonzero((rest >= 1) & (rest <= 2) & (counts == 1) & (others.sum(axis=1) > 0))
-        ties = sparse.coo_array(others[own])
-        self._carries = _marks(ties.col, of_arcs[own].indices[ties.row], model.num_variables)
-        self._most = -of_arcs[own].data / _row_wise(others[own])[1]
-        balances = model.rows[model.low == model.high]
-        self._needs = model.low[model.low == model.high] / np.maximum(
-            _row_wise(abs(balances))[1], 1e-30
-        )
-        self.sides = [(1.0 * (balances * each > 0)) @ self._carries for each in (1, -1)]
-
-    def _upper_bounds(self) -> Array:
-        """A row may state one."""
-        model, is_single = self._model, np.diff(self._model.rows.indptr) == 1
-        rows, upper = model.rows[is_single], 1.0 * model.upper
-        ends = np.maximum(model.low[is_single] / rows.data, model.high[is_single] / rows.data)
-        np.minimum.at(upper, rows.indices, ends)
-        return np.asarray(upper)
-
-    def loads(self, arcs: Array, degree: int) -> tuple[Array, float] | None:
-        """Each stop's demand, and the capacity; None where those are not what limits a route."""
-        if len(self._loads):
-            steps = np.ma.masked_invalid(np.where(arcs >= 0, self._steps[arcs], np.nan)[1:, 1:])
-            capacity = self._upper_bounds()[self._loads].max()
-            for axis in 0, 1:
-                demands = np.append(0, steps.max(axis=axis).filled(0))
-                is_demand = np.allclose(steps.ptp(axis=axis).filled(0), 0)
-                if is_demand and 0 < demands.max() <= capacity < np.inf:
-                    return demands, float(capacity)
-            return None
-        stops = np.broadcast_to(np.arange(len(arcs))[:, None], arcs.shape)[arcs >= 0]
-        meets = _marks(stops, arcs[arcs >= 0], self._model.num_variables, len(arcs))
-        counts = (meets @ (self.sides[0] + self.sides[1]).T).toarray()
-        if not (counts.size and len(self._most) and counts[1:].max(axis=1).all()):
-            return None
-        demands = np.append(0, abs(self._needs[counts[1:].argmax(axis=1)]))
-        capacity = degree * float(self._most.max())  # along edges, supplies come from both ends
-        return (demands, capacity) if 0 < demands.max() <= capacity else None
-
-
-def _row_wise(rows: Any) -> tuple[Array, Array]:
-    """Each row's largest entry: its column, and its value."""
-    if not rows.shape[0]:
-        return np.zeros(0, dtype=np.int64), np.zeros(0)
-    entries = sparse.coo_array(rows)
-    order = np.lexsort((entries.data, entries.row))
-    columns, values = np.zeros(rows.shape[0], dtype=np.int64), np.zeros(rows.shape[0])
-    columns[entries.row[order]], values[entries.row[order]] = (
-        entries.col[order],
-        entries.data[order],
-    )
-    return columns, values
-
-
-def _marks(rows: Array, columns: Array, size: int, count: int | None = None) -> Any:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (count or size, size))

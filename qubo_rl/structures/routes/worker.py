@@ -112,6 +112,7 @@ def find(setting: Setting, _: list[Guess]) -> list[Guess]:
         return []
     stops = counted(len(network.arcs) - (network.demands is not None), "stop")
     says = f"a tour of {stops}" if network.demands is None else f"routes to {stops}"
+    says += "" if network.windows is None else ", with time windows"
     whole = View.of(setting.problem)
     return [Guess(whole, says=(says,), entrants=(Entrant(NAME, share=_SHARE),), name=NAME)]
 
