@@ -151,9 +151,9 @@ def test_a_requeued_job_goes_on_from_its_own_checkpoint(start, tmp_path):
         """The first and the latest iteration of each run, once so many have logged one."""
         logs = [each.read_text().splitlines() for each in sorted(tmp_path.rglob("metrics.csv"))]
         logs = [each for each in logs if len(each) > 2]
-        column = logs[0][0].split(",").index("step") if logs else 0
         return len(logs) == count and [
-            [int(each[at].split(",")[column]) for at in (1, -2)] for each in logs
+            [int(each[at].split(",")[each[0].split(",").index("step")]) for at in (1, -2)]
+            for each in logs
         ]
 
     for restarts in 0, 1:

@@ -289,8 +289,12 @@ def test_with_little_time_only_what_shows_penalties_gets_a_look():
     assert [views._shows_penalties(each) for each in (plain, *shown)] == [False, True, True, True]
 
 
-def test_torch_gets_no_rows():
-    assert all(each.uses_swaps for each in guesses(as_problem(knapsacks(False)), "torch"))
+def test_torch_gets_the_same_forms():
+    problem = as_problem(knapsacks(False))
+    on_numba, on_torch = (
+        [each.says for each in guesses(problem, own)] for own in ("numba", "torch")
+    )
+    assert on_numba == on_torch != []
 
 
 def test_a_warm_start_and_other_solutions_pass_through_a_view():
