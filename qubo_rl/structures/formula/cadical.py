@@ -15,9 +15,10 @@ from qubo_rl.search import Proof
 from qubo_rl.search.scheduler import Worker
 from qubo_rl.structures.found import MAIN, Entrant, Guess, Setting
 
-_SHARE, _BESIDE_ROWS = 2.0, 0.9  # of the time, where the plain search has about 1
+_SHARE, _BESIDE_ROWS = 2.0, 0.25  # of the time, beside 1 for flips, or 0.15 for `repair`
 _FOLLOWER = 0.25  # likewise, for our own search from its states
 _URGENT = 6.0  # times its share, while no state is feasible
+_BEHIND = 0.4  # likewise, while our own search is ahead of it
 _STARTING = 0.15  # seconds, which its process would take from a shorter search
 _ROUNDING = 1e-9  # of a sum of real weights, relative to all of them
 
@@ -38,7 +39,9 @@ class Cadical(FormulaClient, Apart):
     def prior(self) -> float:
         if self.is_done or self.is_gone:
             return 0
-        return self.share * (_URGENT if self._search.best.is_broken else 1)
+        best = self._search.best
+        is_behind = best.finder != NAME and best.rank < self.reached < (math.inf, math.inf)
+        return self.share * (_URGENT if best.is_broken else _BEHIND if is_behind else 1)
 
     @property
     def is_cumulative(self) -> bool:
