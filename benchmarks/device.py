@@ -96,7 +96,8 @@ class Report:
         runs = [(name, self._formula if "nmc" in name else self._graph) for name in general]
         runs += [("auto", self._graph), ("auto", self._dense), ("sa", self._formula)]
         for name, problem in runs:
-            self._row(f"`{name}`, {problem.kind}", partial(self._solver, name, problem))
+            kind = "dense" if problem is self._dense else problem.kind
+            self._row(f"`{name}`, {kind}", partial(self._solver, name, problem))
         print("\n| Learner | Steps a second in training | With Numba |\n|---|---|---|")
         for name in LEARNERS:
             self._row(f"`{name}`", partial(self._learner, name))
