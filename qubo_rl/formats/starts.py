@@ -224,12 +224,13 @@ def _pairs(source: Source, lines: list[Line], places: dict[str, int]) -> list[_E
 
 def _table(source: Source, problem: Problem) -> list[Number] | dict[Any, Number]:
     """Rows are taken in their order only if no column names them."""
-    rows = list(
-        dropwhile(
-            lambda row: not spreadsheet.number_in(row[1][-1]), spreadsheet.values_last(source)
-        )
-    )
     size, places = problem.num_variables, _places(problem)
+
+    def is_heading(row: tuple[int, list[str]]) -> bool:
+        *names, value = row[1]
+        return not (spreadsheet.number_in(value) or any(each.strip() in places for each in names))
+
+    rows = list(dropwhile(is_heading, spreadsheet.values_last(source)))
     if not rows:
         raise source.ended("with no rows of values")
     choices = [places]

@@ -38,6 +38,7 @@ def test_values_are_matched_by_name(saved, name, text, values):
     ("name", "text", "cause"),
     [
         ("s.csv", "variable,value/y,3/z,1", "s.csv:2: .* not 'y'"),
+        ("s.csv", "variable,value/v,about 3/x2,1", "s.csv:2: .*'about 3'"),
         ("s.csv", "variable,value/v,3/x2,1/v,0", "'v' is given twice"),
         ("s.sol", "Model status/Infeasible/# Primal solution values/None", "no solution"),
         ("s.sol", "Model status/Optimal/# Columns 3/x1 1", "before all of its 3 columns"),
