@@ -195,7 +195,7 @@ class TorchFlips(FlipsEngine):
         if isinstance(values, Tensor) or not np.array_equal(known, values):  # type: ignore[arg-type]
             target.copy_(self._tensor(values)[..., None])
         if not isinstance(values, Tensor):
-            self._loaded[name] = values
+            self._loaded[name] = np.array(values)  # the caller may change its own in place
 
     def _make_list(self, length: int) -> None:
         """It only grows, so that a new tenure needs no new graph."""
