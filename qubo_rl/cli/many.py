@@ -57,8 +57,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _stems(paths: list[Path]) -> dict[Path, str]:
     """Of the answers' files. Some file systems do not tell capitals from small letters."""
-    counts = Counter(streams.plain_stem(each).lower() for each in paths)
     stems = {each: streams.plain_stem(each) for each in paths}
+    counts = Counter(map(str.lower, stems.values()))
     stems = {each: own if counts[own.lower()] == 1 else each.name for each, own in stems.items()}
     name, count = Counter(map(str.lower, stems.values())).most_common(1)[0]
     if count > 1:

@@ -129,8 +129,8 @@ class ExactParts(ModelClient):
         is_free = np.append(is_free, np.ones(form.num_variables - len(x), dtype=bool))
         lower, upper = np.where(is_free, self._bounds, start.clip(*self._bounds))
         self.found, self.status = None, "cut off"
-        widest = self._bounds if self.view.problem.violation(x) else None
-        widest = widest if may_widen or widest is None else np.stack([lower, upper])
+        room = self._bounds if may_widen else np.stack([lower, upper])
+        widest = room if self.view.problem.violation(x) else None
         task = Task(lower, upper, start, seed, is_brisk=True, widest=widest)
         self._ask(task._replace(**effort._asdict()))
 
