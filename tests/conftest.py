@@ -1,4 +1,5 @@
 import os
+import random
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +26,12 @@ def pytest_addoption(parser):
     parser.addoption(
         "--device", choices=["standin", "cuda"], default="standin", help="of test_device.py"
     )
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(request, monkeypatch):
+    """A solve with no seed draws one. Here that follows from the test, so a failure repeats."""
+    monkeypatch.setattr("secrets.randbits", random.Random(request.node.name).getrandbits)
 
 
 @pytest.fixture(params=["numba", "torch"])

@@ -311,3 +311,8 @@ def test_a_neighbourhood_that_is_too_large_shrinks_fast_until_one_is_finished():
         parts.learn(used, gained=True)  # so the kind stays
         sizes.append(parts.free(model.start).sum())
     assert sizes == [400, 160, 64, 80, 64]
+
+
+def test_chains_do_not_creep_over_a_tight_row():
+    model = Model([-1] * 20, np.eye(20), high=[1.5] * 20, upper=2.5, kinds="continuous")
+    assert (solve(model, "repair", steps=200, seed=0).x == 1.5).all()

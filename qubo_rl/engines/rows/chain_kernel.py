@@ -45,6 +45,7 @@ _BATCHED = 0.02  # changes to every weight wait until they come to this
 _UPKEEP = 5  # while very many rows are broken, chains get this many times the work of a look
 _DOWNHILL, _TIGHT, _WHOLE_WAY = 0.75, 0.5, 0.4  # chances, for a continuous variable's first step
 _LEAST_STEP, _LEAP = 1e-8, 1e3  # the second is in values: undoing more would spoil the sums
+_LEAST_SHARE = 1e-6  # of the way; a shorter step would gain by creeping into a tight row's margin
 _UPHILL = 0.1  # temperatures, below which a rise counts as level
 
 
@@ -114,7 +115,8 @@ def _any_real_step(tables: Tables, state: State, variable: Any) -> Any:
         if size > _LEAST_STEP:
             return way * size
     size = min(room, 2 * abs(value) + 1)
-    return way * (size if uniform(state) < _WHOLE_WAY else size * uniform(state) ** 3)
+    share = 1.0 if uniform(state) < _WHOLE_WAY else max(uniform(state) ** 3, _LEAST_SHARE)
+    return way * size * share
 
 
 @inline
