@@ -29,7 +29,7 @@ def controls(learned: Learned) -> dict[str, Learned]:
     if choice is None or learned.earlier is None:
         return {}
     if choice.solver != "lns":
-        options = {"width": 0.8, "seconds": 0.3 * learned.solve_time, "noise": 0.5}
+        options = {"width": 0.8, "seconds": 0.3 * learned.solve_time, "noise": 0.5, "dive": True}
         choice = Choice(
             "lns", choice.form, choice.shape, options, recalls=True, company=LAST_RESORT
         )

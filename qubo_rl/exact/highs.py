@@ -11,7 +11,6 @@ from qubo_rl.exact.task import Array, Offer, Program, Relaxation, Send, Status, 
 
 _ROW_WISE, _MINIMISE, _TRIANGULAR = 2, 1, 1
 _STATUSES = 5  # that a basis knows
-_TIE_BREAK, _MOVED = 10.0, 1e-6  # the largest cost, in changes to a guess; the least change
 _FINE = 1e-9  # by which an answer may miss a row before it is polished
 _HUGE = 1e9  # a bound, with which its branch and bound has proved what is false
 _USUAL = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
@@ -51,22 +50,6 @@ def solved_lp(program: Program, lower: Array, upper: Array) -> Array | None:
     if highs.getModelStatus().name != "kOptimal":
         return None
     return np.array(highs.getSolution().col_value)
-
-
-def widened(program: Program, task: Task) -> Task | None:
-    """With the fewest more free variables that let its relaxation be feasible, if there are any."""
-    assert task.widest is not None
-    (lower, upper), held = task.widest, task.lower
-    is_held = (task.lower == task.upper) & (lower < upper)
-    pull = is_held * (1.0 * (held == lower) - (held == upper))
-    cost = pull + _TIE_BREAK * program.cost / (abs(program.cost).max() or 1)
-    highs = loaded(program._replace(cost=cost), lower, upper, 0 * is_held)
-    highs.run()
-    if highs.getModelStatus().name != "kOptimal":
-        return None
-    moves = is_held & (abs(np.array(highs.getSolution().col_value) - held) > _MOVED)
-    lower, upper = np.where(moves, task.widest, task[:2])
-    return task._replace(lower=lower, upper=upper) if moves.any() else None
 
 
 def _basis(highs: Any) -> Array:

@@ -4,6 +4,8 @@ It sends ("found", x), ("bound", cost), ("relaxed", Relaxation) or
 ("certificate", rows), and at the end of each task ("done", status).
 """
 
+import math
+import time
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -119,6 +121,11 @@ class Relaxation(NamedTuple):
     basis: Array  # HiGHS's status of each variable, and then of each row
 
 
+class Room(NamedTuple):
+    bounds: Array  # the model's own
+    firmness: Array  # how sure each variable's value is, in log-odds
+
+
 class Task(NamedTuple):
     """To solve the latest program within these bounds."""
 
@@ -131,11 +138,15 @@ class Task(NamedTuple):
     is_relaxed: bool = False  # without integrality; for HiGHS only
     is_brisk: bool = False  # it is one of many small ones
     basis: Array | None = None  # from which a relaxation starts
-    widest: Array | None = None  # the model's own bounds, where its start is only a guess
+    is_guess: bool = False  # its start breaks rows
+    room: Room | None = None  # into which a dive may widen it
+    dives: bool = False  # though its start is feasible
+    cuts: bool = True
 
-    @property
-    def is_guess(self) -> bool:
-        return self.widest is not None
+    def timer(self, share: float = 1) -> Callable[[int], bool]:
+        """Whether, after so many nodes, this share of its effort is spent. It counts from now."""
+        end = time.monotonic() + share * (self.seconds or math.inf)
+        return lambda nodes: nodes >= share * (self.nodes or math.inf) or time.monotonic() > end
 
 
 class Offer(NamedTuple):

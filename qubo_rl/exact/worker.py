@@ -63,17 +63,9 @@ def main() -> None:
             program = item
         elif isinstance(item, Task):
             own = program.simplest(item) if item.is_brisk else program
-            solver = import_module(f"qubo_rl.exact.{own.solver}")
-            status = solver.Solving(own, item, inbox, send).solve()
-            if (
-                status == "infeasible"
-                and item.is_guess
-                and own is program
-                and own.solver == "highs"
-            ):
-                wider = solver.widened(own, item)
-                status = solver.Solving(own, wider, inbox, send).solve() if wider else status
-            send("done", status)
+            is_part = item.is_brisk and program.solver == "highs"
+            solver = import_module(f"qubo_rl.exact.{'part' if is_part else own.solver}")
+            send("done", solver.Solving(own, item, inbox, send).solve())
 
 
 if __name__ == "__main__":

@@ -242,6 +242,18 @@ def test_a_plan_is_never_dropped_for_one_instance_but_may_be_for_two():
     assert [len(row["gaps"]) for row in trials.rows[3:]] == [4, 2]
 
 
+def test_no_plan_is_tried_twice_and_the_finalists_are_of_several_kinds():
+    space = Space([forms_of(GRAPHS[0], Search.of(GRAPHS[0]).stop, Hardware())], False, 1)
+    trials, gaps = Trials(space, [], 0), {"auto": -2, "tabu": -1}
+    for _ in range(50):
+        trials.run_one(lambda choice, places: [gaps.get(choice.solver, 0) for _ in places], None)
+    solvers = [trials.choice_of(row).solver for row in trials.ranked()]
+    assert solvers[:5] == ["auto", *["tabu"] * 4]
+    finalists = [each.solver for each in trials.finalists(5)]
+    assert finalists[:2] == ["auto", "tabu"]
+    assert finalists.count("tabu") <= 2  # with the earlier answers, and without
+
+
 def test_the_verdict_says_where_a_gain_is_one_of_feasibility():
     gaps = np.array([[-1.0] * 3] * 5 + [[0.02] * 3])
     words = verdict(

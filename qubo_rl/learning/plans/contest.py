@@ -45,12 +45,14 @@ class Contest:
         return standing_of(problem, x)
 
     def standings(self, entries: Sequence[tuple[Problem, Choice]]) -> list[Standing]:
-        """Plans that need one thread run side by side."""
-        single = [at for at, (_, choice) in enumerate(entries) if choice.needs_one_thread]
+        """With earlier answers, each has one thread and they run side by side.
+
+        Only so are the shares of `lns` and its company right for any number of threads.
+        """
+        if self._learned.earlier is None:
+            return [self.standing(*each) for each in entries]
         with ThreadPoolExecutor(self._hardware.thread_count) as pool:
-            found = pool.map(lambda at: self.standing(*entries[at], threads=1), single)
-            done = dict(zip(single, found, strict=True))
-        return [done.get(at) or self.standing(*each) for at, each in enumerate(entries)]
+            return list(pool.map(lambda each: self.standing(each[0], each[1], threads=1), entries))
 
     def winner(
         self, finalists: list[Choice], draw: Callable[[], Problem], left: Callable[[], float]

@@ -46,14 +46,14 @@ CHECKPOINT = "auto.json"
 # Where each stage ends, as shares of the time before the verdict; and with earlier answers.
 _STAGES = {"first search": 0.4, "policy": 0.65, "second search": 0.82}
 _RECALLING = {
-    "answers": 0.56,
-    "imitation": 0.61,
-    "first search": 0.76,
-    "policy": 0.82,
-    "second search": 0.9,
+    "answers": 0.52,
+    "imitation": 0.57,
+    "first search": 0.7,
+    "policy": 0.76,
+    "second search": 0.82,
 }
 _OF_PPO = "steps", "total_steps", "iterations", "target", "init", "network", "wrappers"
-_FINALISTS = 6
+_FINALISTS = 8
 _REMEMBERED = 24  # instances that are drawn, where a function gives them
 _HELD, _FEWEST_HELD, _VERDICT = 16, 4, 0.3  # instances; and the most of the time, for more than few
 _JUDGED = 16  # instances at equal time, which those of training make up
@@ -200,7 +200,7 @@ class PlanTraining:
         self._train_policy(trials)
         self._try_plans(trials, "second search")
         self._stage = "a final among the best plans"
-        finalists = [trials.choice_of(row) for row in trials.ranked()[:_FINALISTS]]
+        finalists = trials.finalists(_FINALISTS)
         draw = partial(self._source, self._solves.rng)
         return self._contest.winner(finalists, draw, partial(self._left, "final"))
 

@@ -25,16 +25,23 @@ _FACTORS, _TENURES, _HEATS = (0.3, 3.0), (2, 300), (0.004, 6.0)
 _FIRST_SETTINGS = 12  # of those that `repair` races, which are tried before any other
 _SETTING = "heat", "depth", "breadth", "hedged"
 # Of `lns`: a part's first size, and its share of the time limit; the noise.
-_WIDTHS, _SHARES, _NOISES = (0.2, 2.0), (0.1, 0.5), (0.2, 2.0)
+_WIDTHS, _SHARES, _NOISES = (0.15, 1.5), (0.1, 0.5), (0.2, 2.0)
 _COMPANY = 2.0  # the share of the plain plan's workers
-_USUAL = {"width": 0.8, "share": 0.3, "noise": 0.5, "company": False, "relax": True}
+_SWITCHES = {"relax": True, "dive": True, "cuts": True}
+_USUAL = {"width": 0.8, "share": 0.3, "noise": 0.5, "company": False} | _SWITCHES
+_WITHOUT_LPS = {"relax": False, "dive": False}  # of the whole model, which may be too slow
+_SMALL = {"width": 0.2, "cuts": False}
 _VARIED: tuple[dict[str, Any], ...] = (
     {},
+    _WITHOUT_LPS,
+    {"dive": False},
     {"relax": False},
     {"share": 0.15, "width": 0.5},
     {"company": True},
-    {"width": 1.3},
-    {"width": 1.3, "relax": False},
+    _SMALL | _WITHOUT_LPS,
+    _SMALL | {"width": 0.4, "share": 0.15, "dive": False},
+    {"guide": "vote"},
+    {"guide": "vote"} | _WITHOUT_LPS,
 )
 _WITH_ANSWERS = 2  # defaults of each other entrant that are tried, where there are earlier answers
 LNS, PLAIN = f"{lns.SPEC.name} on {MAIN}", "the plain plan"
@@ -79,7 +86,6 @@ class Space:
         own |= {"entrant": name, f"{name}: first": 1.0, f"{name}: last": 1.0}
         if name == LNS:
             yield from (own | _USUAL | {"guide": "imitation"} | each for each in _VARIED)
-            yield own | _USUAL | {"guide": "vote"}
         elif entrant.shape != "rows" or name == PLAIN:
             yield own
         else:
@@ -118,8 +124,8 @@ def _of_lns(trial: BaseTrial, entrant: Choice, seconds: float, has_ppo: bool) ->
         "width": trial.suggest_float("width", *_WIDTHS, log=True),
         "seconds": seconds * trial.suggest_float("share", *_SHARES, log=True),
         "noise": trial.suggest_float("noise", *_NOISES, log=True),
-        "relax": trial.suggest_categorical("relax", [False, True]),
     }
+    options |= {name: trial.suggest_categorical(name, [False, True]) for name in _SWITCHES}
     is_vote = trial.suggest_categorical("guide", ["vote", "imitation"]) == "vote"
     after_ppo = has_ppo and not is_vote and trial.suggest_categorical("own policy", [False, True])
     return replace(

@@ -1,6 +1,7 @@
 """The search over plans, by Optuna's TPE. A poor plan is dropped after few instances."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -53,8 +54,12 @@ class Trials:
         self._study.enqueue_trial(params)
 
     def run_one(self, gaps_on: Callable[[Choice, range], list[float]], learner: str | None) -> None:
-        trial, gaps = self._study.ask(), []
-        choice = self._space.choice(trial, learner)
+        """A plan with no settings would be tried again and again, and win by luck."""
+        tried, gaps = list(map(self.choice_of, self.rows)), []
+        trial = self._study.ask()
+        while (choice := self._space.choice(trial, learner)) in tried:
+            self._study.tell(trial, state=TrialState.PRUNED)
+            trial = self._study.ask()
         for first in range(0, INSTANCES, _ROUND):
             gaps += gaps_on(choice, range(first, first + _ROUND))
             for at in range(first, len(gaps)):
@@ -75,6 +80,19 @@ class Trials:
     def ranked(self) -> list[dict[str, Any]]:
         """The best first. One that was dropped ranks below any that got further."""
         return sorted(self.rows, key=lambda row: (-len(row["gaps"]), np.mean(row["gaps"])))
+
+    def finalists(self, count: int) -> list[Choice]:
+        """First the best of each kind, as so few instances can hardly tell kinds apart."""
+        seen = Counter[frozenset[Any]]()
+
+        def place(row: dict[str, Any]) -> tuple[int, int]:
+            kind = frozenset(
+                each for each in row["params"].items() if isinstance(each[1], bool | str)
+            )
+            seen[kind] += 1
+            return -len(row["gaps"]), seen[kind]
+
+        return [self.choice_of(row) for row in sorted(self.ranked(), key=place)[:count]]
 
     def choice_of(self, row: dict[str, Any]) -> Choice:
         return self._space.choice(FixedTrial(row["params"]), row["learner"])

@@ -73,11 +73,6 @@ class Choice:
         is_steered = self.shape != "rows" or "control" in self.options
         return self.solver in LEARNERS and is_steered and self.options.get("control") != "vote"
 
-    @property
-    def needs_one_thread(self) -> bool:
-        """On one, the shares of `lns` and its company are right for any number."""
-        return self.solver == "lns"
-
     def words(self, answers: int) -> str:
         """For a verdict."""
         memory = f"{answers} earlier answers"

@@ -86,7 +86,6 @@ class RoutesWorker(Worker):
             self._is_free,
             effort,
             0,
-            may_widen=False,
         )
         parts.wait(stop.should_hurry)
         self._completing = stop.seconds - began

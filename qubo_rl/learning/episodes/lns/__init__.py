@@ -12,7 +12,7 @@ from qubo_rl.engines.hardware import Hardware
 from qubo_rl.learning.episodes.actions import Bits
 from qubo_rl.learning.episodes.base import Bounds, Episodes, deltas_of
 from qubo_rl.learning.episodes.lns.earlier import Earlier, Recalled
-from qubo_rl.learning.episodes.lns.evidence import MOST, ROWS, VARIABLES, Evidence
+from qubo_rl.learning.episodes.lns.evidence import MOST, ROWS, VARIABLES, Evidence, logit
 from qubo_rl.learning.episodes.lns.parts import Effort, Parts, cost_of, parts_for
 from qubo_rl.learning.episodes.lns.sketch import Sketch
 from qubo_rl.models import Model
@@ -29,6 +29,7 @@ _QUICK = 0.25  # of its time, within which a part grows twice over
 _LONGER, _LONGEST = 1.04, 4  # its time, after a part that gains nothing; and at most
 _SPREAD, _NEAR = 3, 3.0  # steps over the rows from a region's centre; and the most of `near`
 _GREAT = 0.02  # a relative gain, which shows that much more is still wrong
+_SURE = 1e-4  # the least chance that a value is wrong
 _SAME = 1e-7  # a relative gain that only uses up the rows' tolerance
 
 
@@ -38,6 +39,8 @@ class PartOptions(Options):
     nodes: int = option(50, "for it, where seconds is null", low=1)
     width: float = option(1.0, "times the usual number of free variables, at first", above=0)
     relax: bool = option(True, "solve a linear model's relaxation first")
+    dive: bool = option(False, "widen the first part around a feasible state by a dive")
+    cuts: bool = option(True, "solve a linear part by HiGHS's tree, and not by plain branching")
 
 
 @dataclass
@@ -59,6 +62,7 @@ class Trail:
     stuck: int = 0  # parts since the last gain
     used: float = 0.0  # the share of its time that the last part took; infinite if cut off
     has_gained: bool = False
+    has_dived: bool = False
     is_over: bool = False  # the whole problem was one part, and was finished
     centre: int = 0  # of a local part
     asked: tuple[Array, float] = field(init=False)  # the free variables, and when
@@ -176,9 +180,10 @@ class LnsEpisodes(Episodes):
 
     def ask(self, trail: Trail, is_free: Array) -> None:
         seconds, seed = trail.seconds, int(self.rng.integers(2**31))
-        effort = Effort(seconds, None if seconds else self.options.nodes)
-        trail.asked = is_free, self.search.stop.seconds
-        self.engine.ask(trail.x, is_free, effort, seed)
+        dives = self.options.dive and trail.cost < math.inf and not trail.has_dived
+        effort = Effort(seconds, None if seconds else self.options.nodes, self.options.cuts, dives)
+        trail.asked, trail.has_dived = (is_free, self.search.stop.seconds), trail.has_dived or dives
+        self.engine.ask(trail.x, is_free, effort, seed, abs(logit(self._chance, _SURE)))
 
     def settle(self, trail: Trail) -> None:
         """Take in the part that has been solved, and size the next."""

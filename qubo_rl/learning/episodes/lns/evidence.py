@@ -40,7 +40,7 @@ class Evidence:
         self._trust = 0 if relaxation is None else recalled.trust
         self.chance = self._vote + self._trust * (usual - self._vote)
         least = 1 / (sketch.is_choice.sum() + 10)  # so that all the sure ones count as one doubt
-        self.prior = _logit(self.chance, least)
+        self.prior = logit(self.chance, least)
 
     def _voted(self, values: Array, otherwise: Array) -> Array:
         total = self._weights.sum(axis=0)
@@ -76,7 +76,7 @@ class Evidence:
         is_away, found = self.sketch.is_wide & (x != self.sketch.start), np.full(len(x), -MOST)
         if is_away.any():
             differs = self._voted(self._answers != x, np.minimum(abs(self.relaxed - x), 1))
-            found[is_away] = _logit(differs[is_away], 0.1)
+            found[is_away] = logit(differs[is_away], 0.1)
         return found
 
     @cached_property
@@ -124,7 +124,7 @@ class Evidence:
         return _table((*sides, np.log1p(lengths) / 2, duals, excess, *self._recalled.unusual_rows))
 
 
-def _logit(chance: Array, least: float) -> Array:
+def logit(chance: Array, least: float) -> Array:
     chance = chance.clip(least, 1 - least)
     return np.asarray(np.log(chance / (1 - chance)))
 

@@ -16,7 +16,7 @@ from qubo_rl.exact.client import ModelClient, Shared
 from qubo_rl.exact.forms import solver_for
 from qubo_rl.exact.formulas import FormulaClient, is_structured
 from qubo_rl.exact.process import Process
-from qubo_rl.exact.task import Relaxation, Task
+from qubo_rl.exact.task import Relaxation, Room, Task
 from qubo_rl.learning.episodes.anneal import AnnealEpisodes, MovesOptions
 from qubo_rl.learning.episodes.play import Constant, Policy, play
 from qubo_rl.learning.episodes.repair import RepairEnvOptions, RepairEpisodes, action_for
@@ -37,10 +37,12 @@ Status = Literal["finished", "infeasible", "cut off"]
 
 
 class Effort(NamedTuple):
-    """The most that an exact solver may spend on a part."""
+    """The most that an exact solver may spend on a part, and on what."""
 
     seconds: float | None = None
     nodes: int | None = None
+    cuts: bool = True
+    dives: bool = False
 
 
 def subject_of(problem: Problem) -> View[Problem]:
@@ -85,7 +87,9 @@ class FormulaParts(FormulaClient):
     def relax(self, basis: Array | None = None) -> None:
         """It has no relaxation."""
 
-    def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
+    def ask(
+        self, x: Array, is_free: Array, effort: Effort, seed: int, firmness: Array | None = None
+    ) -> None:
         self.found, self.status = None, "cut off"
         self._ask(self.task(x, is_free, seed)._replace(**effort._asdict()))
 
@@ -121,17 +125,18 @@ class ExactParts(ModelClient):
         return self.shared.form.tight_bounds(self.shared.given)
 
     def ask(
-        self, x: Array, is_free: Array, effort: Effort, seed: int, may_widen: bool = True
+        self, x: Array, is_free: Array, effort: Effort, seed: int, firmness: Array | None = None
     ) -> None:
-        """Variables that only the solver's form has are free. An infeasible x may get more."""
+        """Variables that only the solver's form has are free. With `firmness`, more may be."""
         view = self.shared.form.view
         form, start = view.problem, 1.0 * view.project(x)
         is_free = np.append(is_free, np.ones(form.num_variables - len(x), dtype=bool))
         lower, upper = np.where(is_free, self._bounds, start.clip(*self._bounds))
         self.found, self.status = None, "cut off"
-        room = self._bounds if may_widen else np.stack([lower, upper])
-        widest = room if self.view.problem.violation(x) else None
-        task = Task(lower, upper, start, seed, is_brisk=True, widest=widest)
+        is_guess = bool(self.view.problem.violation(x))
+        task = Task(lower, upper, start, seed, is_brisk=True, is_guess=is_guess)
+        if firmness is not None:
+            task = task._replace(room=Room(self._bounds, np.resize(firmness, len(start))))
         self._ask(task._replace(**effort._asdict()))
 
     def _hear(self, kind: str, content: Any) -> None:
@@ -163,7 +168,9 @@ class EngineParts:
     def wait(self, is_over: Callable[[], bool]) -> None:
         """They are done when `ask` returns."""
 
-    def ask(self, x: Array, is_free: Array, effort: Effort, seed: int) -> None:
+    def ask(
+        self, x: Array, is_free: Array, effort: Effort, seed: int, firmness: Array | None = None
+    ) -> None:
         problem = self.view.problem
         found = self._solved(x, is_free, seed) if is_free.any() else x
         best, energy = self._part.best, problem.energy(found)
