@@ -42,7 +42,7 @@ def controls(learned: Learned) -> dict[str, Learned]:
     found = {
         "relaxation": guided_by("relaxation", {"relax": True}, recalls=False),
         "vote": guided_by("vote", {"relax": False}),
-        "both": guided_by("vote", {"relax": True}),
+        "untrained": guided_by("vote", {}),  # which is what the network does before training
         "imitation": guided_by("policy", {}, before_ppo=True),
     }
     if learned.policy is not None and learned.policy[0] == "lns":
