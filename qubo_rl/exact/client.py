@@ -104,8 +104,7 @@ class Client(ABC):
         """Until its task is done."""
         while self.is_busy and not is_over():
             self.listen(PATIENCE)
-            for hook in self._search.hooks.progress:
-                hook()
+            self._search.hooks.tell_progress()
 
     def cancel(self) -> None:
         if self.is_busy:

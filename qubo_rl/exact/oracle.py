@@ -41,7 +41,6 @@ class Oracle:
                 report_failure(self._search, program.solver, answer["gone"])
             if "gone" in answer or "done" in answer:
                 return answer
-            for hook in self._search.hooks.progress:
-                hook()
+            self._search.hooks.tell_progress()
         self._process.end()
         return answer

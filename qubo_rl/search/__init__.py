@@ -44,6 +44,10 @@ class Hooks:
     jump: Callable[[dict[str, float]], None] | None = None
     explaining: Callable[[object], None] | None = None  # `auto`'s features, plan and outcomes
 
+    def tell_progress(self) -> None:
+        for hook in self.progress:
+            hook()
+
     def explain(self, *records: object) -> None:
         for record in records:
             if self.explaining is not None:
@@ -110,8 +114,7 @@ class Search:
     def observe(self, engine: Replicas, leader: int, energy: Number, violation: Number = 0) -> None:
         """Follows each call of an engine."""
         self.best.observe(engine, leader, energy, violation)
-        for hook in self.hooks.progress:
-            hook()
+        self.hooks.tell_progress()
 
     def result(self, solver: str, seed: int) -> Result:
         """The best solution, scored afresh from its bits and the problem's own data."""

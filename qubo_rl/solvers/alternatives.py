@@ -25,8 +25,8 @@ _MOST_SWAPS, _MOST_WORK = 200, 10**8
 
 def best_distinct(search: Search, count: int) -> list[Solution]:
     """Up to `count` feasible ones, best first. A new best among them goes to the search."""
-    problem = search.problem
-    states = [search.best.x, *search.best.replica_states()]
+    problem, visits = search.problem, 2 * count + _SPARE
+    states = [search.best.x, *_leading(search, visits)]
     if isinstance(problem, Constrained):
         states += _near_feasible(search, problem, count)
     elif (
@@ -34,19 +34,37 @@ def best_distinct(search: Search, count: int) -> list[Solution]:
     ):
         states += list(lowest)
     elif count > 1 and not search.stop.interrupted:
-        visits, rated = 2 * count + _SPARE, [(problem.energy(x), x) for x in states]
+        rated = [(problem.energy(x), x) for x in states]
         states += [x for _, x in itertools.islice(_best_first(problem, rated, visits), visits)]
     if search.best.proof is not None:  # one that is lower only uses up the rows' tolerance
         states = [x for x in states if problem.energy(x) >= search.best.energy]
     states.sort(key=problem.energy)
     distinct: dict[bytes, Array] = {}
     for x in states:
-        distinct.setdefault((np.round(1.0 * x, _DECIMALS) + 0).tobytes(), x)
+        distinct.setdefault(_key(x), x)
     feasible = (each for x in distinct.values() if (each := scored(problem, x)).feasible)
     found = sorted(itertools.islice(feasible, count), key=lambda each: each.energy)
     if found:
         search.best.offer(found[0].x, found[0].energy)
     return found
+
+
+def _key(x: Array) -> bytes:
+    return bytes((np.round(1.0 * x, _DECIMALS) + 0).tobytes())
+
+
+def _leading(search: Search, count: int) -> list[Array]:
+    """The best replicas' distinct states, until so many are feasible. A GPU has thousands more."""
+    replicas, found = search.best.replicas, dict[bytes, Array]()
+    if replicas is None:
+        return []
+    for at in np.argsort(search.best.replica_energies(), kind="stable").tolist():
+        x = replicas.best_bits(at)
+        if _key(x) not in found:
+            found[_key(x)], count = x, count - search.problem.decode(x).feasible
+        if not count:
+            break
+    return list(found.values())
 
 
 def _near_feasible(search: Search, problem: Constrained, count: int) -> list[Array]:

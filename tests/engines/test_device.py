@@ -223,8 +223,7 @@ def test_a_flip_of_a_graph_like_g22_is_few_operations_and_bytes_and_never_waits(
     with Counter() as counter:
         engine.run(move, steps, 0.5)
     each = counter.operations / steps, counter.bytes / steps / engine.replicas / engine.size
-    most = 12.2 if move.rule == Rule.POSITIVE_MIN else 12  # its floor takes a pass of its own
-    assert (each[0] <= 16, each[1] <= most, counter.waits) == (True, True, 0), each
+    assert (each[0] <= 16, each[1] <= 12, counter.waits) == (True, True, 0), each
 
 
 @pytest.mark.parametrize("rule", Rule)

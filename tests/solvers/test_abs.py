@@ -33,8 +33,7 @@ def test_targets_are_mutations_crossovers_and_copies():
     pool.insert(np.zeros(400), -2, 0)
     pool.insert(np.arange(400) < 200, -1, 0)
     mutants, children, copies = (
-        np.array([pool.target(*chances, 0.05, rng) for _ in range(40)])
-        for chances in ((1, 0), (0, 1), (0, 0))
+        pool.targets(40, *chances, 0.05, rng) for chances in ((1, 0), (0, 1), (0, 0))
     )
     assert set(copies.sum(axis=1)) == {0, 200}
     assert all(15 <= min(x.sum(), (x != (np.arange(400) < 200)).sum()) <= 20 for x in mutants)

@@ -89,3 +89,12 @@ def test_a_weak_penalty_never_passes_a_broken_tour(run):
     result = run(tsp := Tsp(generate("tsp", 12).distances, 1))
     assert result.objective == (tsp.length(result.tour) if result.feasible else None)
     assert result.feasible == (result.tour is not None) == (result.solver != "tabu")
+
+
+def test_alternatives_score_only_the_leading_replicas(monkeypatch):
+    problem, scored = generate("maxcut", 200), []
+    energy = type(problem).energy
+    monkeypatch.setattr(type(problem), "energy", lambda *both: scored.append(1) or energy(*both))
+    result = solve(problem, "sa", steps=5, replicas=2000, backend="torch", solutions=3)
+    assert len(scored) < 200
+    assert result.solutions[2].energy <= sorted(result.replica_energies)[2]

@@ -81,7 +81,7 @@ class Terms:
         elif self._is_sparse:
             # A variable is its own first neighbour, so one gather gives its spin and its Δ too.
             csr = function.couplings
-            others = np.insert(csr.indices.astype(np.int64), csr.indptr, np.arange(size + 1))
+            others = np.insert(csr.indices.astype(np.int32), csr.indptr, np.arange(size + 1))
             columns = [others, np.insert(csr.data.astype(dtype), csr.indptr, 0)]
             self._slots = _Lists(np.append(np.diff(csr.indptr), 0) + 1, columns, device, size)
             width = size + self._slots.width

@@ -91,12 +91,14 @@ class _Crew:
         engine, options, done = self.engine, self._options, status.flips >= self._ends
         if not done.any():
             return
-        for worker in np.flatnonzero(done).tolist():
-            eras = self._eras[worker]
-            self._pool.insert(engine.lowest_bits(worker), status.lowest[worker].item(), eras[0])
-            eras[:] = eras[1], self._pool.era
-            chances = options.mutation, options.crossover
-            self._targets[worker] = self._pool.target(*chances, options.mutated or 0, self._rng)
+        workers, pool = np.flatnonzero(done), self._pool
+        # Of thousands of workers, only as many as the pool holds could enter it.
+        for worker in workers[np.argsort(status.lowest[done])[: pool.capacity]].tolist():
+            x, energy = engine.lowest_bits(worker), status.lowest[worker].item()
+            pool.insert(x, energy, self._eras[worker, 0])
+        self._eras[done, 0], self._eras[done, 1] = self._eras[done, 1], pool.era
+        chances = options.mutation, options.crossover, options.mutated or 0
+        self._targets[done] = pool.targets(len(workers), *chances, self._rng)
         engine.forget(done)
         engine.aim(self._targets, done)
         self._ends[done] = (status.flips + engine.status().distance + self._length)[done]

@@ -43,24 +43,34 @@ class Pool:
                 self.members, self._known = [], set()
                 self.era, self._insertions, self._improved_at = era + 1, 0, 0
 
-    def _parent(self, rng: np.random.Generator) -> Array:
+    def _parents(self, count: int, rng: np.random.Generator) -> Array:
         """Better members more often. Places that are still empty hold random bits."""
-        place = int(self.capacity * rng.random() ** 2)
+        places = (self.capacity * rng.random(count) ** 2).astype(int)
+        parents = self._random(count, rng)
         with self._lock:
-            key = self.members[place][1] if place < len(self.members) else None
-        return self._random(rng) if key is None else np.frombuffer(key, np.int8)
+            is_filled = places < len(self.members)
+            distinct, which = np.unique(places[is_filled], return_inverse=True)
+            keys = b"".join(self.members[place][1] for place in distinct)
+        parents[is_filled] = np.frombuffer(keys, np.int8).reshape(-1, self.size)[which]
+        return parents
 
-    def _random(self, rng: np.random.Generator) -> Array:
-        packed = np.frombuffer(rng.bytes(self.size // 8 + 1), np.uint8)
-        return np.unpackbits(packed, count=self.size).view(np.int8)
+    def _random(self, count: int, rng: np.random.Generator) -> Array:
+        packed = rng.integers(256, size=(count, self.size // 8 + 1), dtype=np.uint8)
+        return np.unpackbits(packed, axis=1, count=self.size).view(np.int8)
 
-    def target(
-        self, mutation: float, crossover: float, mutated: float, rng: np.random.Generator
+    def targets(
+        self,
+        count: int,
+        mutation: float,
+        crossover: float,
+        mutated: float,
+        rng: np.random.Generator,
     ) -> Array:
-        """By mutation or crossover, with these chances, or else by copy."""
-        child, draw = self._parent(rng).copy(), rng.random()
-        if draw < mutation:
-            child[rng.integers(self.size, size=max(1, round(mutated * self.size)))] ^= 1
-        elif draw < mutation + crossover:
-            child ^= (child ^ self._parent(rng)) & self._random(rng)
-        return child
+        """Each by mutation or crossover, with these chances, or else by copy."""
+        (children, mates), draws = np.split(self._parents(2 * count, rng), 2), rng.random(count)
+        mutants = np.flatnonzero(draws < mutation)[:, None]
+        bits = rng.integers(self.size, size=(len(mutants), max(1, round(mutated * self.size))))
+        children[mutants, bits] ^= 1
+        is_crossed = (draws >= mutation) & (draws < mutation + crossover)
+        children ^= (children ^ mates) & self._random(count, rng) & is_crossed[:, None]
+        return np.asarray(children)

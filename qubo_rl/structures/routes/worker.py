@@ -62,8 +62,7 @@ class RoutesWorker(Worker):
         def is_over() -> bool:
             nonlocal calls
             calls += 1
-            for hook in self._search.hooks.progress:
-                hook()
+            self._search.hooks.tell_progress()
             return stop.should_hurry() or (stop.seconds > end if stop.is_timed else calls > _CALLS)
 
         routes = self._engine.search(is_over)
@@ -81,12 +80,8 @@ class RoutesWorker(Worker):
         if x is None:
             return False
         effort = Effort(_WASTE * stop.timed_limit / 2) if stop.is_timed else Effort(nodes=1)
-        parts.ask(
-            np.where(self._is_free, parts.view.problem.start, x),
-            self._is_free,
-            effort,
-            0,
-        )
+        start = np.where(self._is_free, parts.view.problem.start, x)
+        parts.ask(start, self._is_free, effort, 0)
         parts.wait(stop.should_hurry)
         self._completing = stop.seconds - began
         if parts.found is not None:

@@ -53,8 +53,7 @@ class _Leaders:
             self._length, self._order = leader.shortest, leader.best_order()
         if self._search.stop.seconds >= self._due:
             self.report()
-        for hook in self._search.hooks.progress:
-            hook()
+        self._search.hooks.tell_progress()
 
     def report(self) -> None:
         search, began = self._search, self._search.stop.seconds
