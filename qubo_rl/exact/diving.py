@@ -40,11 +40,15 @@ def widened(program: Program, task: Task) -> Task:
 
 
 def _rounded(lp: Any, x: Array, places: Array, lower: Array, upper: Array) -> Array | None:
-    """The optimum with all these rounded up; or else the first; or else with that rounded down."""
+    """The optimum with these rounded up; or else only the first; or else with that rounded down.
+
+    The bounds are changed in place.
+    """
     up, down, first = np.ceil(x[places]), np.floor(x[places]), places == places[0]
     low, high = lower[places], upper[places]
     ways = (up, high), (np.where(first, up, low), high), (low, np.where(first, down, high))
-    for lower[places], upper[places] in ways:
+    for way in ways:
+        lower[places], upper[places] = way
         lp.changeColsBounds(len(places), places.astype(np.int32), lower[places], upper[places])
         found = _optimum(lp)
         if found is not None:
