@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qubo_rl.exact.highs import loaded
+from qubo_rl.exact.highs import loaded, optimum
 from qubo_rl.exact.task import Array, Program, Task
 
 _TIE_BREAK, _MOVED = 10.0, 1e-6  # the largest cost, in changes to held values; the least change
@@ -27,7 +27,7 @@ def widened(program: Program, task: Task) -> Task:
     cost = pull + _TIE_BREAK * program.cost / (abs(program.cost).max() or 1)
     lp = loaded(program._replace(cost=cost), lower, upper, 0 * is_held)
     is_over, has_moved, steps = task.timer(_EFFORT), np.zeros_like(is_held), 0
-    x = _optimum(lp)
+    x = optimum(lp)
     while x is not None:
         has_moved |= is_held & (abs(x - held) > _MOVED)
         split = np.flatnonzero(~program.is_continuous & (abs(x - np.rint(x)) > _MOVED))
@@ -50,12 +50,7 @@ def _rounded(lp: Any, x: Array, places: Array, lower: Array, upper: Array) -> Ar
     for way in ways:
         lower[places], upper[places] = way
         lp.changeColsBounds(len(places), places.astype(np.int32), lower[places], upper[places])
-        found = _optimum(lp)
+        found = optimum(lp)
         if found is not None:
             return found
     return None
-
-
-def _optimum(lp: Any) -> Array | None:
-    lp.run()
-    return np.array(lp.getSolution().col_value) if lp.getModelStatus().name == "kOptimal" else None

@@ -45,7 +45,10 @@ def loaded(program: Program, lower: Array, upper: Array, is_whole: Array, **opti
 
 def solved_lp(program: Program, lower: Array, upper: Array) -> Array | None:
     is_whole = np.zeros(len(lower), dtype=bool)
-    highs = loaded(program, lower, upper, is_whole, primal_feasibility_tolerance=_FINE)
+    return optimum(loaded(program, lower, upper, is_whole, primal_feasibility_tolerance=_FINE))
+
+
+def optimum(highs: Any) -> Array | None:
     highs.run()
     if highs.getModelStatus().name != "kOptimal":
         return None

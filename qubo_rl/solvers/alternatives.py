@@ -60,8 +60,10 @@ def _leading(search: Search, count: int) -> list[Array]:
         return []
     for at in np.argsort(search.best.replica_energies(), kind="stable").tolist():
         x = replicas.best_bits(at)
-        if _key(x) not in found:
-            found[_key(x)], count = x, count - search.problem.decode(x).feasible
+        key = _key(x)
+        if key not in found:
+            found[key] = x
+            count -= search.problem.decode(x).feasible
         if not count:
             break
     return list(found.values())
